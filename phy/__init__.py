@@ -1,0 +1,1 @@
+"""The radio interface, the frame formats and the waveform."""

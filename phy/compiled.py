@@ -1,0 +1,74 @@
+"""Numba compilation with a disk cache that notices an edit to any file that the code comes from.
+
+Numba itself watches only the file of the outermost function, and would go on running an edited rule's
+old code. So each state of the sources gets a cache folder of its own.
+"""
+
+import functools
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Compiler:
+    """Make one on import, so that the digest is of the code that was loaded and not of a later edit."""
+
+    def __init__(self, *sources: ModuleType | str, **options: object) -> None:
+        """`sources` are packages, modules or file names. `options` go to `numba.njit`."""
+        digest = hashlib.sha256()
+        for source in (*sources, __file__):
+            for path in _files_of(source):
+                digest.update(path.read_bytes())
+        self._digest = digest.hexdigest()[:20]
+        self._options = {"error_model": "numpy", "nogil": True, **options}
+
+    def __call__(self, function: F, variant: str = "") -> F:
+        """`variant` names any code that comes in through the arguments."""
+        folder = _writable_folder(self._digest + variant)
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            return cast(F, numba.njit(function, cache=folder is not None, **self._options))
+        finally:
+            numba.config.CACHE_DIR = usual
+
+
+def _files_of(source: ModuleType | str) -> list[Path]:
+    path = Path(source if isinstance(source, str) else str(source.__file__))
+    return sorted(path.parent.rglob("*.py")) if path.name == "__init__.py" else [path]
+
+
+def _writable_folder(name: str) -> Path | None:
+    """None rather than a folder that Numba would replace with its own, which is not keyed."""
+    folder = Path(os.environ.get("INTENTMAC_CACHE") or platformdirs.user_cache_path("intentmac"), name)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+@functools.cache
+def _announce_once() -> None:
+    logging.getLogger("intentmac").info("Compiling. The result is cached until the code changes.")
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        _announce_once()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,90 @@
+"""Frames as bytes (docs/frames.md). The checksum belongs to whatever carries them."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+VERSION = 1
+HEADER_BYTES = 4
+DATA_HEADER_BYTES = HEADER_BYTES + 8
+LINK_IDS = 1 << 12
+NETWORK_IDS = 1 << 12
+JOB_TYPES = 1 << 8
+SEQUENCE_NUMBERS = 1 << 24
+MAX_AGE = (1 << 24) - 1
+MAX_ACK_SLOTS = 32
+
+
+class FrameKind(IntEnum):
+    INTENT = 1
+    CLEAR = 2
+    HOLD = 3
+    ECHO = 4
+    ACK = 5
+    DATA = 6
+
+
+class Frame(NamedTuple):
+    kind: int
+    link: int
+    flag: bool = False  # CLEAR and ECHO: another holder is near. DATA: sent before.
+    received: int = 0  # ACK: a bit for each data slot it covers, the earliest lowest
+    job_type: int = 0
+    packet: int = 0  # its place in the job
+    sequence: int = 0
+    age: int = 0  # slots since the job was admitted
+    payload: bytes = b""
+
+
+class FrameError(ValueError):
+    """The bytes are no frame of this version."""
+
+
+class ForeignFrameError(FrameError):
+    """A well-formed frame of another network or run."""
+
+
+def ack_bytes(slots_covered: int) -> int:
+    """The most that an ACK of so many slots takes."""
+    return HEADER_BYTES + (slots_covered + 7) // 8
+
+
+def encode(frame: Frame, network: int) -> bytes:
+    if not (0 <= frame.link < LINK_IDS and 0 <= network < NETWORK_IDS):
+        raise ValueError(f"link {frame.link} or network {network} does not fit in a frame")
+    word = VERSION << 29 | frame.kind << 25 | frame.flag << 24 | network << 12 | frame.link
+    header = word.to_bytes(HEADER_BYTES)
+    if frame.kind == FrameKind.ACK:
+        return header + frame.received.to_bytes(max(1, (frame.received.bit_length() + 7) // 8), "little")
+    if frame.kind == FrameKind.DATA:
+        place = bytes((frame.job_type, frame.packet))
+        return header + place + frame.sequence.to_bytes(3) + frame.age.to_bytes(3) + frame.payload
+    return header
+
+
+def decode(data: bytes, network: int) -> Frame:
+    if len(data) < HEADER_BYTES:
+        raise FrameError(f"{len(data)} bytes are too few for a frame")
+    word, body = int.from_bytes(data[:HEADER_BYTES]), data[HEADER_BYTES:]
+    if word >> 29 != VERSION:
+        raise FrameError(f"frame version {word >> 29}, not {VERSION}")
+    frame = _with_body(Frame(word >> 25 & 0xF, word % LINK_IDS, bool(word >> 24 & 1)), body)
+    if (theirs := (word >> 12) % NETWORK_IDS) != network:
+        raise ForeignFrameError(f"frame of network {theirs}, not {network}")
+    return frame
+
+
+def _with_body(frame: Frame, body: bytes) -> Frame:
+    match frame.kind:
+        case FrameKind.INTENT | FrameKind.CLEAR | FrameKind.HOLD | FrameKind.ECHO if not body:
+            return frame
+        case FrameKind.ACK if 0 < len(body) <= MAX_ACK_SLOTS // 8:
+            return frame._replace(received=int.from_bytes(body, "little"))
+        case FrameKind.DATA if len(body) >= DATA_HEADER_BYTES - HEADER_BYTES:
+            return frame._replace(
+                job_type=body[0],
+                packet=body[1],
+                sequence=int.from_bytes(body[2:5]),
+                age=int.from_bytes(body[5:8]),
+                payload=body[8:],
+            )
+    raise FrameError(f"no frame has kind {frame.kind} and a body of {len(body)} bytes")

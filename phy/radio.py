@@ -1,0 +1,86 @@
+"""What a node needs of a radio. Time is counted in sample ticks from the start of the run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+from typing import NamedTuple, Protocol
+
+
+class Sensed(IntEnum):
+    SILENCE = 0
+    ENERGY = 1  # something was there, but did not decode
+    FRAME = 2
+
+
+class Window(NamedTuple):
+    """A mini-slot or a data slot: room for one burst and its guards."""
+
+    start: int
+    end: int
+    slot: int
+    number: int  # its place among the windows of the super slot
+    carries_data: bool
+
+
+class Burst(NamedTuple):
+    window: Window
+    frame: bytes
+
+
+class Heard(NamedTuple):
+    sensed: Sensed
+    frame: bytes = b""
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    timed_transmit: bool
+    energy_sensing: bool
+    turnaround: int  # ticks from the end of a window to the earliest burst that can answer it
+
+
+class Trouble(Enum):
+    LATE = "late"
+    UNDERFLOW = "underflow"
+    OVERFLOW = "overflow"
+
+
+class RadioEvent(NamedTuple):
+    trouble: Trouble
+    tick: int
+
+
+class Radio(Protocol):
+    """A half-duplex radio: a window in which it sends is heard as silence."""
+
+    @property
+    def capabilities(self) -> Capabilities: ...
+
+    def send(self, bursts: Sequence[Burst], until: int) -> None:
+        """Queue these bursts, and promise that no other will start before tick `until`."""
+
+    def listen(self, windows: Sequence[Window]) -> list[Heard]:
+        """Wait until these windows, which are in time order, have passed, and say what each held."""
+
+    def take_events(self) -> list[RadioEvent]:
+        """What went wrong since the last call."""
+
+
+class RadioWrapper:
+    """Base of radios that wrap a radio: passes on whatever a subclass leaves alone."""
+
+    def __init__(self, inner: Radio) -> None:
+        self.inner = inner
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return self.inner.capabilities
+
+    def send(self, bursts: Sequence[Burst], until: int) -> None:
+        self.inner.send(bursts, until)
+
+    def listen(self, windows: Sequence[Window]) -> list[Heard]:
+        return self.inner.listen(windows)
+
+    def take_events(self) -> list[RadioEvent]:
+        return self.inner.take_events()
