@@ -1,0 +1,85 @@
+"""Acknowledgement and retransmission, which the paper's lossless channel has no need of.
+
+An ACK has a bit for each data slot that it covers. The links that sent in a super slot do not conflict,
+and hearing is mutual, so all their receivers can answer in one mini-slot.
+
+A packet leaves Q when it is sent, as in the paper, and returns if no ACK names it.
+"""
+
+from mac.events import EventKind
+from mac.jit import NONE, rule
+from mac.job_queue import expire, is_queued, job_at, release, return_packet
+from mac.plan import Step
+from mac.state import Header, Link, Mac, Node, SentPacket
+
+_REMEMBERED_SLOTS = 62  # more than `slots_until_settled`, and fits a signed word
+
+
+@rule
+def slot_bit(slot: int) -> int:
+    return 1 << (slot % _REMEMBERED_SLOTS)
+
+
+@rule
+def _sent_in(mac: Mac, node: Node, slot: int) -> SentPacket:
+    return mac.sent[node.first_sent + (slot & (mac.sent_depth - 1))]
+
+
+@rule
+def remember_sent(mac: Mac, node: Node, slot: int, packet: int) -> None:
+    sent = _sent_in(mac, node, slot)
+    sent.link, sent.flow, sent.job_number, sent.packet = node.serving, node.job_flow, node.job_number, packet
+
+
+@rule
+def send_ack(mac: Mac, node: Node, step: Step, slot: int, out: Header) -> bool:
+    """After a fault two inbound links may have sent. The last is answered, and the other retries."""
+    answers = False
+    for row in range(node.first_inbound, node.end_inbound):
+        link = mac.inbound_links[row]
+        received = 0
+        for index in range(step.covers if link.received else 0):
+            bit = slot_bit(slot + step.covers_from + index)
+            if link.received & bit:
+                link.received ^= bit
+                received |= 1 << index
+        if received:
+            out.link, out.flag, out.received = link.id, False, received
+            answers = True
+    return answers
+
+
+@rule
+def hear_ack(link: Link, step: Step, slot: int, received: int) -> None:
+    for index in range(step.covers):
+        if (received >> index) & 1:
+            link.acknowledged |= slot_bit(slot + step.covers_from + index)
+
+
+@rule
+def settle(mac: Mac, node: Node, step: Step, slot: int) -> None:
+    """Retire the covered packets that arrived, and queue the rest again while their deadline allows."""
+    if node.first_link == node.end_link:
+        return
+    for covered in range(slot + step.covers_from, slot + step.covers_from + step.covers):
+        sent = _sent_in(mac, node, covered)
+        if sent.link != NONE:
+            _settle_packet(mac, sent, mac.links[sent.link].acknowledged & slot_bit(covered) != 0, slot)
+            sent.link = NONE
+        for link in range(node.first_link, node.end_link):
+            mac.links[link].acknowledged &= ~slot_bit(covered)
+
+
+@rule
+def _settle_packet(mac: Mac, sent: SentPacket, arrived: bool, slot: int) -> None:
+    flow = mac.flows[sent.flow]
+    if not is_queued(mac, flow, sent.job_number):
+        return
+    job = job_at(mac, flow, sent.job_number)
+    if not arrived:
+        return_packet(flow, job, sent.job_number, sent.packet)
+        expire(mac, flow, slot, slot)
+    elif job.unacknowledged == 1 << sent.packet:
+        release(mac, flow, sent.job_number, slot, EventKind.ACKNOWLEDGED)
+    else:
+        job.unacknowledged &= ~(1 << sent.packet)

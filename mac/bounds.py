@@ -1,0 +1,39 @@
+"""Lemma 1 and Theorem 2, as corrected in docs/paper.md."""
+
+import math
+from dataclasses import dataclass
+
+from mac.config import FlowConfig, power_of_two_from
+from mac.plan import slots_until_settled
+from mac.state import Settings
+
+
+@dataclass(frozen=True)
+class Bounds:
+    tokens: float  # Y_max
+    backlog: float  # Q_max
+    delay_debt: float  # Z_max
+    epsilon: float  # ε
+    drop_quota: int  # d_max
+
+
+def queue_bounds(settings: Settings, packets: int, deadline: int, max_arrivals: int, weight: float) -> Bounds:
+    """Y_max = V·U'(0) + A_max·s, Q_max = Y_max + A_max·s, ε = (Q_max + Vβ) / (D − s), Z_max = Vβ + ε."""
+    drop_threshold = settings.V * settings.drop_penalty
+    tokens = settings.V * weight + max_arrivals * packets
+    backlog = tokens + max_arrivals * packets
+    epsilon = (backlog + drop_threshold) / (deadline - packets)
+    drop_quota = math.ceil(max(max_arrivals, epsilon / packets))
+    return Bounds(tokens, backlog, drop_threshold + epsilon, epsilon, drop_quota)
+
+
+def configure_flow(
+    settings: Settings, packets: int, deadline: int, max_arrivals: int, weight: float
+) -> FlowConfig:
+    bounds = queue_bounds(settings, packets, deadline, max_arrivals, weight)
+    # The ring also holds what was admitted while a job waits for its ACK, and for one retry's ACK.
+    unsettled = 2 * slots_until_settled(settings.super_slot) * max_arrivals
+    jobs = min(math.ceil(bounds.backlog / packets) + unsettled, (deadline + 1) * max_arrivals)
+    return FlowConfig(
+        packets, deadline, max_arrivals, weight, bounds.epsilon, bounds.drop_quota, power_of_two_from(jobs)
+    )

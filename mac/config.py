@@ -1,0 +1,94 @@
+"""What a node is told before it starts, and the tables made from that."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from mac import state
+from mac.events import new_log
+from mac.jit import Record, Table, columns, table
+from mac.plan import slots_until_settled
+
+
+@dataclass(frozen=True)
+class FlowConfig:
+    packets: int
+    deadline: int
+    max_arrivals: int
+    utility_weight: float
+    epsilon: float
+    drop_quota: int
+    capacity: int
+
+
+@dataclass(frozen=True)
+class LinkConfig:
+    id: int
+    flows: tuple[FlowConfig, ...]
+
+
+@dataclass(frozen=True)
+class NodeConfig:
+    """A node's own links, and nothing about its neighbours."""
+
+    id: int
+    outbound: tuple[LinkConfig, ...]
+    inbound: tuple[LinkConfig, ...]
+
+
+def power_of_two_from(count: int) -> int:
+    return 1 << max(count - 1, 0).bit_length()
+
+
+def build_mac(settings: state.Settings, configs: Sequence[NodeConfig], log_slots: int) -> state.Mac:
+    """Tables for these nodes, with room in the log for `log_slots` slots between two readings."""
+    outbound = [link for node in configs for link in node.outbound]
+    inbound = [link for node in configs for link in node.inbound]
+    sent_depth = power_of_two_from(slots_until_settled(settings.super_slot))
+
+    nodes = table(state.Node, len(configs))
+    link_ends = pairwise(accumulate((len(node.outbound) for node in configs), initial=0))
+    inbound_ends = pairwise(accumulate((len(node.inbound) for node in configs), initial=0))
+    rows = columns(nodes)
+    rows["id"] = [node.id for node in configs]
+    rows["first_link"], rows["end_link"] = zip(*link_ends, strict=True)
+    rows["first_inbound"], rows["end_inbound"] = zip(*inbound_ends, strict=True)
+    rows["first_sent"] = np.arange(len(configs)) * sent_depth
+
+    links, flows = table(state.Link, len(outbound)), table(state.Flow, len(outbound) * settings.job_types)
+    jobs = _fill(links, flows, outbound, settings.job_types, "first_job")
+    inbound_links = table(state.InboundLink, len(inbound))
+    inbound_flows = table(state.InboundFlow, len(inbound) * settings.job_types)
+    assemblies = _fill(inbound_links, inbound_flows, inbound, settings.job_types, "first_assembly")
+
+    # A job arrives once and leaves once. In a slot a link is scheduled, sends and delivers at most once.
+    events_per_slot = 2 * int(columns(flows)["max_arrivals"].sum()) + 2 * len(outbound) + len(inbound)
+    return state.Mac(
+        settings=settings,
+        nodes=nodes,
+        links=links,
+        flows=flows,
+        jobs=table(state.Job, jobs),
+        sent=table(state.SentPacket, len(configs) * sent_depth),
+        sent_depth=sent_depth,
+        inbound_links=inbound_links,
+        inbound_flows=inbound_flows,
+        assemblies=table(state.Assembly, assemblies),
+        log=new_log(log_slots * events_per_slot + jobs),
+    )
+
+
+def _fill(
+    links: Table[Record], flows: Table[Record], configs: Sequence[LinkConfig], types: int, ring_start: str
+) -> int:
+    """Fill one end's tables of links and flows, and return how many rows their rings take."""
+    columns(links)["id"] = [link.id for link in configs]
+    columns(links)["first_flow"] = np.arange(len(configs)) * types
+    rows = columns(flows)
+    rows["id"] = [link.id * types + job_type for link in configs for job_type in range(types)]
+    for name in FlowConfig.__dataclass_fields__.keys() & set(rows.dtype.names):
+        rows[name] = [getattr(flow, name) for link in configs for flow in link.flows]
+    rows[ring_start] = np.cumsum(rows["capacity"]) - rows["capacity"]
+    return int(rows["capacity"].sum())

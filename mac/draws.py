@@ -1,0 +1,39 @@
+"""Random numbers as a function of what they are for, so that no order of calls can change them."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from mac.jit import rule
+
+
+class Purpose(IntEnum):
+    """Stored scenarios repeat only while these numbers stand."""
+
+    ARRIVAL = 1
+    BURST_STATE = 2
+    PHASE = 3
+    BACKOFF = 4
+    ACTIVATION = 5
+    HOLD_SLOT = 6
+    LOSS = 7
+    ENERGY = 8
+    CAPTURE = 9
+    STRONGEST = 10
+    POSITION = 11
+
+
+@rule
+def _stir(state: np.uint64, word: int) -> np.uint64:
+    """Add a word and apply SplitMix64's finaliser. The ufuncs wrap silently when uncompiled too."""
+    x = np.add(state, np.multiply(np.uint64(word + 1), np.uint64(0x9E3779B97F4A7C15)))
+    x = np.multiply(x ^ (x >> np.uint64(30)), np.uint64(0xBF58476D1CE4E5B9))
+    x = np.multiply(x ^ (x >> np.uint64(27)), np.uint64(0x94D049BB133111EB))
+    return np.uint64(x ^ (x >> np.uint64(31)))
+
+
+@rule
+def uniform(seed: int, purpose: Purpose, owner: int, slot: int, index: int) -> float:
+    """A draw from [0, 1). `owner` is a node or a link; `index` (below 2^48) parts its draws in a slot."""
+    state = _stir(_stir(np.uint64(0), seed), index * 256 + purpose.value)
+    return float(_stir(_stir(state, owner), slot) >> np.uint64(11)) * 2.0**-53

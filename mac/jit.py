@@ -1,0 +1,52 @@
+"""How the protocol is written so that the same code runs plainly and compiled.
+
+State lives in NumPy tables whose columns are a `Record` class's annotations. A `@rule` is an ordinary
+function when Python calls it, and is compiled into any Numba function that calls it.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol, TypeVar, cast, get_type_hints
+
+import numpy as np
+from numba.extending import register_jitable
+
+NONE = -1  # in a field that holds a row or a number
+
+# Rules allocate nothing, and counting references to the tables would cost more than the rules do.
+RULE_OPTIONS = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def rule(function: F) -> F:
+    register_jitable(**RULE_OPTIONS)(function)
+    return function
+
+
+class Record:
+    """Describes a table's row. Fields are `int`, `float` or `bool`; a class attribute is a start value."""
+
+
+R = TypeVar("R", bound=Record, covariant=True)
+
+
+class Table(Protocol[R]):
+    def __getitem__(self, row: int, /) -> R: ...
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[R]: ...
+
+
+def table(record: type[R], rows: int) -> Table[R]:
+    fields = get_type_hints(record)
+    if hidden := [name for name in fields if hasattr(np.record, name)]:
+        raise TypeError(f"NumPy's own attributes would hide the fields {hidden} of {record.__name__}")
+    array = np.zeros(rows, np.dtype((np.record, np.dtype(list(fields.items()), align=True))))
+    for name in fields:
+        if hasattr(record, name):
+            array[name] = getattr(record, name)
+    return cast(Table[R], array)
+
+
+def columns(rows: Table[Record]) -> np.ndarray[Any, Any]:
+    """The table as what it is, a structured array, for work on whole columns."""
+    return cast(np.ndarray[Any, Any], rows)

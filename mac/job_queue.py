@@ -1,0 +1,119 @@
+"""A flow's jobs in order of admission.
+
+Q is the number of packets that they have still to send, so the paper's law
+Q(t+1) = max(Q − μ − d·s, 0) + r·s is `take_packet`, `drop_oldest` and `admit`, a term each.
+"""
+
+from mac.events import EventKind, report, report_job
+from mac.jit import NONE, rule
+from mac.state import Flow, Job, Mac
+from phy.frames import SEQUENCE_NUMBERS
+
+
+@rule
+def count_bits(bits: int) -> int:
+    count = 0
+    while bits:
+        bits &= bits - 1
+        count += 1
+    return count
+
+
+@rule
+def job_at(mac: Mac, flow: Flow, number: int) -> Job:
+    return mac.jobs[flow.first_job + (number & (flow.capacity - 1))]
+
+
+@rule
+def report_on(mac: Mac, kind: EventKind, slot: int, flow: Flow, number: int) -> None:
+    admitted_slot = job_at(mac, flow, number).admitted_slot
+    report_job(mac.log, kind, slot, flow.id, number % SEQUENCE_NUMBERS, admitted_slot)
+
+
+@rule
+def room(flow: Flow) -> int:
+    """Jobs that the ring can still take. It fills only when frames are lost."""
+    return flow.capacity - (flow.admitted - flow.oldest)
+
+
+@rule
+def admit(mac: Mac, flow: Flow, slot: int, admitted: int, arrivals: int) -> None:
+    for _ in range(admitted):
+        job = job_at(mac, flow, flow.admitted)
+        job.admitted_slot = slot
+        job.to_send = job.unacknowledged = (1 << flow.packets) - 1
+        job.sent_before = 0
+        report_on(mac, EventKind.ADMITTED, slot, flow, flow.admitted)
+        flow.admitted += 1
+        flow.backlog += flow.packets
+    for _ in range(arrivals - admitted):
+        report(mac.log, EventKind.REFUSED, slot, flow.id)
+
+
+@rule
+def first_waiting(mac: Mac, flow: Flow) -> int:
+    """The number of the oldest job with a packet to send, or NONE."""
+    if flow.backlog == 0:
+        return NONE
+    flow.oldest_waiting = max(flow.oldest_waiting, flow.oldest)
+    while job_at(mac, flow, flow.oldest_waiting).to_send == 0:
+        flow.oldest_waiting += 1
+    return flow.oldest_waiting
+
+
+@rule
+def next_packet(job: Job) -> int:
+    return count_bits((job.to_send & -job.to_send) - 1)
+
+
+@rule
+def take_packet(flow: Flow, job: Job) -> None:
+    bit = job.to_send & -job.to_send
+    job.to_send ^= bit
+    job.sent_before |= bit
+    flow.backlog -= 1
+
+
+@rule
+def return_packet(flow: Flow, job: Job, number: int, packet: int) -> None:
+    job.to_send |= 1 << packet
+    flow.backlog += 1
+    flow.oldest_waiting = min(flow.oldest_waiting, number)
+
+
+@rule
+def is_queued(mac: Mac, flow: Flow, number: int) -> bool:
+    return flow.oldest <= number < flow.admitted and job_at(mac, flow, number).unacknowledged != 0
+
+
+@rule
+def release(mac: Mac, flow: Flow, number: int, slot: int, why: EventKind) -> None:
+    job = job_at(mac, flow, number)
+    report_on(mac, why, slot, flow, number)
+    flow.backlog -= count_bits(job.to_send)
+    job.to_send = job.unacknowledged = 0
+    while flow.oldest < flow.admitted and job_at(mac, flow, flow.oldest).unacknowledged == 0:
+        flow.oldest += 1
+
+
+@rule
+def drop_oldest(mac: Mac, flow: Flow, slot: int, drops: int, on_air: int) -> None:
+    """Drop up to d whole waiting jobs, sparing the one that is being sent."""
+    number = first_waiting(mac, flow) if drops else NONE
+    while drops and 0 <= number < flow.admitted:
+        if number != on_air and job_at(mac, flow, number).to_send:
+            release(mac, flow, number, slot, EventKind.DROPPED)
+            drops -= 1
+        number += 1
+
+
+@rule
+def expire(mac: Mac, flow: Flow, slot: int, next_free_slot: int) -> None:
+    """The last resort: give up jobs that cannot finish by their deadline, or have reached it."""
+    for number in range(flow.oldest, flow.admitted):
+        job = job_at(mac, flow, number)
+        slots_left = job.admitted_slot + flow.deadline + 1 - next_free_slot
+        if slots_left >= flow.packets:
+            break
+        if job.unacknowledged and slots_left < max(count_bits(job.to_send), 1):
+            release(mac, flow, number, slot, EventKind.EXPIRED)

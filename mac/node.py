@@ -1,0 +1,122 @@
+"""One node, step by step.
+
+A backend calls `act` for each step of the plan in order, and `hear` for each window that was not
+silent. `hear` only takes notes, so it may be called as late as the plan's blocks allow and the node
+behaves the same. That is what lets a slow radio and the simulator give one trace.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mac import acks, contention, hold, job_queue, service
+from mac.delay_control import next_delay_debt
+from mac.jit import NONE, rule
+from mac.plan import Action, Step
+from mac.policy import Policy
+from mac.rate_control import auxiliary_rate, jobs_to_admit, next_tokens
+from mac.reassembly import hear_data
+from mac.state import Header, Mac, Node
+
+Arrivals = NDArray[np.uint8]  # A_mi, by flow id; with a row for each slot where there are several
+
+
+@rule
+def act(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: Arrivals, out: Header) -> bool:
+    """Take one step. True means: send `out` in this window. A stopped node has nothing to send."""
+    action = step.action
+    sends = False
+    if action == Action.INTENT:
+        sends = contention.send_intent(mac, node, step, out)
+    elif action == Action.CLEAR:
+        sends = contention.send_clear(node, step, out)
+    elif action == Action.DATA:
+        sends = service.send_data(mac, policy, node, step, slot, out)
+    elif action == Action.QUEUES:
+        _update_queues(mac, policy, node, slot, arrivals)
+    elif action == Action.HOLD:
+        sends = hold.send_hold(mac, node, step, out)
+    elif action == Action.ECHO:
+        sends = hold.send_echo(node, step, out)
+    elif action == Action.ACK:
+        sends = acks.send_ack(mac, node, step, slot, out)
+    elif action == Action.SETTLE:
+        acks.settle(mac, node, step, slot)
+    elif action == Action.SERVE:
+        service.begin_service(mac, node, slot)
+    elif action == Action.OPEN and node.running:
+        hold.forget_holds(node)
+        contention.forget_contention(node)
+        policy.open_exchange(mac, node, step, slot)
+    elif action == Action.CLOSE and node.running:
+        policy.close_exchange(mac, node, step, slot)
+    if sends:
+        out.kind = action
+    return sends
+
+
+@rule
+def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Header) -> None:
+    """Note a window that held a frame, or energy. A frame for another node counts as energy."""
+    if not node.running:
+        return
+    action = step.action
+    link_id = frame.link if decoded and frame.kind == action else NONE
+    inbound, outbound = _inbound_row(mac, node, link_id), _outbound_row(mac, node, link_id)
+    inbound_id = link_id if inbound != NONE else NONE
+    if action == Action.INTENT:
+        contention.hear_intent(node, step, inbound_id)
+    elif action == Action.CLEAR:
+        contention.hear_clear(node, step, outbound, frame.flag)
+    elif action == Action.HOLD:
+        hold.hear_hold(node, step, inbound_id)
+    elif action == Action.ECHO:
+        hold.hear_echo(node, step, outbound, frame.flag)
+    elif action == Action.DATA and inbound != NONE:
+        hear_data(mac, node, mac.inbound_links[inbound], slot, frame)
+    elif action == Action.ACK and outbound != NONE:
+        acks.hear_ack(mac.links[outbound], step, slot, frame.received)
+
+
+@rule
+def _update_queues(mac: Mac, policy: Policy, node: Node, slot: int, arrivals: Arrivals) -> None:
+    """Algorithm 1 without its line 2: decide from Q, Y and Z at t, then move them to t + 1."""
+    types = mac.settings.job_types
+    for row in range(node.first_link * types, node.end_link * types):
+        flow = mac.flows[row]
+        offered = int(arrivals[flow.id])
+        if not node.running:
+            job_queue.admit(mac, flow, slot, 0, offered)
+            continue
+        served = 1 if row == node.served_flow else 0
+        admitted = min(jobs_to_admit(flow, offered), job_queue.room(flow))
+        drops = policy.drops(mac, flow, slot)
+
+        flow.tokens = next_tokens(flow, admitted, auxiliary_rate(mac.settings, flow))
+        flow.delay_debt = next_delay_debt(flow, served, drops)
+        if served:
+            job_queue.take_packet(flow, job_queue.job_at(mac, flow, node.job_number))
+        job_queue.drop_oldest(mac, flow, slot, drops, node.job_number if served else NONE)
+        job_queue.expire(mac, flow, slot, slot + 1)
+        job_queue.admit(mac, flow, slot, admitted, offered)
+
+        flow.peak_backlog = max(flow.peak_backlog, flow.backlog)
+        flow.peak_tokens = max(flow.peak_tokens, flow.tokens)
+        flow.peak_delay_debt = max(flow.peak_delay_debt, flow.delay_debt)
+        flow.backlog_sum += flow.backlog
+    node.served_flow = NONE
+
+
+@rule
+def _outbound_row(mac: Mac, node: Node, link_id: int) -> int:
+    for row in range(node.first_link, node.end_link):
+        if mac.links[row].id == link_id:
+            return row
+    return NONE
+
+
+@rule
+def _inbound_row(mac: Mac, node: Node, link_id: int) -> int:
+    for row in range(node.first_inbound, node.end_inbound):
+        if mac.inbound_links[row].id == link_id:
+            return row
+    return NONE

@@ -1,0 +1,41 @@
+"""The decisions in which policies differ.
+
+A policy is a NamedTuple of its settings with the methods below, written like any other rule.
+"""
+
+from functools import wraps
+from typing import Any, Protocol
+
+from numba import types
+from numba.extending import overload_method
+
+from mac.jit import RULE_OPTIONS
+from mac.plan import Step
+from mac.state import Flow, Mac, Node
+
+
+class Policy(Protocol):
+    def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+        """Announce a link, enter one for contention, both or neither."""
+
+    def close_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+        """Act on the outcome. After a super slot's last exchange, `node.held` gets its data slots."""
+
+    def weight(self, mac: Mac, flow: Flow, slot: int) -> float:
+        """w_mi: a scheduled link serves its heaviest flow."""
+
+    def drops(self, mac: Mac, flow: Flow, slot: int) -> int:
+        """d_mi: how many waiting jobs to drop in this slot."""
+
+
+def _compile_method(name: str) -> None:
+    @wraps(getattr(Policy, name))  # Numba reads the arguments from the signature
+    def find(self: Any, *_: Any) -> Any:
+        return getattr(self.instance_class, name, None)
+
+    overload_method(types.BaseNamedTuple, name, jit_options=RULE_OPTIONS, strict=False)(find)
+
+
+for _name in vars(Policy):
+    if not _name.startswith("_"):
+        _compile_method(_name)

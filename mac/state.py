@@ -1,0 +1,159 @@
+"""A node's state. One set of tables holds one node on a radio, or all of them in the simulator; a rule
+touches only the rows of the node that it was given."""
+
+from typing import NamedTuple
+
+from mac.events import EventLog
+from mac.jit import NONE, Record, Table
+
+NEVER = 1 << 62  # later than any mini-slot
+MAX_JOB_PACKETS = 62  # a job's packets are bits of a signed 64-bit word
+
+
+class Node(Record):
+    id: int
+    running: bool = True
+    running_since: int
+    # Its rows in the other tables.
+    first_link: int
+    end_link: int
+    first_inbound: int
+    end_inbound: int
+    first_sent: int
+
+    # The exchange under way. Hearing only takes notes here; the plan's steps act on them.
+    announced: int = NONE  # the link row that it sends HOLD for
+    hold_slot: int = NONE
+    holds_heard: int  # a bit for each HOLD mini-slot with anything in it
+    hold_link: int = NONE  # id of an inbound link whose HOLD it decoded
+    hold_link_slot: int = NONE
+    echoes_heard: int
+    echoed: bool  # its own HOLD came back
+    echo_contested: bool
+    bidder: int = NONE  # the link row that it sends INTENT for
+    backoff: int = NONE  # T_i
+    first_intent: int = NEVER
+    intent_link: int = NONE  # id of the inbound link that the first INTENT was for
+    first_clear: int = NEVER
+    cleared: bool  # the first CLEAR was its own
+    clear_blocked: bool
+
+    # The schedule, x_i. A node's links conflict with each other, so at most one is active.
+    held: int = NONE
+    doubts: int
+    serving: int = NONE
+
+    # The job on the air, μ(t⁻), and the flow served in this slot, μ(t).
+    job_flow: int = NONE
+    job_number: int = NONE
+    served_flow: int = NONE
+
+
+class Link(Record):
+    """A link at its transmitter. Its flows are one row for each job type."""
+
+    id: int
+    first_flow: int
+    acknowledged: int  # bits of data slots (`mac.acks.slot_bit`)
+
+
+class Flow(Record):
+    """One job type m on one link i."""
+
+    id: int  # link id × job types + job type
+    packets: int  # s_m
+    deadline: int  # D_m
+    max_arrivals: int  # A_max
+    drop_quota: int  # d_max
+    epsilon: float  # ε
+    utility_weight: float  # U'(0)
+
+    backlog: int  # Q
+    tokens: float  # Y
+    delay_debt: float  # Z
+
+    # Jobs are numbered as admitted, and kept in a ring until they are acknowledged or given up.
+    first_job: int
+    capacity: int  # a power of two
+    oldest: int
+    oldest_waiting: int  # no job before this one has packets to send
+    admitted: int
+
+    peak_backlog: int
+    peak_tokens: float
+    peak_delay_debt: float
+    backlog_sum: int
+
+
+class Job(Record):
+    admitted_slot: int
+    to_send: int  # a bit for each packet
+    unacknowledged: int  # 0 once the job has left the queue
+    sent_before: int
+
+
+class SentPacket(Record):
+    """What went out in a recent slot, until its acknowledgement is due."""
+
+    link: int = NONE
+    flow: int
+    job_number: int
+    packet: int
+
+
+class InboundLink(Record):
+    id: int
+    first_flow: int
+    received: int  # bits of data slots (`mac.acks.slot_bit`)
+
+
+class InboundFlow(Record):
+    id: int
+    packets: int
+    deadline: int
+    first_assembly: int
+    capacity: int  # as at the transmitter
+
+
+class Assembly(Record):
+    admitted_slot: int = NONE
+    missing: int  # a bit for each packet
+
+
+class Header(Record):
+    """The fields of `phy.frames.Frame`, in its order, without the payload."""
+
+    kind: int
+    link: int
+    flag: bool
+    received: int
+    job_type: int
+    packet: int
+    sequence: int
+    age: int
+
+
+class Settings(NamedTuple):
+    """What all nodes of a network are configured with."""
+
+    seed: int
+    super_slot: int  # T
+    job_types: int
+    V: float
+    drop_penalty: float  # β
+    utility_scale: float
+    utility_alpha: float
+
+
+class Mac(NamedTuple):
+    settings: Settings
+    nodes: Table[Node]
+    links: Table[Link]
+    flows: Table[Flow]
+    jobs: Table[Job]
+    sent: Table[SentPacket]
+    sent_depth: int  # rows of `sent` for each node, a power of two
+    inbound_links: Table[InboundLink]
+    inbound_flows: Table[InboundFlow]
+    assemblies: Table[Assembly]
+    log: EventLog
