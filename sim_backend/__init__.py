@@ -1,0 +1,1 @@
+"""The simulated medium, its faults, and the compiled whole-network loop."""
