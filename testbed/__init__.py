@@ -1,0 +1,25 @@
+"""intentmac's Python API. These names are all of it; everything else may change.
+
+scenario = testbed.load_scenario("fim3", {"mac.V": 20})
+summary = testbed.run(scenario)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from testbed.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from testbed.runner import run
+    from testbed.scenario.load import load_scenario
+
+__all__ = ["InputError", "RunError", "load_scenario", "run"]
+
+# Imported on first use, so that `intentmac --help` does not wait for Numba.
+_HOMES = {"run": "testbed.runner", "load_scenario": "testbed.scenario.load"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""The ways of running all the nodes of a scenario."""

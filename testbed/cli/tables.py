@@ -1,0 +1,112 @@
+"""What `run` and `check` print."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.table import Table
+
+from mac.bounds import queue_bounds
+from testbed.cli.terminal import stdout
+from testbed.results.summary import JOB_COUNTS, Summary
+from testbed.scenario.resolve import Scenario
+
+_MOST_ROWS = 100
+
+
+def show_table(names: Sequence[str], figures: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """A cut-off figure is a wrong figure, so a table that is too wide for the terminal runs over."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
+    for heading in names:
+        table.add_column(heading, max_width=30, overflow="fold")
+    for heading in figures:
+        table.add_column(heading, justify="right", no_wrap=True)
+    for row in rows[:_MOST_ROWS]:
+        table.add_row(*row)
+    table.width = stdout.measure(table, options=stdout.options.update_width(1000)).maximum
+    stdout.print(table, crop=False)
+    if len(rows) > _MOST_ROWS:
+        stdout.print(f"... and {len(rows) - _MOST_ROWS:,} more rows")
+    stdout.print()
+
+
+def show_summary(scenario: Scenario, summary: Summary) -> None:
+    _show_setup(scenario)
+    rows = [
+        (
+            flow["link"],
+            flow["type"],
+            f"{flow['throughput']:.4f}",
+            f"{flow['jobs']['refused']:,}",
+            f"{flow['jobs']['dropped']:,}",
+            "-" if flow["mean_delay"] is None else f"{flow['mean_delay']:.1f}",
+            *(
+                "-" if flow[key] is None else str(flow[key])
+                for key in ("p99_delay", "worst_delay", "deadline")
+            ),
+        )
+        for flow in summary["flows"]
+    ]
+    figures = [
+        "packets\nper slot",
+        "jobs\nrefused",
+        "jobs\ndropped",
+        "mean\ndelay",
+        "p99\ndelay",
+        "worst\ndelay",
+    ]
+    show_table(["link", "type"], [*figures, "deadline"], rows)
+    lines = [
+        f"Net utility {summary['net_utility']:.4f}, with {summary['throughput']:.4f} packets per slot delivered.",
+        "Jobs: " + ", ".join(f"{summary['jobs'][name]:,} {name}" for name in JOB_COUNTS) + ".",
+        f"{summary['collisions']:,} collisions, {summary['late_jobs']:,} late jobs, "
+        f"{summary['drops']['last_resort']:,} last-resort drops.",
+        _airtime(scenario),
+    ]
+    stdout.print("\n".join(lines), soft_wrap=True)
+
+
+def show_bounds(scenario: Scenario) -> None:
+    _show_setup(scenario)
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for flow in scenario.flows:
+        link, job_type = scenario.names_of(flow)
+        config = flow.config
+        bounds = queue_bounds(
+            scenario.settings, config.packets, config.deadline, config.max_arrivals, config.utility_weight
+        )
+        row = (
+            job_type,
+            *map(str, (config.packets, config.deadline, config.max_arrivals, bounds.drop_quota)),
+            f"{bounds.epsilon:.4g}",
+            *(f"{bound:.2f}" for bound in (bounds.backlog, bounds.tokens, bounds.delay_debt)),
+        )
+        alike.setdefault(row, []).append(link)
+    rows = [(_some_of(links), *row) for row, links in alike.items()]
+    show_table(
+        ["links", "type"], ["size", "deadline", "A_max", "d_max", "ε", "Q_max", "Y_max", "Z_max"], rows
+    )
+    stdout.print(_airtime(scenario), soft_wrap=True)
+
+
+def _some_of(links: list[str]) -> str:
+    return ", ".join(links) if len(links) <= 3 else f"{links[0]} and {len(links) - 1:,} more"
+
+
+def _show_setup(scenario: Scenario) -> None:
+    spec, mac, network = scenario.spec, scenario.spec.mac, scenario.network
+    stdout.print(
+        f"{spec.name}: {len(network.links):,} links, {sum(map(len, network.conflicts)) // 2:,} conflicts, "
+        f"{spec.slots:,} slots, seed {spec.seed}\n"
+        f"policy {mac.policy}: V = {mac.V:g}, T = {mac.super_slot}, W = {mac.window}, {mac.contention}, "
+        f"{'pipelined' if mac.pipelined else 'unpipelined'}\n",
+        soft_wrap=True,
+    )
+
+
+def _airtime(scenario: Scenario) -> str:
+    shares, phy = scenario.timeline.shares(), scenario.spec.phy
+    return (
+        f"Control takes {1 - shares['data']:.1%} of airtime ({shares['turnaround']:.1%} is turnarounds) with "
+        f"{phy.packet_bytes}-byte packets\nat {phy.sample_rate / 1e3:g} kS/s and a {phy.turnaround * 1e3:g} ms "
+        "turnaround. Figures per slot leave that out."
+    )

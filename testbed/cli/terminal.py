@@ -1,0 +1,58 @@
+"""Messages, progress and exit statuses. Nothing that is printed is read as markup."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.text import Text
+
+from testbed.errors import InputError, RunError
+
+stdout = Console(markup=False, emoji=False, highlight=False)
+stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def tell(message: str, label: str = "", style: str = "") -> None:
+    plain = _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], message)
+    stderr.print(Text.assemble((f"{label}: " if label else "", style), plain), soft_wrap=True)
+
+
+def warn(message: str) -> None:
+    tell(message, "warning", "yellow")
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+@contextmanager
+def exit_statuses() -> Iterator[None]:
+    """Run a command's body, showing the library's notices, and turn its failures into statuses."""
+    logger, notices = logging.getLogger("intentmac"), _Notices()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(notices)
+    try:
+        yield
+    except (InputError, RunError) as error:
+        tell(str(error), "error", "bold red")
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except KeyboardInterrupt:
+        tell("Interrupted.")
+        raise typer.Exit(130) from None
+    finally:
+        logger.removeHandler(notices)
+
+
+@contextmanager
+def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], None]]:
+    parts = (BarColumn(), MofNCompleteColumn(), TextColumn(unit), TimeRemainingColumn())
+    with Progress(*parts, console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,28 @@
+"""The two ways in which a command fails."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. The message names where, and the cure."""
+
+
+class RunError(RuntimeError):
+    """The input was good, and the run failed."""
+
+
+class KeyProblemError(InputError):
+    """An `InputError` about a scenario key, raised where the file's name is not known."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The cure for a name that is not among the known ones."""
+    choices = {choice.casefold(): choice for choice in known}
+    if close := get_close_matches(word.casefold(), choices, n=1):
+        return f"Did you mean {choices[close[0]]!r}?"
+    listed = list(choices.values())
+    return f"Use one of: {', '.join(listed[:16])}{', ...' if len(listed) > 16 else '.'}"

@@ -1,0 +1,159 @@
+"""One node on one radio: the adapter between `mac.node` and `phy.radio`."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+import mac as mac_package
+from mac.config import build_mac
+from mac.events import EventKind, Events, take_events
+from mac.jit import Table, columns, table
+from mac.node import Arrivals, act, hear
+from mac.plan import Block, Step, is_window
+from mac.policy import Policy
+from mac.state import Header, Mac
+from phy import frames
+from phy.compiled import Compiler
+from phy.frames import Frame, FrameKind
+from phy.radio import Burst, Heard, Radio, Sensed, Window
+from testbed.backends.base import Ending, apply_switch, ending_of
+from testbed.errors import InputError
+from testbed.payloads import Reassembler, job_bytes
+from testbed.scenario.outages import Switch
+from testbed.scenario.resolve import Scenario
+
+_compile = Compiler(__file__, mac_package, frames, _nrt=False)
+
+
+class RadioNode:
+    """Its tables hold this node alone, so it cannot know more than its radio tells it."""
+
+    def __init__(self, scenario: Scenario, node: int, radio: Radio, log_slots: int) -> None:
+        config = scenario.node_configs[node]
+        self.health: Counter[str] = Counter()
+        self._radio = radio
+        self._mac = build_mac(scenario.settings, [config], log_slots)
+        self._policy, self._steps, self._timeline = scenario.policy, scenario.plan.steps, scenario.timeline
+        self._network_id, self._packet_bytes = scenario.network_id, scenario.spec.phy.packet_bytes
+        self._sizes = [job.size for job in scenario.spec.jobs]
+        self._is_window = [is_window(step.action) for step in self._steps]
+        self._headers = table(Header, len(self._steps))
+        self._sends = np.zeros(len(self._steps), np.bool_)
+        self._unheard: deque[tuple[int, Window]] = deque()
+        self._reassemblers = {
+            (link.id, job_type): Reassembler(flow.capacity)
+            for link in config.inbound
+            for job_type, flow in enumerate(link.flows)
+        }
+        _check_radio(scenario, radio)
+
+    def play(self, block: Block, slot: int, arrivals: Arrivals) -> None:
+        """Hear what is over by the time that the block must be handed to the radio, and hand it over."""
+        self.listen_until(self._timeline.span(block.first, slot)[0] - self._timeline.turnaround)
+        _act(
+            self._mac,
+            self._policy,
+            self._steps,
+            block.first,
+            block.end,
+            slot,
+            arrivals,
+            self._headers,
+            self._sends,
+        )
+        bursts = []
+        for index in range(block.first, block.end):
+            if self._is_window[index]:
+                window = self._timeline.window(index, slot)
+                self._unheard.append((index, window))
+                if self._sends[index]:
+                    bursts.append(Burst(window, self._frame_bytes(index, slot)))
+        self._radio.send(bursts, until=self._timeline.span(block.end - 1, slot)[1])
+
+    def listen_until(self, tick: float) -> None:
+        due = []
+        while self._unheard and self._unheard[0][1].end <= tick:
+            due.append(self._unheard.popleft())
+        if due:
+            all_heard = self._radio.listen([window for _, window in due])
+            for (index, window), heard in zip(due, all_heard, strict=True):
+                if heard.sensed != Sensed.SILENCE:
+                    self._hear(index, window.slot, heard)
+            self.health.update(event.trouble.value for event in self._radio.take_events())
+
+    def apply(self, switches: Sequence[Switch]) -> None:
+        for switch in switches:
+            if switch.node == self._mac.nodes[0].id:
+                apply_switch(self._mac, self._mac.nodes[0], switch)
+
+    def take_events(self) -> Events:
+        return take_events(self._mac.log)
+
+    def finish(self, slots: int) -> Ending:
+        return ending_of(self._mac, slots)
+
+    def _frame_bytes(self, index: int, slot: int) -> bytes:
+        frame = Frame(*columns(self._headers)[index].item())
+        if frame.kind == FrameKind.DATA:
+            start = frame.packet * self._packet_bytes
+            frame = frame._replace(payload=self._job_bytes(frame, slot)[start : start + self._packet_bytes])
+        return frames.encode(frame, self._network_id)
+
+    def _job_bytes(self, frame: Frame, slot: int) -> bytes:
+        flow = frame.link * len(self._sizes) + frame.job_type
+        length = self._sizes[frame.job_type] * self._packet_bytes
+        return job_bytes(self._mac.settings.seed, flow, frame.sequence, slot - frame.age, length)
+
+    def _hear(self, index: int, slot: int, heard: Heard) -> None:
+        frame = self._decode(heard)
+        if frame is not None:
+            columns(self._headers)[index] = frame[:-1]
+        delivered = _hear(self._mac, self._steps, index, slot, frame is not None, self._headers)
+        if frame is None or frame.kind != FrameKind.DATA:
+            return
+        if reassembler := self._reassemblers.get((frame.link, frame.job_type)):
+            reassembler.add(frame, slot)
+            if delivered:
+                intact = reassembler.take(frame.sequence) == self._job_bytes(frame, slot)
+                self.health["intact_jobs" if intact else "corrupt_jobs"] += 1
+
+    def _decode(self, heard: Heard) -> Frame | None:
+        try:
+            return frames.decode(heard.frame, self._network_id) if heard.sensed == Sensed.FRAME else None
+        except frames.FrameError:
+            self.health["foreign_frames"] += 1
+            return None
+
+
+def _check_radio(scenario: Scenario, radio: Radio) -> None:
+    if len(scenario.network.links) > frames.LINK_IDS:
+        raise InputError(f"network.links: frames can name {frames.LINK_IDS} links. Use the sim backend.")
+    if radio.capabilities.turnaround > scenario.timeline.turnaround:
+        seconds = radio.capabilities.turnaround / scenario.spec.phy.sample_rate
+        raise InputError(f"phy.turnaround: the radio needs {seconds:g} s. Raise it to that.")
+
+
+@_compile
+def _act(
+    mac: Mac,
+    policy: Policy,
+    steps: Table[Step],
+    first: int,
+    end: int,
+    slot: int,
+    arrivals: Arrivals,
+    headers: Table[Header],
+    sends: NDArray[np.bool_],
+) -> None:
+    for index in range(first, end):
+        sends[index] = act(mac, policy, mac.nodes[0], steps[index], slot, arrivals, headers[index])
+
+
+@_compile
+def _hear(mac: Mac, steps: Table[Step], index: int, slot: int, decoded: bool, headers: Table[Header]) -> bool:
+    """True when the frame completed a job."""
+    logged = mac.log.used[0].count
+    hear(mac, mac.nodes[0], steps[index], slot, decoded, headers[index])
+    return mac.log.used[0].count > logged and mac.log.rows[logged].kind == EventKind.DELIVERED

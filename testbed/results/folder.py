@@ -1,0 +1,92 @@
+"""The files of one run."""
+
+import csv
+import json
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mac.events import EventKind, Events, in_order
+from testbed.errors import InputError
+from testbed.results.ledger import Outcome
+from testbed.results.summary import Summary
+from testbed.scenario.csv_text import guard
+from testbed.scenario.resolve import Scenario
+
+_SUMMARY, _JOBS, _SLOTS = "summary.json", "jobs.csv", "slots.csv"
+_ENDINGS = np.dtype([(name, np.int64) for name in ("slot", "kind", "flow", "sequence", "admitted_slot")])
+
+
+def check_vacant(path: Path, scenario: Scenario, overwrite: bool) -> None:
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path}: is a file. Name a folder for the results.")
+    if not overwrite and (taken := [file.name for file in _files(path, scenario) if file.exists()]):
+        raise InputError(f"{path}: already holds {taken[0]}. Name another folder, or add --overwrite.")
+
+
+def _files(path: Path, scenario: Scenario) -> list[Path]:
+    return [path / name for name in (_SUMMARY, _JOBS, _SLOTS, *scenario.files())]
+
+
+class ResultFolder(ExitStack):
+    def __init__(self, path: Path, scenario: Scenario, trace: bool, overwrite: bool) -> None:
+        super().__init__()
+        self._path = path
+        self._names = [tuple(map(guard, scenario.names_of(flow))) for flow in scenario.flows]
+        self._sizes = [flow.config.packets for flow in scenario.flows]
+        self._traces: dict[str, TextIO] = {}
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            # All of them go, so that an earlier run's trace is never taken for this one's.
+            for file in _files(path, scenario) if overwrite else []:
+                file.unlink(missing_ok=True)
+            for name, text in scenario.files().items():
+                with self._create(name) as created:
+                    created.write(text)
+        except OSError as error:
+            raise InputError(f"{path}: cannot write there ({error.strerror}). Name another folder.") from None
+        if trace:
+            self._traces = {name: self.enter_context(self._create(name)) for name in (_JOBS, _SLOTS)}
+            self._write(_JOBS, [("link", "type", "size", "admitted_slot", "ended_slot", "outcome")])
+            self._write(_SLOTS, [("slot", "link", "type")])
+
+    def add_trace(self, events: Events, outcomes: NDArray[np.uint8]) -> None:
+        if not self._traces:
+            return
+        sent = in_order(events[events["kind"] == EventKind.SENT])
+        self._write(_SLOTS, ((slot, *self._names[flow]) for slot, flow in sent[["slot", "flow"]].tolist()))
+        ended = events[outcomes != Outcome.NOTHING].astype(_ENDINGS)
+        ended["kind"] = outcomes[outcomes != Outcome.NOTHING]
+        words = {outcome.value: outcome.name.lower() for outcome in Outcome}
+        rows = (
+            (
+                *self._names[flow],
+                self._sizes[flow],
+                admitted,
+                "" if kind == Outcome.QUEUED else slot,
+                words[kind],
+            )
+            for slot, kind, flow, _, admitted in in_order(ended).tolist()
+        )
+        self._write(_JOBS, rows)
+
+    def write_summary(self, summary: Summary) -> None:
+        """Last, and in one move: a folder with a summary has whole traces too."""
+        self.close()
+        draft = self._path / f".{_SUMMARY}.part"
+        draft.write_text(summary_as_json(summary) + "\n", encoding="utf-8")
+        draft.replace(self._path / _SUMMARY)
+
+    def _create(self, name: str) -> TextIO:
+        return (self._path / name).open("x", encoding="utf-8", newline="")
+
+    def _write(self, name: str, rows: Iterable[Iterable[object]]) -> None:
+        csv.writer(self._traces[name], lineterminator="\n").writerows(rows)
+
+
+def summary_as_json(summary: Summary) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False)

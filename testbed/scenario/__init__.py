@@ -1,0 +1,1 @@
+"""From a scenario file to everything that a run needs."""

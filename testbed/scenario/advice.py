@@ -1,0 +1,70 @@
+"""What is legal in a scenario, and likely to disappoint."""
+
+from collections.abc import Iterator, Sequence
+
+from testbed.scenario.resolve import Scenario
+
+
+def warnings_for(scenario: Scenario) -> list[str]:
+    return [*_persistence(scenario), *_timing(scenario), *_traffic(scenario)]
+
+
+def _persistence(scenario: Scenario) -> Iterator[str]:
+    """Theorem 4 assumes that every backlogged queue can be served at rate ε."""
+    demands = [0.0] * len(scenario.network.links)
+    for flow in scenario.flows:
+        demands[flow.link] += flow.config.epsilon if flow.rate else 0.0
+    conflicts = scenario.network.conflicts
+    cure = "Z then forces drops whatever the schedule. Lower mac.V or lengthen the deadlines."
+    if (least := _heavy_clique(demands, conflicts)) > 1:
+        yield f"The ε do not fit the capacity region: conflicting links need {least:.2f} of the slots. {cure}"
+    elif (most := _greedy_schedule_length(demands, conflicts)) > 1:
+        yield f"The ε may not fit the capacity region: they need {least:.2f} to {most:.2f} of the slots. {cure}"
+
+
+def _heavy_clique(demands: Sequence[float], conflicts: Sequence[set[int]]) -> float:
+    """A lower bound on the time that serves all demands: links in a clique must take turns."""
+    heaviest = 0.0
+    for link, demand in enumerate(demands):
+        candidates, total = set(conflicts[link]), demand
+        while candidates and total + sum(demands[other] for other in candidates) > heaviest:
+            chosen = max(candidates, key=demands.__getitem__)
+            total += demands[chosen]
+            candidates &= conflicts[chosen]
+        heaviest = max(heaviest, total)
+    return heaviest
+
+
+def _greedy_schedule_length(demands: Sequence[float], conflicts: Sequence[set[int]]) -> float:
+    """An upper bound: each link in turn takes the first stretch that its neighbours leave free."""
+    stretches: dict[int, tuple[float, float]] = {}
+    for link in sorted(range(len(demands)), key=lambda link: -demands[link]):
+        start = 0.0
+        for begin, end in sorted(stretches[other] for other in conflicts[link] if other in stretches):
+            if start + demands[link] <= begin:
+                break
+            start = max(start, end)
+        stretches[link] = start, start + demands[link]
+    return max(end for _, end in stretches.values())
+
+
+def _timing(scenario: Scenario) -> Iterator[str]:
+    spec, super_slot = scenario.spec, scenario.plan.super_slot
+    for job in spec.jobs:
+        if job.deadline < 2 * super_slot:
+            yield (
+                f"Jobs of type {job.name!r} have under two super slots of {super_slot} to win the channel. "
+                "Lower mac.super_slot or lengthen the deadline."
+            )
+    if spec.slots < 10 * (longest := max(job.deadline for job in spec.jobs)):
+        yield f"{spec.slots} slots are under ten deadlines of {longest}: start-up will colour the figures."
+    if spec.mac.window == 1 and any(scenario.network.conflicts):
+        yield "With mac.window = 1, conflicting links always collide and are never scheduled."
+
+
+def _traffic(scenario: Scenario) -> Iterator[str]:
+    for job, traffic in zip(scenario.spec.jobs, scenario.traffic, strict=True):
+        if not any(traffic.rates):
+            yield f"No job of type {job.name!r} arrives on any link."
+        elif traffic.replay is not None and traffic.replay.slots[-1] >= scenario.spec.slots:
+            yield f"The arrivals of {job.name!r} go on to slot {traffic.replay.slots[-1]}, past the run's end."

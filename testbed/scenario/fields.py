@@ -1,0 +1,48 @@
+"""The kinds of value that scenario keys take."""
+
+import unicodedata
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("write a number, not true or false")
+    return value
+
+
+def clean_name(name: str) -> str:
+    name = unicodedata.normalize("NFC", name).strip()
+    if not name or any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+        raise ValueError("write a name that is not empty and has no control characters")
+    return name
+
+
+def _keyword(value: object) -> object:
+    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+
+
+def _shape(value: object) -> str:
+    return "<table>" if isinstance(value, dict | BaseModel) else "<single>"
+
+
+# A union's tags appear in the place of an error; the brackets let `explain` leave them out.
+SINGLE, TABLE, BY_SHAPE = Tag("<single>"), Tag("<table>"), Discriminator(_shape)
+ANY_SPELLING: Any = BeforeValidator(_keyword)
+
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Name = Annotated[str, Field(max_length=200), AfterValidator(clean_name)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63 - 1)]
+Slot = Annotated[Whole, Field(ge=0, le=10**15)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+Positive = Annotated[Number, Field(ge=1e-9, le=1e9)]
+Rate = Annotated[Number, Field(ge=0, le=255)]
+Rates = Annotated[Annotated[Rate, SINGLE] | Annotated[dict[Name, Rate], TABLE], BY_SHAPE]
+Weights = Annotated[Annotated[Positive, SINGLE] | Annotated[dict[Name, Positive], TABLE], BY_SHAPE]
+Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]

@@ -1,0 +1,62 @@
+"""Finding and reading a scenario."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from testbed.errors import InputError, KeyProblemError, suggest
+from testbed.scenario.explain import explain
+from testbed.scenario.overrides import set_key
+from testbed.scenario.resolve import Scenario, resolve
+from testbed.scenario.spec import FORMAT_VERSION, ScenarioSpec
+from testbed.scenario.text import read_text
+
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.toml"))}
+
+
+def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, object] | None = None) -> Scenario:
+    """Read a scenario file or a built-in scenario. `overrides` has dotted keys, as `--set` does.
+
+    Raises `InputError` with the file, the key and the cure.
+    """
+    label = os.fspath(source)
+    path = _locate(label)
+    text = read_text(path)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{label}: not valid TOML: {error}. `intentmac init` writes an example.") from None
+    document.setdefault("name", path.stem)
+    try:
+        for key, value in (overrides or {}).items():
+            set_key(document, key, value)
+        return from_document(document, path.parent)
+    except InputError as error:
+        changed = f" (with {', '.join(overrides)} set)" if overrides else ""
+        raise InputError(f"{label}{changed}: {error}") from None
+
+
+def from_document(document: dict[str, Any], folder: Path) -> Scenario:
+    version = document.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise KeyProblemError("format_version", f"{version} is newer than this release. Upgrade intentmac.")
+    try:
+        spec = ScenarioSpec.model_validate(document)
+    except ValidationError as error:
+        raise InputError(explain(error, ScenarioSpec)) from None
+    return resolve(spec, folder)
+
+
+def _locate(source: str) -> Path:
+    # A folder of results is often named after the scenario, and must not hide it.
+    if source in BUILT_IN and not os.path.isfile(source):  # noqa: PTH113
+        return BUILT_IN[source]
+    if not os.path.lexists(source):
+        raise InputError(
+            f"{source}: no such file, and no such built-in scenario. {suggest(source, BUILT_IN)}"
+        )
+    return Path(source)

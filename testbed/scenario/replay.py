@@ -1,0 +1,95 @@
+"""Arrivals from a CSV file with the columns slot and link, and optionally count and type."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.errors import InputError
+from testbed.scenario.checks import look_up
+from testbed.scenario.csv_text import guard, unguard
+from testbed.scenario.spec import MAX_ARRIVALS
+from testbed.scenario.text import read_text
+
+_COLUMNS = ("slot", "link", "count", "type")
+_NUMBER = re.compile(r"\+?\d{1,16}([.,]\d{1,16})?([eE][+-]?\d{1,2})?", re.ASCII)
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Replay(NamedTuple):
+    """One job type's arrivals, in slot order."""
+
+    slots: NDArray[np.int64]
+    links: NDArray[np.int64]
+    counts: NDArray[np.int64]
+
+
+def read_replay(path: Path, links: Mapping[str, int], types: Mapping[str, int], job_type: int) -> Replay:
+    totals: Counter[tuple[int, int]] = Counter()
+    for line, row in _rows(path):
+        place = f"{path}, line {line}"
+        if "type" in row and look_up(unguard(row["type"]), types, "job type", place) != job_type:
+            continue
+        where = _whole(row["slot"], "slot", place), look_up(unguard(row["link"]), links, "link", place)
+        totals[where] += _whole(row.get("count", "1"), "count", place)
+        if totals[where] > MAX_ARRIVALS:
+            raise InputError(f"{place}: over {MAX_ARRIVALS} jobs on a link in one slot. Spread them out.")
+    ordered = np.array([(*where, count) for where, count in sorted(totals.items())], np.int64).reshape(-1, 3)
+    return Replay(*np.ascontiguousarray(ordered.T))
+
+
+def replay_as_csv(replay: Replay, link_names: Sequence[str]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_COLUMNS[:3])
+    writer.writerows(
+        (slot, guard(link_names[link]), count) for slot, link, count in zip(*replay, strict=True)
+    )
+    return text.getvalue()
+
+
+def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+    lines = unicodedata.normalize("NFC", read_text(path)).split("\n")
+    try:
+        above, delimiter, header = _find_header(lines, path)
+        reader = csv.reader(lines[above + 1 :], delimiter=delimiter, skipinitialspace=True, strict=True)
+        for raw in reader:
+            cells, line = [cell.strip() for cell in raw], above + 1 + reader.line_num
+            if any(cells[len(header) :]):
+                raise InputError(f"{path}, line {line}: more cells than columns. Quote any {delimiter!r}.")
+            if any(cells):
+                yield line, dict(zip(header, cells + [""] * len(header), strict=False))
+    except csv.Error as error:
+        raise InputError(f"{path}: not valid CSV ({error}). Check its quotation marks.") from None
+
+
+def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
+    """The header may stand below a title, and shows which delimiter the file uses."""
+    for above, line in enumerate(lines[:50]):
+        for delimiter in ",;\t|":
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            header = [cell.strip().lower() for cell in cells]
+            if "slot" in header and "link" in header:
+                for column in filter(None, header):
+                    look_up(column, dict.fromkeys(_COLUMNS, 0), "column", f"{path}, line {above + 1}")
+                    if header.count(column) > 1:
+                        raise InputError(f"{path}, line {above + 1}: two columns {column!r}. Remove one.")
+                return above, delimiter, header
+    raise InputError(f"{path}: no header names the columns slot and link. Begin with the line: slot,link")
+
+
+def _whole(cell: str, column: str, place: str) -> int:
+    if _THOUSANDS_OR_DECIMALS.fullmatch(cell):
+        raise InputError(f"{place}: {column} {cell!r} could be thousands or decimals. Write digits alone.")
+    value = Decimal(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+    if value is None or value >= 10**16 or value % 1:
+        raise InputError(f"{place}: {column} is {cell!r}. Write a whole number from 0 up, in digits alone.")
+    return int(value)

@@ -1,0 +1,132 @@
+"""The keys of a scenario file (docs/scenarios.md). None stands for a default that depends on other keys."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mac.state import MAX_JOB_PACKETS
+from phy.frames import JOB_TYPES, MAX_AGE
+from testbed.scenario.fields import (
+    ANY_SPELLING,
+    BY_SHAPE,
+    SINGLE,
+    TABLE,
+    Name,
+    Number,
+    Pair,
+    Positive,
+    Probability,
+    Rates,
+    Section,
+    Seed,
+    Slot,
+    Weights,
+    Whole,
+)
+
+FORMAT_VERSION = 1
+MAX_LINKS = 100_000
+MAX_ARRIVALS = 255
+
+LinkCount = Annotated[Whole, Field(ge=1, le=MAX_LINKS)]
+
+
+class LinkSpec(Section):
+    name: Name
+    tx: Name
+    rx: Name
+
+
+class GeneratorSpec(Section):
+    kind: Annotated[Literal["line", "ring", "clique", "star", "grid", "random_geometric"], ANY_SPELLING]
+    links: LinkCount | None = None
+    rows: LinkCount | None = None
+    columns: LinkCount | None = None
+    degree: Positive | None = None
+    seed: Seed | None = None
+
+
+class PathLossSpec(Section):
+    range: Positive
+    exponent: Annotated[Number, Field(ge=1, le=8)] = 3.0
+
+
+class NetworkSpec(Section):
+    links: (
+        Annotated[
+            list[Annotated[Annotated[Name, SINGLE] | Annotated[LinkSpec, TABLE], BY_SHAPE]],
+            Field(min_length=1, max_length=MAX_LINKS),
+        ]
+        | None
+    ) = None
+    conflicts: list[Pair] | None = None
+    hears: list[Pair] | None = None
+    positions: dict[Name, Annotated[list[Number], Field(min_length=2, max_length=3)]] | None = None
+    path_loss: PathLossSpec | None = None
+    generate: GeneratorSpec | None = None
+
+
+class JobSpec(Section):
+    name: Name
+    size: Annotated[Whole, Field(ge=1, le=MAX_JOB_PACKETS)]
+    deadline: Annotated[Whole, Field(ge=2, le=MAX_AGE)]
+    arrivals: Annotated[Literal["bernoulli", "poisson", "bursty", "periodic", "replay"], ANY_SPELLING] = (
+        "bernoulli"
+    )
+    rate: Rates | None = None
+    max_arrivals: Annotated[Whole, Field(ge=1, le=MAX_ARRIVALS)] | None = None
+    on_slots: Annotated[Number, Field(ge=1)] | None = None
+    off_slots: Annotated[Number, Field(ge=1)] | None = None
+    file: Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")] | None = None
+    weight: Weights = 1.0
+
+
+class UtilitySpec(Section):
+    kind: Annotated[Literal["log", "alpha_fair", "linear"], ANY_SPELLING] = "log"
+    scale: Positive = 10.0
+    alpha: Annotated[Number, Field(ge=0, le=100)] | None = None
+    weight: Weights = 1.0
+    drop_penalty: Positive | None = None
+
+
+class MacSpec(Section):
+    policy: Annotated[Literal["paper"], ANY_SPELLING] = "paper"
+    V: Positive | None = None
+    super_slot: Annotated[Whole, Field(ge=1, le=4096)] | None = None
+    window: Annotated[Whole, Field(ge=1, le=1024)] | None = None
+    contention: Annotated[Literal["sequential", "batched"], ANY_SPELLING] | None = None
+    pipelined: bool | None = None
+
+
+class PhySpec(Section):
+    sample_rate: Annotated[Number, Field(ge=1, le=1e9)] = 500e3
+    packet_bytes: Annotated[Whole, Field(ge=1, le=4000)] = 1500
+    turnaround: Annotated[Number, Field(ge=0, le=60)] = 1e-3
+
+
+class OutageSpec(Section):
+    node: Name
+    stop: Slot
+    restart: Slot | None = None
+
+
+class FaultsSpec(Section):
+    data_loss: Probability = 0.0
+    control_loss: Probability = 0.0
+    missed_energy: Probability = 0.0
+    false_energy: Probability = 0.0
+    capture: Probability = 0.0
+    outages: list[OutageSpec] = []
+
+
+class ScenarioSpec(Section):
+    format_version: Annotated[Whole, Field(ge=1)] = FORMAT_VERSION
+    name: Name
+    slots: Annotated[Slot, Field(ge=1)] = 100_000
+    seed: Seed = 1
+    network: NetworkSpec
+    jobs: Annotated[list[JobSpec], Field(min_length=1, max_length=JOB_TYPES)]
+    utility: UtilitySpec = Field(default_factory=UtilitySpec)
+    mac: MacSpec = Field(default_factory=MacSpec)
+    phy: PhySpec = Field(default_factory=PhySpec)
+    faults: FaultsSpec = Field(default_factory=FaultsSpec)

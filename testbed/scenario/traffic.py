@@ -1,0 +1,84 @@
+"""A job type's arrival keys, checked and turned into numbers for each link."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.errors import KeyProblemError
+from testbed.scenario.checks import by_link, forbid, require
+from testbed.scenario.replay import Replay, read_replay
+from testbed.scenario.spec import MAX_ARRIVALS, JobSpec
+
+_OPTIONAL_KEYS = {"rate", "max_arrivals", "on_slots", "off_slots", "file"}
+_NEEDED_KEYS = {
+    "bernoulli": ["rate"],
+    "poisson": ["rate"],
+    "bursty": ["rate", "on_slots", "off_slots"],
+    "periodic": ["rate"],
+    "replay": ["file"],
+}
+
+
+@dataclass(frozen=True)
+class Traffic:
+    rates: list[float]  # mean jobs per slot, by link
+    max_arrivals: list[int]  # A_max, by link
+    replay: Replay | None = None
+
+
+def build_traffic(
+    job: JobSpec, links: Mapping[str, int], types: Mapping[str, int], slots: int, folder: Path
+) -> Traffic:
+    key, reason = f"jobs.{types[job.name]}", f"for {job.arrivals} arrivals"
+    allowed = {*_NEEDED_KEYS[job.arrivals], *(["max_arrivals"] if job.arrivals == "poisson" else [])}
+    require(job, _NEEDED_KEYS[job.arrivals], key, reason)
+    forbid(job, sorted(_OPTIONAL_KEYS - allowed), key, reason)
+    if job.file is not None:
+        return _replayed(read_replay(folder / job.file, links, types, types[job.name]), len(links), slots)
+    assert job.rate is not None
+    rates = by_link(job.rate, links, 0.0, f"{key}.rate")
+    top = max(rates)
+    if job.arrivals == "periodic":
+        return Traffic(rates, [math.ceil(rate) for rate in rates])
+    if job.arrivals == "poisson":
+        job.max_arrivals = job.max_arrivals or min(math.ceil(top + 3 * math.sqrt(top)) + 1, MAX_ARRIVALS)
+        if top >= job.max_arrivals:
+            raise KeyProblemError(f"{key}.rate", f"{top:g} is not below max_arrivals. Lower it.")
+    elif top > share_of_time_on(job):
+        raise KeyProblemError(
+            f"{key}.rate",
+            f"{top:g} is more than {share_of_time_on(job):g}, the most that {job.arrivals} arrivals can "
+            'bring at one job a slot. Lower it, or use arrivals = "poisson".',
+        )
+    return Traffic(rates, [(job.max_arrivals or 1) if rate else 0 for rate in rates])
+
+
+def share_of_time_on(job: JobSpec) -> float:
+    return job.on_slots / (job.on_slots + job.off_slots) if job.on_slots and job.off_slots else 1.0
+
+
+def _replayed(replay: Replay, links: int, slots: int) -> Traffic:
+    within = replay.slots < slots
+    totals = np.bincount(replay.links[within], replay.counts[within], links)
+    most = np.zeros(links, np.int64)
+    np.maximum.at(most, replay.links, replay.counts)
+    return Traffic((totals / slots).tolist(), most.tolist(), replay)
+
+
+@cache
+def truncated_poisson(mean: float, most: int) -> NDArray[np.float64]:
+    """P(A = k) for k up to `most`, with the intensity raised so that the mean is still `mean`."""
+    counts = np.arange(most + 1)
+    log_factorials = np.array([math.lgamma(count + 1) for count in counts])
+    low, high = -750.0, 50.0
+    for _ in range(70):
+        log_intensity = (low + high) / 2
+        logs = counts * log_intensity - log_factorials
+        masses: NDArray[np.float64] = np.exp(logs - np.logaddexp.reduce(logs))
+        low, high = (log_intensity, high) if masses @ counts < mean else (low, log_intensity)
+    return masses
