@@ -1,8 +1,8 @@
 """One node, step by step.
 
-A backend calls `act` for each step of the plan in order, and `hear` for each window that was not
-silent. `hear` only takes notes, so it may be called as late as the plan's blocks allow and the node
-behaves the same. That is what lets a slow radio and the simulator give one trace.
+A backend calls `speak` or `work` for each step of the plan in order, and `hear` for each window that
+was not silent. `hear` only takes notes, so it may be called as late as the plan's blocks allow
+and the node behaves the same. That is what lets a slow radio and the simulator give one trace.
 """
 
 import numpy as np
@@ -21,24 +21,32 @@ Arrivals = NDArray[np.uint8]  # A_mi, by flow id; with a row for each slot where
 
 
 @rule
-def act(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: Arrivals, out: Header) -> bool:
-    """Take one step. True means: send `out` in this window. A stopped node has nothing to send."""
+def speak(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: Header) -> bool:
+    """Take a step that is a window. True means: send `out` in it. A stopped node has nothing to send."""
     action = step.action
-    sends = False
     if action == Action.INTENT:
         sends = contention.send_intent(mac, node, step, out)
     elif action == Action.CLEAR:
         sends = contention.send_clear(node, step, out)
     elif action == Action.DATA:
         sends = service.send_data(mac, policy, node, step, slot, out)
-    elif action == Action.QUEUES:
-        _update_queues(mac, policy, node, slot, arrivals)
     elif action == Action.HOLD:
         sends = hold.send_hold(mac, node, step, out)
     elif action == Action.ECHO:
         sends = hold.send_echo(node, step, out)
-    elif action == Action.ACK:
+    else:
         sends = acks.send_ack(mac, node, step, slot, out)
+    if sends:
+        out.kind = action
+    return sends
+
+
+@rule
+def work(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: Arrivals) -> None:
+    """Take a step that is not a window."""
+    action = step.action
+    if action == Action.QUEUES:
+        _update_queues(mac, policy, node, slot, arrivals)
     elif action == Action.SETTLE:
         acks.settle(mac, node, step, slot)
     elif action == Action.SERVE:
@@ -49,9 +57,6 @@ def act(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: A
         policy.open_exchange(mac, node, step, slot)
     elif action == Action.CLOSE and node.running:
         policy.close_exchange(mac, node, step, slot)
-    if sends:
-        out.kind = action
-    return sends
 
 
 @rule

@@ -6,8 +6,8 @@ import numpy as np
 
 import mac as mac_package
 import sim_backend
-from mac.jit import Table, table
-from mac.node import Arrivals, act, hear
+from mac.jit import Table, rule, table
+from mac.node import Arrivals, hear, speak, work
 from mac.plan import Action, Plan, Step, is_window
 from mac.policy import Policy
 from mac.state import Header, Mac
@@ -69,22 +69,40 @@ def _run_slots(
     slot = first_slot
     while slot < first_slot + len(arrivals):
         step = steps[index]
-        offered = arrivals[slot - first_slot]
-        count = 0
-        for row in range(len(mac.nodes)):
-            if act(mac, policy, mac.nodes[row], step, slot, offered, headers[row]):
-                senders[count] = row
-                count += 1
         if is_window(step.action):
-            reached = medium.reached[: propagate(medium, faults, senders[:count], slot, step.number)]
-            # Only a false alarm can make a node that nothing reached hear something.
-            for row in everyone if faults.false_energy else reached:
-                sensed = sense(medium, faults, row, slot, step.number)
-                sensed = degrade(faults, sensed, row, slot, step.number, step.action == Action.DATA)
-                if sensed != Sensed.SILENCE:
-                    frame = headers[medium.antennas[row].strongest]
-                    hear(mac, mac.nodes[row], step, slot, sensed == Sensed.FRAME, frame)
-            fall_silent(medium, senders[:count], reached)
-        index = (index + 1) % len(steps)
+            _run_window(mac, policy, step, slot, medium, faults, headers, senders, everyone)
+        else:
+            offered = arrivals[slot - first_slot]
+            for row in range(len(mac.nodes)):
+                work(mac, policy, mac.nodes[row], step, slot, offered)
+        index = index + 1 if index + 1 < len(steps) else 0
         if index == 0 or steps[index].slot != step.slot:
             slot += 1
+
+
+@rule
+def _run_window(
+    mac: Mac,
+    policy: Policy,
+    step: Step,
+    slot: int,
+    medium: Medium,
+    faults: Faults,
+    headers: Table[Header],
+    senders: NodeIds,
+    everyone: NodeIds,
+) -> None:
+    count = 0
+    for row in range(len(mac.nodes)):
+        if speak(mac, policy, mac.nodes[row], step, slot, headers[row]):
+            senders[count] = row
+            count += 1
+    reached = medium.reached[: propagate(medium, faults, senders[:count], slot, step.number)]
+    # Only a false alarm can make a node that nothing reached hear something.
+    for row in everyone if faults.false_energy else reached:
+        sensed = sense(medium, faults, row, slot, step.number)
+        sensed = degrade(faults, sensed, row, slot, step.number, step.action == Action.DATA)
+        if sensed != Sensed.SILENCE:
+            frame = headers[medium.antennas[row].strongest]
+            hear(mac, mac.nodes[row], step, slot, sensed == Sensed.FRAME, frame)
+    fall_silent(medium, senders[:count], reached)

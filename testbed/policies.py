@@ -23,5 +23,9 @@ def configure_policy(spec: ScenarioSpec, network: Network, top_weight: float) ->
     mac.contention = mac.contention or "sequential"
     mac.pipelined = bool(mac.pipelined)
     if mac.V is None:
-        mac.V = float(f"{math.sqrt(min(job.deadline for job in spec.jobs)) / 3 / top_weight:.3g}")
+        # Measured: the best V grows as the root of the deadline. The floor keeps the drop threshold Vβ
+        # above a single job.
+        assert spec.utility.drop_penalty
+        best = 0.3 * math.sqrt(min(job.deadline for job in spec.jobs)) / top_weight
+        mac.V = float(f"{max(best, 1.5 * largest / spec.utility.drop_penalty):.3g}")
     return Paper(), paper_plan(mac.super_slot, mac.window, mac.contention == "sequential", mac.pipelined)

@@ -10,7 +10,7 @@ import mac as mac_package
 from mac.config import build_mac
 from mac.events import EventKind, Events, take_events
 from mac.jit import Table, columns, table
-from mac.node import Arrivals, act, hear
+from mac.node import Arrivals, hear, speak, work
 from mac.plan import Block, Step, is_window
 from mac.policy import Policy
 from mac.state import Header, Mac
@@ -148,7 +148,10 @@ def _act(
     sends: NDArray[np.bool_],
 ) -> None:
     for index in range(first, end):
-        sends[index] = act(mac, policy, mac.nodes[0], steps[index], slot, arrivals, headers[index])
+        if is_window(steps[index].action):
+            sends[index] = speak(mac, policy, mac.nodes[0], steps[index], slot, headers[index])
+        else:
+            work(mac, policy, mac.nodes[0], steps[index], slot, arrivals)
 
 
 @_compile

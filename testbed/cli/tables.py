@@ -56,7 +56,7 @@ def show_summary(scenario: Scenario, summary: Summary) -> None:
     ]
     show_table(["link", "type"], [*figures, "deadline"], rows)
     lines = [
-        f"Net utility {summary['net_utility']:.4f}, with {summary['throughput']:.4f} packets per slot delivered.",
+        f"Net utility {summary['net_utility']:.4f}; {summary['throughput']:.4f} packets a slot delivered.",
         "Jobs: " + ", ".join(f"{summary['jobs'][name]:,} {name}" for name in JOB_COUNTS) + ".",
         f"{summary['collisions']:,} collisions, {summary['late_jobs']:,} late jobs, "
         f"{summary['drops']['last_resort']:,} last-resort drops.",
@@ -107,6 +107,6 @@ def _airtime(scenario: Scenario) -> str:
     shares, phy = scenario.timeline.shares(), scenario.spec.phy
     return (
         f"Control takes {1 - shares['data']:.1%} of airtime ({shares['turnaround']:.1%} is turnarounds) with "
-        f"{phy.packet_bytes}-byte packets\nat {phy.sample_rate / 1e3:g} kS/s and a {phy.turnaround * 1e3:g} ms "
-        "turnaround. Figures per slot leave that out."
+        f"{phy.packet_bytes}-byte packets\nat {phy.sample_rate / 1e3:g} kS/s and a "
+        f"{phy.turnaround * 1e3:g} ms turnaround. Figures per slot leave that out."
     )

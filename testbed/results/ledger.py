@@ -112,7 +112,7 @@ class Ledger:
 @_compile
 def _enter(books: Books, events: Events, outcomes: NDArray[np.uint8]) -> None:
     for row in range(len(events)):
-        event: Event = events[row]  # type: ignore[assignment]
+        event: Event = events[row]
         tally = books.flows[event.flow]
         if event.kind == EventKind.REFUSED:
             tally.refused += 1

@@ -19,7 +19,7 @@ def _persistence(scenario: Scenario) -> Iterator[str]:
     if (least := _heavy_clique(demands, conflicts)) > 1:
         yield f"The ε do not fit the capacity region: conflicting links need {least:.2f} of the slots. {cure}"
     elif (most := _greedy_schedule_length(demands, conflicts)) > 1:
-        yield f"The ε may not fit the capacity region: they need {least:.2f} to {most:.2f} of the slots. {cure}"
+        yield f"The ε may not fit the capacity region ({least:.2f} to {most:.2f} of the slots). {cure}"
 
 
 def _heavy_clique(demands: Sequence[float], conflicts: Sequence[set[int]]) -> float:
@@ -56,6 +56,11 @@ def _timing(scenario: Scenario) -> Iterator[str]:
                 f"Jobs of type {job.name!r} have under two super slots of {super_slot} to win the channel. "
                 "Lower mac.super_slot or lengthen the deadline."
             )
+        if job.size > (threshold := scenario.settings.V * scenario.settings.drop_penalty):
+            yield (
+                f"One job of type {job.name!r} is over the drop threshold Vβ = {threshold:g}, and is dropped "
+                "unless it is sent at once. Raise mac.V."
+            )
     if spec.slots < 10 * (longest := max(job.deadline for job in spec.jobs)):
         yield f"{spec.slots} slots are under ten deadlines of {longest}: start-up will colour the figures."
     if spec.mac.window == 1 and any(scenario.network.conflicts):
@@ -67,4 +72,4 @@ def _traffic(scenario: Scenario) -> Iterator[str]:
         if not any(traffic.rates):
             yield f"No job of type {job.name!r} arrives on any link."
         elif traffic.replay is not None and traffic.replay.slots[-1] >= scenario.spec.slots:
-            yield f"The arrivals of {job.name!r} go on to slot {traffic.replay.slots[-1]}, past the run's end."
+            yield f"Arrivals of {job.name!r} go on to slot {traffic.replay.slots[-1]}, past the run's end."

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
+from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,12 +79,18 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             header = [cell.strip().lower() for cell in cells]
             if "slot" in header and "link" in header:
-                for column in filter(None, header):
-                    look_up(column, dict.fromkeys(_COLUMNS, 0), "column", f"{path}, line {above + 1}")
-                    if header.count(column) > 1:
-                        raise InputError(f"{path}, line {above + 1}: two columns {column!r}. Remove one.")
+                _check_columns(header, f"{path}, line {above + 1}")
                 return above, delimiter, header
     raise InputError(f"{path}: no header names the columns slot and link. Begin with the line: slot,link")
+
+
+def _check_columns(header: list[str], place: str) -> None:
+    """Other columns are ignored, unless they look like a misspelling of one that is absent."""
+    for column in _COLUMNS:
+        if header.count(column) > 1:
+            raise InputError(f"{place}: two columns {column!r}. Remove one.")
+        if column not in header and (close := get_close_matches(column, header, n=1, cutoff=0.7)):
+            raise InputError(f"{place}: there is no column {close[0]!r}. Did you mean {column!r}?")
 
 
 def _whole(cell: str, column: str, place: str) -> int:

@@ -116,7 +116,7 @@ class FaultsSpec(Section):
     missed_energy: Probability = 0.0
     false_energy: Probability = 0.0
     capture: Probability = 0.0
-    outages: list[OutageSpec] = []
+    outages: list[OutageSpec] = Field(default_factory=list)
 
 
 class ScenarioSpec(Section):

@@ -1,0 +1,62 @@
+"""The simulator's speed, scaling, memory and start-up. Each case runs in a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+PROGRAM = """
+import json, resource, sys, time, testbed
+keys = json.loads(sys.argv[1])
+testbed.run(testbed.load_scenario("grid24", {"slots": 8, "mac.policy": keys["mac.policy"]}))
+scenario = testbed.load_scenario("grid24", keys)
+start = time.perf_counter()
+testbed.run(scenario)
+rate = len(scenario.network.links) * scenario.spec.slots / (time.perf_counter() - start)
+print(rate, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+# grid24's links have 4.33 conflicts on average, and so do these.
+LARGE = {"generate": {"kind": "random_geometric", "links": 10_000, "degree": 4.37}}
+
+
+def measure(keys: dict[str, object], **environment: str) -> tuple[float, float]:
+    """Link-slots a second over a whole `run`, with arrivals and accounting, and peak memory in MiB."""
+    arguments = [sys.executable, "-c", PROGRAM, json.dumps(keys)]
+    rate, memory = map(float, subprocess.check_output(arguments, env=os.environ | environment).split())
+    return rate, memory
+
+
+def start_up() -> None:
+    command = [str(Path(sys.executable).with_name("intentmac")), "run", "fim3", "--slots", "5000"]
+    with tempfile.TemporaryDirectory() as cache:
+        for which in ("first", "second"):
+            start = time.perf_counter()
+            done = subprocess.run(
+                command,
+                env=os.environ | {"INTENTMAC_CACHE": cache},
+                capture_output=True,
+                text=True,
+                check=True,
+            )
+            print(f"{which} start: {time.perf_counter() - start:.1f} s  {done.stderr.strip()}")
+
+
+def main() -> None:
+    policy: dict[str, object] = {"mac.policy": sys.argv[1] if len(sys.argv) > 1 else "paper"}
+    measure(policy | {"slots": 8})  # so that no figure includes the compiler's memory
+    rate, memory = measure(policy | {"slots": 500_000})
+    print(f"grid24, 500,000 slots: {rate / 1e6:.2f} million link-slots/s, {memory:.0f} MiB")
+    long_rate, memory = measure(policy | {"slots": 5_000_000})
+    print(f"grid24, 5,000,000 slots: {long_rate / 1e6:.2f} million link-slots/s, {memory:.0f} MiB")
+    plain, _ = measure(policy | {"slots": 400}, NUMBA_DISABLE_JIT="1")
+    print(f"grid24, uncompiled: {plain:,.0f} link-slots/s; compiled is {rate / plain:,.0f} times as fast")
+    large, memory = measure(policy | {"slots": 10_000, "network": LARGE})
+    print(f"10,000 links: {large / 1e6:.2f} million/s, {rate / large:.2f} times the cost, {memory:.0f} MiB")
+    start_up()
+
+
+if __name__ == "__main__":
+    main()

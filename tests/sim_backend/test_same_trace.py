@@ -1,0 +1,41 @@
+"""Nodes that each have tables of their own, and bytes between them, do what the compiled loop does."""
+
+import json
+import os
+import random
+import subprocess
+import sys
+
+import pytest
+
+import testbed
+from tests.support import MODES, mode_name, random_document, scenario_of, traced
+
+FAULTS = {"data_loss": 0.1, "control_loss": 0.1, "missed_energy": 0.3, "false_energy": 0.01, "capture": 0.4}
+
+
+@pytest.mark.parametrize("faulty", [False, True], ids=["perfect", "faulty"])
+@pytest.mark.parametrize("mode", MODES, ids=mode_name)
+@pytest.mark.parametrize("seed", range(8))
+def test_stepped_nodes_give_the_compiled_trace(seed, mode, faulty, tmp_path):
+    document = random_document(100 + seed, mode, slots=250, most_links=5)
+    # A long turnaround makes nodes hear as late as the plan allows, which proves its dependencies.
+    document["phy"] = {"packet_bytes": 20, "turnaround": (0, 0.001, 1)[seed % 3]}
+    if faulty:
+        node = random.Random(seed).choice(scenario_of(**document).network.nodes)
+        document["faults"] = FAULTS | {"outages": [{"node": node, "stop": 83, "restart": 121}]}
+    scenario = scenario_of(**document)
+    summary, *trace = traced(scenario, tmp_path / "compiled")
+    stepped, *stepped_trace = traced(scenario, tmp_path / "stepped", "sim-radio")
+    assert stepped_trace == trace
+    radio = stepped.pop("radio")
+    assert stepped | {"backend": "sim"} == summary
+    assert (radio["intact_jobs"], radio["corrupt_jobs"]) == (summary["jobs"]["delivered"], 0)
+
+
+def test_uncompiled_code_gives_the_compiled_result():
+    keys = {"slots": 300, "faults": FAULTS}
+    program = f"import json, testbed as t; print(json.dumps(t.run(t.load_scenario('fim3', {keys}))))"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    plain = subprocess.check_output([sys.executable, "-W", "error", "-c", program], env=environment)
+    assert json.loads(plain) == testbed.run(testbed.load_scenario("fim3", keys))

@@ -1,0 +1,106 @@
+"""Scenarios for tests, and ways to look at a run that share no code with the ledger."""
+
+import csv
+import random
+from itertools import combinations
+from pathlib import Path
+
+from typer.testing import CliRunner
+
+import testbed
+from testbed.cli.main import app
+from testbed.scenario.load import from_document
+
+MODES = [
+    {"contention": contention, "pipelined": pipelined}
+    for contention in ("sequential", "batched")
+    for pipelined in (False, True)
+]
+
+
+def mode_name(mode):
+    return f"{mode['contention']}{'-pipelined' * mode['pipelined']}"
+
+
+def scenario_of(**document):
+    defaults = {
+        "name": "test",
+        "slots": 2000,
+        "network": {"links": ["a"]},
+        "jobs": [{"name": "job", "size": 2, "deadline": 200, "rate": 0.2}],
+    }
+    document = defaults | document
+    document["mac"] = {"policy": "paper"} | document.get("mac", {})
+    return from_document(document, Path())
+
+
+def random_network(rng, most_links):
+    count = rng.randint(2, most_links)
+    density = rng.choice([0.15, 0.4, 0.9])
+    if rng.random() < 0.4:
+        names = [f"l{index}" for index in range(count)]
+        pairs = [list(pair) for pair in combinations(names, 2) if rng.random() < density]
+        return {"links": names, "conflicts": pairs}
+    nodes = [f"n{index}" for index in range(rng.randint(2, 2 * count))]
+    links = [dict(zip(("tx", "rx"), rng.sample(nodes, 2), strict=True), name=f"l{i}") for i in range(count)]
+    used = sorted({link[end] for link in links for end in ("tx", "rx")})
+    return {"links": links, "hears": [list(p) for p in combinations(used, 2) if rng.random() < density / 2]}
+
+
+def random_job(rng, name):
+    size = rng.choice([1, 1, 2, 3, 4, 8])
+    job = {"name": name, "size": size, "deadline": size + rng.choice([1, 5, 30, 100, 400])}
+    rate = rng.choice([0.002, 0.03, 0.2, 0.5])
+    return job | rng.choice(
+        [
+            {"rate": 2 * rate},
+            {"rate": rate, "weight": 1.5},
+            {"arrivals": "poisson", "rate": 4 * rate},
+            {"arrivals": "periodic", "rate": 3 * rate},
+            {"arrivals": "bursty", "rate": rate, "on_slots": 30, "off_slots": 20},
+        ]
+    )
+
+
+def random_document(seed, mode, slots, most_links=9):
+    rng = random.Random(seed)
+    jobs = [random_job(rng, f"t{index}") for index in range(rng.randint(1, 3))]
+    super_slot = max(job["size"] for job in jobs) + rng.choice([0, 0, 1, 4, 9, 32, 65])
+    return {
+        "seed": seed,
+        "slots": slots,
+        "network": random_network(rng, most_links),
+        "jobs": jobs,
+        "utility": rng.choice([{}, {"kind": "linear"}, {"kind": "alpha_fair", "alpha": 2, "scale": 3}]),
+        "mac": {"V": rng.choice([1, 6, 20, 100]), "super_slot": super_slot, "window": rng.choice([2, 5, 16])}
+        | mode,
+    }
+
+
+def conflicting_names(network):
+    """The definition in docs/protocol.md, applied to a scenario's own text."""
+    if "conflicts" in network:
+        return {frozenset(pair) for pair in network["conflicts"]}
+    hears = {frozenset(pair) for pair in network["hears"]}
+    hears |= {frozenset((link["tx"], link["rx"])) for link in network["links"]}
+    return {
+        frozenset((a["name"], b["name"]))
+        for a, b in combinations(network["links"], 2)
+        if {a["tx"], a["rx"]} & {b["tx"], b["rx"]}
+        or {a["tx"], b["rx"]} in hears
+        or {b["tx"], a["rx"]} in hears
+    }
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def traced(scenario, folder, backend="sim"):
+    summary = testbed.run(scenario, backend=backend, out=folder, trace=True)
+    return summary, read_csv(folder / "jobs.csv"), read_csv(folder / "slots.csv")
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
