@@ -6,9 +6,8 @@ from numpy.typing import NDArray
 import testbed
 from mac.events import EventKind
 from testbed.backends.compiled import CompiledBackend
-from testbed.results.ledger import Ledger
-from testbed.runner import strides
 from testbed.scenario.resolve import Scenario
+from testbed.schedule import strides
 
 CASES = {
     "lost frames leave energy": {},
@@ -27,7 +26,8 @@ def overlap_lengths(scenario: Scenario) -> NDArray[np.int64]:
     super_slot, types = scenario.plan.super_slot, len(scenario.spec.jobs)
     # The empty row at each end closes any overlap that is still open.
     held = np.zeros((scenario.spec.slots // super_slot + 3, len(scenario.network.links)), np.int8)
-    for events in strides(scenario, CompiledBackend(scenario), Ledger(scenario)):
+    backend = CompiledBackend(scenario)
+    for events in map(backend.advance, strides(scenario, backend.longest_stride)):
         scheduled = events[events["kind"] == EventKind.SCHEDULED]
         held[scheduled["slot"] // super_slot + 1, scheduled["flow"] // types] = 1
     edges = [

@@ -21,6 +21,8 @@ class Purpose(IntEnum):
     CAPTURE = 9
     STRONGEST = 10
     POSITION = 11
+    PATH_PHASE = 12
+    OSCILLATOR = 13
 
 
 @rule

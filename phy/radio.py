@@ -27,9 +27,19 @@ class Burst(NamedTuple):
     frame: bytes
 
 
+class Signal(NamedTuple):
+    """What a modem measured of a frame."""
+
+    start: float  # of the burst; from a radio, in ticks after the time at which it was due
+    rssi_db: float  # relative to full scale
+    snr_db: float  # Es/N0, with interference and distortion counted as noise
+    frequency_offset: float  # as a share of the sample rate
+
+
 class Heard(NamedTuple):
     sensed: Sensed
     frame: bytes = b""
+    signal: Signal | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,10 @@ class Trouble(Enum):
 class RadioEvent(NamedTuple):
     trouble: Trouble
     tick: int
+
+
+class RadioError(RuntimeError):
+    """A radio, or something that it depends on, cannot go on. The message names which."""
 
 
 class Radio(Protocol):

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from mac.plan import Action, Plan, Step, is_window
-from phy.burst_format import window_samples
+from mac.plan import Action, Block, Plan, Step, is_window
 from phy.frames import DATA_HEADER_BYTES, HEADER_BYTES, ack_bytes
 from phy.radio import Window
 from testbed.scenario.spec import PhySpec
@@ -24,6 +23,16 @@ class Timeline:
     def window(self, index: int, slot: int) -> Window:
         step = self.plan.steps[index]
         return Window(*self.span(index, slot), slot, int(step.number), bool(step.action == Action.DATA))
+
+    def start_after(self, block: Block, slot: int) -> int:
+        """When the block that follows this one begins."""
+        if block.end < len(self.spans):
+            return self.span(block.end, slot)[0]
+        return self.span(0, slot)[0] + self.period
+
+    def slot_start(self, slot: int) -> int:
+        place = slot % self.plan.super_slot
+        return self.span(next(block.first for block in self.plan.blocks if block.slot == place), slot)[0]
 
     def shares(self) -> dict[str, float]:
         """How airtime divides between data slots, control mini-slots and waiting for radios."""
@@ -55,6 +64,7 @@ def lay_out(plan: Plan, phy: PhySpec) -> Timeline:
 
 
 def _length(step: Step, phy: PhySpec) -> int:
+    window_samples = phy.burst_format.window_samples
     if step.action == Action.DATA:
         return window_samples(DATA_HEADER_BYTES + phy.packet_bytes)
     if step.action == Action.ACK:

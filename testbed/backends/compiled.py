@@ -1,33 +1,41 @@
 """The `sim` backend: the compiled whole-network loop."""
 
-from collections.abc import Sequence
+import numpy as np
 
+import mac as mac_package
+from mac import lifecycle
 from mac.config import build_mac
 from mac.events import Events, take_events
-from mac.node import Arrivals
+from mac.jit import columns
+from phy import frames
+from phy.compiled import Compiler
 from sim_backend.loop import NetworkLoop
-from testbed.backends.base import Ending, apply_switch, ending_of, merge_endings
-from testbed.scenario.outages import Switch
+from testbed.backends.base import Ending, apply_switch
 from testbed.scenario.resolve import Scenario
+from testbed.schedule import Stride
 
 # Enough for Python's share of a stride to vanish, and little enough for its events to stay in cache.
 _FLOW_SLOTS_IN_A_STRIDE = 1 << 17
+
+_report_queued = Compiler(mac_package, frames, _nrt=False)(lifecycle.report_queued)
 
 
 class CompiledBackend:
     def __init__(self, scenario: Scenario) -> None:
         load = sum(max(flow.config.max_arrivals, 1) for flow in scenario.flows)
-        self.stride = max(_FLOW_SLOTS_IN_A_STRIDE // load, 1)
-        self.mac = build_mac(scenario.settings, scenario.node_configs, self.stride)
+        self.longest_stride = max(_FLOW_SLOTS_IN_A_STRIDE // load, 1)
+        self.mac = build_mac(scenario.settings, scenario.node_configs, self.longest_stride)
         self._loop = NetworkLoop(
             self.mac, scenario.policy, scenario.plan, scenario.network.gains_db, scenario.faults
         )
 
-    def advance(self, slot: int, arrivals: Arrivals, switches: Sequence[Switch]) -> Events:
-        for switch in switches:
+    def advance(self, stride: Stride) -> Events:
+        for switch in stride.switches:
             apply_switch(self.mac, self.mac.nodes[switch.node], switch)
-        self._loop.advance(slot, arrivals)
+        self._loop.advance(stride.slot, stride.arrivals)
         return take_events(self.mac.log)
 
     def finish(self, slots: int) -> Ending:
-        return merge_endings([ending_of(self.mac, slots)], {})
+        _report_queued(self.mac, slots)
+        flows = columns(self.mac.flows)
+        return Ending(take_events(self.mac.log), flows[np.argsort(flows["id"])])

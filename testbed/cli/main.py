@@ -33,7 +33,7 @@ OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace what
 @app.command()
 def run(
     source: ScenarioArgument,
-    backend: Annotated[str, typer.Option(metavar="NAME", help="sim or sim-radio.")] = "sim",
+    backend: Annotated[str, typer.Option(metavar="NAME", help="sim, sim-radio or gnuradio.")] = "sim",
     policy: PolicyOption = None,
     slots: Annotated[str | None, typer.Option(metavar="N", help="Instead of the scenario's.")] = None,
     seed: Annotated[str | None, typer.Option(metavar="N", help="Instead of the scenario's.")] = None,
@@ -42,6 +42,14 @@ def run(
     trace: Annotated[bool, typer.Option("--trace", help="Also write jobs.csv and slots.csv.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
     overwrite: OverwriteOption = False,
+    processes: Annotated[
+        bool, typer.Option("--processes", help="gnuradio: a process for each node.")
+    ] = False,
+    channel: Annotated[Path | None, typer.Option(metavar="FILE", help="gnuradio: your .grc or .py.")] = None,
+    ports: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="gnuradio: attach a flowgraph here.")
+    ] = None,
+    patience: Annotated[float, typer.Option(metavar="SECONDS", help="For a peer that is silent.")] = 10.0,
 ) -> None:
     """Run a scenario."""
     with exit_statuses():
@@ -52,7 +60,16 @@ def run(
         scenario = _load(source, assignments, {"mac.policy": policy, "slots": slots, "seed": seed})
         with progress_bar(scenario.spec.slots, "slots") as progress:
             summary = runner.run(
-                scenario, backend=backend, out=out, trace=trace, overwrite=overwrite, progress=progress
+                scenario,
+                backend=backend,
+                out=out,
+                trace=trace,
+                overwrite=overwrite,
+                progress=progress,
+                processes=processes,
+                channel=channel,
+                ports=ports,
+                patience=patience,
             )
         if as_json:
             print(summary_as_json(summary))
@@ -85,6 +102,30 @@ def init(
         except OSError as error:
             raise InputError(f"{file}: cannot write there ({error.strerror}). Name another file.") from None
         tell(f"Wrote {file}.")
+
+
+@app.command()
+def node(
+    listen: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where `run` finds it.")
+    ] = "tcp://127.0.0.1:5870",
+) -> None:
+    """Be one node of whatever `intentmac run` sends here."""
+    with exit_statuses():
+        from testbed.interruption import Interruption
+        from testbed.nodes.server import NodeServer
+
+        with Interruption():
+            NodeServer().serve(listen)
+
+
+@app.command()
+def doctor() -> None:
+    """Say which Python has GNU Radio, UHD and SoapySDR, or how to install them."""
+    with exit_statuses():
+        from testbed.cli.doctor import show_libraries
+
+        show_libraries()
 
 
 def _load(source: str, assignments: list[str] | None, options: dict[str, str | None]) -> "Scenario":

@@ -62,6 +62,12 @@ def show_summary(scenario: Scenario, summary: Summary) -> None:
         f"{summary['drops']['last_resort']:,} last-resort drops.",
         _airtime(scenario),
     ]
+    if radio := summary.get("radio"):
+        snr = "" if radio["mean_snr_db"] is None else f" Mean SNR {radio['mean_snr_db']:.1f} dB."
+        lines.append(
+            f"Payloads: {radio['intact_jobs']:,} jobs intact, {radio['corrupt_jobs']:,} corrupt.{snr} "
+            f"Real-time factor {radio['real_time_factor']:.2f}."
+        )
     stdout.print("\n".join(lines), soft_wrap=True)
 
 

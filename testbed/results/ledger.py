@@ -91,6 +91,7 @@ class Ledger:
             marks=np.full(flows["capacity"].sum(), NONE),
             delay_counts=np.zeros(flows["bins"].sum(), np.int64),
         )
+        self.enter(columns(table(Event, 0)))  # compiles it before a run's clock starts
 
     def offer(self, arrivals: Arrivals) -> None:
         """Counted from the traffic and not from the nodes, so that a job which they lose shows."""

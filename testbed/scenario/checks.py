@@ -20,15 +20,15 @@ def look_up(name: str, known: Mapping[str, int], what: str, key: str) -> int:
     return known[name]
 
 
-def by_link(
-    value: float | dict[str, float], links: Mapping[str, int], absent: float, key: str
+def by_name(
+    value: float | dict[str, float], ids: Mapping[str, int], what: str, absent: float, key: str
 ) -> list[float]:
-    """One number for all links, or a table of them in which a link may be left out."""
+    """One number for all links or nodes, or a table of them in which some may be left out."""
     if not isinstance(value, dict):
-        return [value] * len(links)
-    values = [absent] * len(links)
+        return [value] * len(ids)
+    values = [absent] * len(ids)
     for name, number in value.items():
-        values[look_up(name, links, "link", key)] = number
+        values[look_up(name, ids, what, key)] = number
     return values
 
 

@@ -1,7 +1,7 @@
 """The kinds of value that scenario keys take."""
 
 import unicodedata
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
@@ -43,6 +43,12 @@ Slot = Annotated[Whole, Field(ge=0, le=10**15)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Positive = Annotated[Number, Field(ge=1e-9, le=1e9)]
 Rate = Annotated[Number, Field(ge=0, le=255)]
-Rates = Annotated[Annotated[Rate, SINGLE] | Annotated[dict[Name, Rate], TABLE], BY_SHAPE]
-Weights = Annotated[Annotated[Positive, SINGLE] | Annotated[dict[Name, Positive], TABLE], BY_SHAPE]
+T = TypeVar("T")
+OneOrByName = Annotated[Annotated[T, SINGLE] | Annotated[dict[Name, T], TABLE], BY_SHAPE]
+Rates = OneOrByName[Rate]
+Weights = OneOrByName[Positive]
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
+Tap = Annotated[
+    Annotated[Number, SINGLE] | Annotated[list[Number], Field(min_length=2, max_length=2), TABLE],
+    Discriminator(lambda value: "<table>" if isinstance(value, list) else "<single>"),
+]

@@ -14,14 +14,16 @@ from mac.plan import Plan
 from mac.policy import Policy
 from mac.state import Settings
 from phy.frames import NETWORK_IDS, SEQUENCE_NUMBERS
+from phy.loopback.channel import Channel
 from sim_backend.faults import Faults
 from testbed.errors import KeyProblemError
 from testbed.policies import configure_policy
-from testbed.scenario.checks import by_link, forbid, index_names, require
+from testbed.scenario.channel import build_channel, check_channel
+from testbed.scenario.checks import by_name, forbid, index_names, look_up, require
 from testbed.scenario.network import Network, build_network
 from testbed.scenario.outages import Switch, build_switches
 from testbed.scenario.replay import replay_as_csv
-from testbed.scenario.spec import ScenarioSpec, UtilitySpec
+from testbed.scenario.spec import NodeSpec, ScenarioSpec, UtilitySpec
 from testbed.scenario.traffic import Traffic, build_traffic
 from testbed.timeline import Timeline, lay_out
 
@@ -49,6 +51,7 @@ class Scenario:
     policy: Policy
     plan: Plan
     switches: list[Switch]
+    node_specs: list[NodeSpec]
 
     def __repr__(self) -> str:
         return f"<Scenario {self.spec.name!r}>"
@@ -59,6 +62,10 @@ class Scenario:
     @cached_property
     def timeline(self) -> Timeline:
         return lay_out(self.plan, self.spec.phy)
+
+    @cached_property
+    def channel(self) -> Channel:
+        return build_channel(self.spec, self.network)
 
     @property
     def faults(self) -> Faults:
@@ -127,14 +134,18 @@ def resolve(spec: ScenarioSpec, folder: Path) -> Scenario:
     ]
     _check_memory(flows, spec.slots)
     switches = build_switches(spec.faults.outages, network, plan.super_slot)
-    return Scenario(spec, network, traffic, flows, settings, policy, plan, switches)
+    check_channel(spec, network)
+    node_specs = [NodeSpec()] * len(network.nodes)
+    for name, node_spec in spec.nodes.items():
+        node_specs[look_up(name, network.node_ids, "node", "nodes")] = node_spec
+    return Scenario(spec, network, traffic, flows, settings, policy, plan, switches, node_specs)
 
 
 def _weights(spec: ScenarioSpec, network: Network) -> list[list[float]]:
     """U'(0), by job type and link."""
-    of_links = by_link(spec.utility.weight, network.link_ids, 1.0, "utility.weight")
+    of_links = by_name(spec.utility.weight, network.link_ids, "link", 1.0, "utility.weight")
     of_types = [
-        by_link(job.weight, network.link_ids, 1.0, f"jobs.{index}.weight")
+        by_name(job.weight, network.link_ids, "link", 1.0, f"jobs.{index}.weight")
         for index, job in enumerate(spec.jobs)
     ]
     return [[a * b for a, b in zip(of_links, of_type, strict=True)] for of_type in of_types]

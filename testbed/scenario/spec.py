@@ -2,10 +2,12 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from mac.state import MAX_JOB_PACKETS
 from phy.frames import JOB_TYPES, MAX_AGE
+from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
+from testbed.nodes.endpoints import check_address
 from testbed.scenario.fields import (
     ANY_SPELLING,
     BY_SHAPE,
@@ -13,6 +15,7 @@ from testbed.scenario.fields import (
     TABLE,
     Name,
     Number,
+    OneOrByName,
     Pair,
     Positive,
     Probability,
@@ -20,6 +23,7 @@ from testbed.scenario.fields import (
     Section,
     Seed,
     Slot,
+    Tap,
     Weights,
     Whole,
 )
@@ -102,6 +106,27 @@ class PhySpec(Section):
     sample_rate: Annotated[Number, Field(ge=1, le=1e9)] = 500e3
     packet_bytes: Annotated[Whole, Field(ge=1, le=4000)] = 1500
     turnaround: Annotated[Number, Field(ge=0, le=60)] = 1e-3
+    modulation: Annotated[Literal["qpsk", "bpsk"], ANY_SPELLING] = "qpsk"
+    guard: Annotated[Whole, Field(ge=8, le=10_000)] = 16
+    false_alarm: Annotated[Number, Field(ge=1e-15, le=0.1)] = 1e-9
+
+    @property
+    def burst_format(self) -> BurstFormat:
+        return BurstFormat(BITS_PER_SYMBOL[self.modulation], self.guard)
+
+
+class ChannelSpec(Section):
+    snr_db: Annotated[Number, Field(ge=-30, le=100)] = 30.0
+    frequency_offset: OneOrByName[Number] | None = None
+    clock_ppm: OneOrByName[Annotated[Number, Field(ge=-100, le=100)]] = 0.0
+    delay: Annotated[Whole, Field(ge=0)] = 0
+    taps: Annotated[list[Tap], Field(min_length=1)] = Field(default_factory=lambda: list[Tap]([1.0]))
+    doppler: Annotated[Number, Field(ge=0)] = 0.0
+    k_factor: Annotated[Number, Field(ge=0)] = 0.0
+
+
+class NodeSpec(Section):
+    address: Annotated[str, AfterValidator(check_address)] | None = None
 
 
 class OutageSpec(Section):
@@ -129,4 +154,6 @@ class ScenarioSpec(Section):
     utility: UtilitySpec = Field(default_factory=UtilitySpec)
     mac: MacSpec = Field(default_factory=MacSpec)
     phy: PhySpec = Field(default_factory=PhySpec)
+    channel: ChannelSpec = Field(default_factory=ChannelSpec)
+    nodes: dict[Name, NodeSpec] = Field(default_factory=dict)
     faults: FaultsSpec = Field(default_factory=FaultsSpec)

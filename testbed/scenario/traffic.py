@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import KeyProblemError
-from testbed.scenario.checks import by_link, forbid, require
+from testbed.scenario.checks import by_name, forbid, require
 from testbed.scenario.replay import Replay, read_replay
 from testbed.scenario.spec import MAX_ARRIVALS, JobSpec
 
@@ -41,7 +41,7 @@ def build_traffic(
     if job.file is not None:
         return _replayed(read_replay(folder / job.file, links, types, types[job.name]), len(links), slots)
     assert job.rate is not None
-    rates = by_link(job.rate, links, 0.0, f"{key}.rate")
+    rates = by_name(job.rate, links, "link", 0.0, f"{key}.rate")
     top = max(rates)
     if job.arrivals == "periodic":
         return Traffic(rates, [math.ceil(rate) for rate in rates])

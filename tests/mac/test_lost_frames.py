@@ -9,9 +9,10 @@ from phy.frames import FrameKind
 from phy.radio import Heard, RadioWrapper, Sensed
 from sim_backend.radio import Air, SimulatedRadio
 from testbed.backends.compiled import CompiledBackend
-from testbed.backends.stepped import SteppedBackend
+from testbed.backends.radios import RadioBackend, from_group
+from testbed.nodes.group import NodeGroup
 from testbed.results.ledger import Ledger
-from testbed.runner import strides
+from testbed.schedule import Stride, strides
 from tests.support import MODES, mode_name, scenario_of
 
 
@@ -37,8 +38,8 @@ def lone_link(loses, outages=()):
     )
     air = Air(scenario.network.gains_db, scenario.faults)
     radios = {node: Deaf(SimulatedRadio(air, node), scenario.network_id, loses) for node in (0, 1)}
-    backend, ledger = SteppedBackend(scenario, radios), Ledger(scenario)
-    logs = list(strides(scenario, backend, ledger))
+    backend, ledger = RadioBackend(scenario, [from_group(NodeGroup(scenario, radios))]), Ledger(scenario)
+    logs = [backend.advance(stride) for stride in strides(scenario, backend.longest_stride)]
     ending = backend.finish(500)
     events = np.concatenate([*logs, ending.events])
     ledger.enter(events)
@@ -91,10 +92,10 @@ def test_two_conflicting_holders_part(mode, capture):
         faults={"capture": capture},
     )
     backend, full = CompiledBackend(scenario), np.ones((200, 2), np.uint8)
-    backend.advance(0, full, [])
+    backend.advance(Stride(0, full, []))
     for row in (0, 1):
         backend.mac.nodes[2 * row].held = row
-    events = backend.advance(200, full, [])
+    events = backend.advance(Stride(200, full, []))
     holders = np.bincount(events["slot"][events["kind"] == EventKind.SCHEDULED] // 4 - 50, minlength=50)
     assert capture or holders[0] == 2  # a captured INTENT wins, learns of the other, and leaves at once
     assert holders[8:].max() <= 1

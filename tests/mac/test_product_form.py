@@ -12,6 +12,7 @@ from mac.events import EventKind
 from mac.jit import columns
 from mac.plan import Action
 from testbed.backends.compiled import CompiledBackend
+from testbed.schedule import Stride
 from tests.support import MODES, conflicting_names, mode_name, scenario_of
 
 NETWORKS = {
@@ -46,7 +47,7 @@ def p_value(network, mode, activation_error=0.0):
 
     states, stride = np.zeros(SAMPLES, int), 100 * SPACING
     for slot in range(0, SAMPLES * SPACING, stride):
-        events = backend.advance(slot, np.zeros((stride, len(names)), np.uint8), [])
+        events = backend.advance(Stride(slot, np.zeros((stride, len(names)), np.uint8), []))
         events = events[(events["kind"] == EventKind.SCHEDULED) & (events["slot"] % SPACING == SPACING - 1)]
         np.add.at(states, events["slot"] // SPACING, 1 << events["flow"])
 

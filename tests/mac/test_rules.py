@@ -10,6 +10,7 @@ from mac.glauber import activation_probability
 from mac.utility import rate_worth, utility
 from testbed.arrivals import ArrivalStream
 from testbed.backends.compiled import CompiledBackend
+from testbed.schedule import Stride
 from tests.support import scenario_of
 
 
@@ -51,7 +52,7 @@ def test_every_slot_obeys_the_papers_equations():
     scheduled, current, left, drops = False, None, 0, 0
     for t in range(4000):
         A = stream.take(1)
-        events = backend.advance(t, A, [])
+        events = backend.advance(Stride(t, A, []))
         if t % T == 0:
             scheduled = 0 in events["flow"][events["kind"] == EventKind.SCHEDULED]
         if not left:

@@ -1,5 +1,6 @@
 """One node on one radio: the adapter between `mac.node` and `phy.radio`."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Sequence
 
@@ -8,19 +9,20 @@ from numpy.typing import NDArray
 
 import mac as mac_package
 from mac.config import build_mac
-from mac.events import EventKind, Events, take_events
+from mac.events import EventKind, take_events
 from mac.jit import Table, columns, table
 from mac.node import Arrivals, hear, speak, work
-from mac.plan import Block, Step, is_window
+from mac.plan import Block, Step, is_window, slots_until_settled
 from mac.policy import Policy
 from mac.state import Header, Mac
 from phy import frames
 from phy.compiled import Compiler
 from phy.frames import Frame, FrameKind
 from phy.radio import Burst, Heard, Radio, Sensed, Window
-from testbed.backends.base import Ending, apply_switch, ending_of
+from testbed.backends.base import apply_switch
 from testbed.errors import InputError
-from testbed.payloads import Reassembler, job_bytes
+from testbed.nodes.payloads import Reassembler, job_bytes
+from testbed.nodes.report import STRIDE, Report, merge_events
 from testbed.scenario.outages import Switch
 from testbed.scenario.resolve import Scenario
 
@@ -30,11 +32,14 @@ _compile = Compiler(__file__, mac_package, frames, _nrt=False)
 class RadioNode:
     """Its tables hold this node alone, so it cannot know more than its radio tells it."""
 
-    def __init__(self, scenario: Scenario, node: int, radio: Radio, log_slots: int) -> None:
+    def __init__(self, scenario: Scenario, node: int, radio: Radio) -> None:
         config = scenario.node_configs[node]
-        self.health: Counter[str] = Counter()
+        self._health = Counter[str]()
+        self._unreported = merge_events([])
         self._radio = radio
-        self._mac = build_mac(scenario.settings, [config], log_slots)
+        self._mac = build_mac(
+            scenario.settings, [config], STRIDE + slots_until_settled(scenario.plan.super_slot)
+        )
         self._policy, self._steps, self._timeline = scenario.policy, scenario.plan.steps, scenario.timeline
         self._network_id, self._packet_bytes = scenario.network_id, scenario.spec.phy.packet_bytes
         self._sizes = [job.size for job in scenario.spec.jobs]
@@ -48,6 +53,10 @@ class RadioNode:
             for job_type, flow in enumerate(link.flows)
         }
         _check_radio(scenario, radio)
+        # Neither call does anything but compile, which must not wait until a burst is due.
+        nothing = np.zeros(0, np.uint8)
+        _act(self._mac, self._policy, self._steps, 0, 0, 0, nothing, self._headers, self._sends)
+        _hear(self._mac, self._steps, len(self._steps) - 1, 0, False, self._headers)
 
     def play(self, block: Block, slot: int, arrivals: Arrivals) -> None:
         """Hear what is over by the time that the block must be handed to the radio, and hand it over."""
@@ -70,7 +79,7 @@ class RadioNode:
                 self._unheard.append((index, window))
                 if self._sends[index]:
                     bursts.append(Burst(window, self._frame_bytes(index, slot)))
-        self._radio.send(bursts, until=self._timeline.span(block.end - 1, slot)[1])
+        self._radio.send(bursts, until=self._timeline.start_after(block, slot))
 
     def listen_until(self, tick: float) -> None:
         due = []
@@ -81,18 +90,34 @@ class RadioNode:
             for (index, window), heard in zip(due, all_heard, strict=True):
                 if heard.sensed != Sensed.SILENCE:
                     self._hear(index, window.slot, heard)
-            self.health.update(event.trouble.value for event in self._radio.take_events())
+            self._health.update(event.trouble.value for event in self._radio.take_events())
 
     def apply(self, switches: Sequence[Switch]) -> None:
         for switch in switches:
             if switch.node == self._mac.nodes[0].id:
+                self.listen_until(math.inf)
                 apply_switch(self._mac, self._mac.nodes[0], switch)
 
-    def take_events(self) -> Events:
-        return take_events(self._mac.log)
+    def draft_report(self, slot: int, end: int) -> Report:
+        """As soon as these slots have been played, since the queues move on."""
+        self._unreported = merge_events([self._unreported, take_events(self._mac.log)])
+        return Report(
+            int(self._mac.nodes[0].id),
+            slot,
+            end,
+            merge_events([]),
+            columns(self._mac.flows).copy(),
+            Counter(),
+        )
 
-    def finish(self, slots: int) -> Ending:
-        return ending_of(self._mac, slots)
+    def has_heard_all_before(self, slot: int) -> bool:
+        return not self._unheard or self._unheard[0][1].slot >= slot
+
+    def complete(self, draft: Report) -> Report:
+        events = merge_events([self._unreported, take_events(self._mac.log)])
+        due = events["slot"] < draft.end
+        self._unreported, health, self._health = events[~due], self._health, Counter()
+        return draft._replace(events=events[due], health=health)
 
     def _frame_bytes(self, index: int, slot: int) -> bytes:
         frame = Frame(*columns(self._headers)[index].item())
@@ -108,6 +133,8 @@ class RadioNode:
 
     def _hear(self, index: int, slot: int, heard: Heard) -> None:
         frame = self._decode(heard)
+        if heard.signal is not None:
+            self._health.update(measured_frames=1, snr_millibels=round(100 * heard.signal.snr_db))
         if frame is not None:
             columns(self._headers)[index] = frame[:-1]
         delivered = _hear(self._mac, self._steps, index, slot, frame is not None, self._headers)
@@ -117,13 +144,13 @@ class RadioNode:
             reassembler.add(frame, slot)
             if delivered:
                 intact = reassembler.take(frame.sequence) == self._job_bytes(frame, slot)
-                self.health["intact_jobs" if intact else "corrupt_jobs"] += 1
+                self._health["intact_jobs" if intact else "corrupt_jobs"] += 1
 
     def _decode(self, heard: Heard) -> Frame | None:
         try:
             return frames.decode(heard.frame, self._network_id) if heard.sensed == Sensed.FRAME else None
         except frames.FrameError:
-            self.health["foreign_frames"] += 1
+            self._health["foreign_frames"] += 1
             return None
 
 

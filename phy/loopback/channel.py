@@ -1,0 +1,67 @@
+"""Starting the flowgraph: the built-in one, or a user's."""
+
+import json
+import shutil
+import subprocess
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phy.helpers import GNU_RADIO, Helper, interpreter_for
+from phy.radio import RadioError
+
+Complex = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Frequencies are shares of the sample rate. Lists are by node."""
+
+    seed: int
+    gains: list[list[Complex]]  # by listener, then by sender
+    noise: float  # RMS
+    frequency_offsets: list[float]
+    tx_ratios: list[float]
+    rx_ratios: list[float]
+    taps: list[Complex]
+    doppler: float
+    k_factor: float
+
+
+def resampling_ratios(clock_ppm: float) -> tuple[float, float]:
+    """From a node's clock to the air's and back, rounded as GNU Radio will round them."""
+    ratio = 1 + clock_ppm * 1e-6
+    return float(np.float32(ratio)), float(np.float32(1 / ratio))
+
+
+def start_built_in(channel: Channel, ports: Path, scratch: Path) -> Helper:
+    settings = scratch / "channel.json"
+    settings.write_text(json.dumps(asdict(channel)))
+    return _start(Path(__file__).with_name("flowgraph.py"), ports, settings)
+
+
+def start_own(flowgraph: Path, ports: Path, scratch: Path) -> Helper:
+    """A GNU Radio Companion file, or a Python script."""
+    if flowgraph.suffix.lower() != ".grc":
+        return _start(flowgraph, ports)
+    command = [
+        interpreter_for(GNU_RADIO),
+        shutil.which("grcc") or "grcc",
+        "-o",
+        str(scratch),
+        str(flowgraph.absolute()),
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL)
+    # Embedded Python blocks become files beside the flowgraph's own.
+    scripts = [script for script in scratch.glob("*.py") if b"gr.top_block" in script.read_bytes()]
+    if done.returncode or not scripts:
+        raise RadioError(
+            f"grcc could not compile {flowgraph}:\n{(done.stdout + done.stderr).strip()[-1500:]}"
+        )
+    return _start(scripts[0], ports)
+
+
+def _start(script: Path, ports: Path, *arguments: Path) -> Helper:
+    command: list[str | Path] = [interpreter_for(GNU_RADIO), script.absolute(), *arguments]
+    return Helper("The GNU Radio channel", command, {"INTENTMAC_PORTS": f"ipc://{ports}"})

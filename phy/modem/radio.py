@@ -1,0 +1,106 @@
+"""A radio made of the modem and a stream of samples."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Protocol
+
+from phy.modem.burst import HEAD_BYTES, BurstFormat
+from phy.modem.energy import CALIBRATION_WINDOWS, EnergyDetector
+from phy.modem.jit import Samples
+from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
+from phy.modem.receiver import Reception, clean, receive
+from phy.modem.transmitter import modulate
+from phy.radio import Burst, Capabilities, Heard, RadioEvent, Sensed, Window
+
+# Control frames share a preamble and most of their bits, so the sum of two can decode as one of them.
+# That would hide a collision. A frame that was sent over counts only when it is this much the stronger.
+CAPTURE_RATIO = 10 ** (8 / 10)
+_PLAINLY_NOT_NOISE = 4.0
+
+
+class SampleStream(Protocol):
+    @property
+    def capabilities(self) -> Capabilities: ...
+
+    def write(self, bursts: Sequence[tuple[int, Samples]], until: int) -> None:
+        """Send each burst from its tick, and otherwise nothing before tick `until`."""
+
+    def read(self, start: int, end: int) -> Samples:
+        """Wait for these ticks' samples. Reads go forward in time, and begin before tick 0."""
+
+    def take_events(self) -> list[RadioEvent]: ...
+
+
+def lead_in(shape: BurstFormat) -> int:
+    """The ticks before the first window in which a radio learns its noise floor."""
+    return (CALIBRATION_WINDOWS + 1) * shape.window_samples(HEAD_BYTES)
+
+
+class WindowReceiver:
+    """Turns a window's samples into a frame, energy or silence."""
+
+    def __init__(self, shape: BurstFormat, false_alarm: float) -> None:
+        self._shape = shape
+        symbols = (shape.burst_samples(HEAD_BYTES) - 2 * HALF_SPAN) // SAMPLES_PER_SYMBOL
+        self.energy = EnergyDetector(shape.guard, symbols, false_alarm)
+
+    def hear(self, samples: Samples) -> Heard:
+        excess = self.energy.excess(clean(samples[: self.energy.samples_needed], 0j))
+        if excess <= self.energy.threshold:
+            return Heard(Sensed.SILENCE)
+        found = next(receive(clean(samples, self.energy.dc), self._shape, 2 * self._shape.guard), None)
+        if found is None or _collided(found, excess):
+            return Heard(Sensed.ENERGY)
+        return Heard(
+            Sensed.FRAME, found.frame, found.signal._replace(start=found.signal.start - self._shape.guard)
+        )
+
+
+def _collided(found: Reception, excess: float) -> bool:
+    unexplained = excess / (1 + found.check_snr)
+    return found.check_snr < CAPTURE_RATIO and unexplained > _PLAINLY_NOT_NOISE
+
+
+class ModemRadio:
+    def __init__(self, stream: SampleStream, shape: BurstFormat, false_alarm: float) -> None:
+        self._stream, self._shape = stream, shape
+        self._receiver = WindowReceiver(shape, false_alarm)
+        self._calibrated = False
+        self._sent_in: deque[Window] = deque()
+        warm_up(shape)
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return self._stream.capabilities
+
+    def send(self, bursts: Sequence[Burst], until: int) -> None:
+        guard = self._shape.guard
+        self._sent_in.extend(burst.window for burst in bursts)
+        timed = [(window.start + guard, modulate(frame, self._shape)) for window, frame in bursts]
+        # No burst begins in a window's guard. Saying so lets a channel hold a few samples back.
+        self._stream.write(timed, until + guard)
+
+    def listen(self, windows: Sequence[Window]) -> list[Heard]:
+        if windows and not self._calibrated:
+            start = windows[0].start - lead_in(self._shape)
+            length = CALIBRATION_WINDOWS * self._receiver.energy.samples_needed
+            self._receiver.energy.calibrate(clean(self._stream.read(start, start + length), 0j))
+            self._calibrated = True
+        return [self._listen_to(window) for window in windows]
+
+    def take_events(self) -> list[RadioEvent]:
+        return self._stream.take_events()
+
+    def _listen_to(self, window: Window) -> Heard:
+        # Even the latest burst has only its last pulse's tail in what is left out.
+        samples = self._stream.read(window.start, window.end - HALF_SPAN)
+        if self._sent_in and self._sent_in[0] == window:
+            self._sent_in.popleft()
+            return Heard(Sensed.SILENCE)
+        return self._receiver.hear(samples)
+
+
+def warm_up(shape: BurstFormat) -> None:
+    """Compile or load the modem now, and not when the first burst is due."""
+    if WindowReceiver(shape, 0.01).hear(modulate(b"warm up", shape)).frame != b"warm up":
+        raise RuntimeError("the modem cannot decode its own burst")

@@ -1,0 +1,43 @@
+"""A frame as samples."""
+
+import zlib
+
+import numpy as np
+
+from phy.modem import burst
+from phy.modem.burst import BurstFormat, to_symbols
+from phy.modem.coding import convolve, crc24, scramble
+from phy.modem.jit import Bits, Samples, entry
+from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL, TAPS
+
+# The mean power is a quarter of full scale, and no peak reaches it.
+SYMBOL_ENERGY = 0.5
+
+
+def modulate(frame: bytes, shape: BurstFormat) -> Samples:
+    """The first symbol peaks at sample `HALF_SPAN`."""
+    if len(frame) > burst.MAX_FRAME_BYTES:
+        raise ValueError(f"a burst carries up to {burst.MAX_FRAME_BYTES} bytes, not {len(frame)}")
+    head, body = frame, b""
+    if len(frame) != burst.HEAD_BYTES:
+        head = len(frame).to_bytes(burst.HEAD_BYTES)
+        body = frame + zlib.crc32(frame).to_bytes(burst.BODY_CHECK_BYTES)
+    parts = np.frombuffer(head, np.uint8), np.frombuffer(body, np.uint8)
+    return _modulate(shape.preamble, *parts, shape.bits_per_symbol)
+
+
+@entry
+def _modulate(preamble: Samples, head: Bits, body: Bits, bits_per_symbol: int) -> Samples:
+    check = crc24(head) ^ (burst.BODY_FOLLOWS if len(body) else 0)
+    checked = np.empty(burst.HEAD_BYTES + burst.HEAD_CHECK_BYTES, np.uint8)
+    for index in range(len(checked)):
+        checked[index] = head[index] if index < len(head) else check >> 8 * (len(checked) - 1 - index) & 0xFF
+    symbols = np.concatenate((preamble, to_symbols(convolve(scramble(checked)), bits_per_symbol)))
+    if len(body):
+        symbols = np.concatenate((symbols, to_symbols(convolve(scramble(body)), bits_per_symbol)))
+    samples = np.zeros(len(symbols) * SAMPLES_PER_SYMBOL + 2 * HALF_SPAN, np.complex64)
+    for tap in range(len(TAPS)):
+        weight, shifted = np.float32(TAPS[tap] * SYMBOL_ENERGY**0.5), samples[tap:]
+        for index in range(len(symbols)):
+            shifted[index * SAMPLES_PER_SYMBOL] += weight * symbols[index]
+    return samples

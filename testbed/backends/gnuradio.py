@@ -1,0 +1,78 @@
+"""The `gnuradio` backend: every frame crosses a flowgraph as samples."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from phy.helpers import GNU_RADIO, Helper, interpreter_for
+from phy.loopback.channel import start_built_in, start_own
+from phy.modem.radio import warm_up
+from testbed.backends.base import Options
+from testbed.backends.radios import RadioBackend, Source, from_group, simulated_group
+from testbed.errors import InputError
+from testbed.nodes.controller import Controller
+from testbed.nodes.group import NodeGroup
+from testbed.nodes.messages import Job
+from testbed.nodes.open_radio import open_loopback
+from testbed.scenario.resolve import Scenario
+
+MAX_NODES = 100
+
+
+@contextmanager
+def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
+    _check(scenario, options)
+    # Once here, rather than in each node's process at the same time.
+    warm_up(scenario.spec.phy.burst_format)
+    simulated_group(scenario)
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="intentmac-")))
+        ports = options.ports.absolute() if options.ports else scratch
+        nodes = range(len(scenario.network.nodes))
+        for node in nodes:
+            stack.callback((ports / f"tx-{node}").unlink, missing_ok=True)
+        watched: list[Helper | Controller] = []
+
+        def check() -> None:
+            for peer in watched:
+                peer.check()
+
+        if options.channel:
+            watched.append(stack.enter_context(start_own(options.channel, ports, scratch)))
+        elif options.ports:
+            logging.getLogger("intentmac").info("Waiting for a flowgraph on the ports in %s.", ports)
+        else:
+            watched.append(stack.enter_context(start_built_in(scenario.channel, ports, scratch)))
+
+        jobs = {
+            node: Job(files=scenario.files(), node=node, ports=str(ports), patience=options.patience)
+            for node in nodes
+            if options.processes or scenario.node_specs[node].address
+        }
+        # A node that is missing must be named before the channel, which waits for it, is blamed.
+        patience = options.patience * (2 if jobs else 1)
+        radios = {
+            node: open_loopback(stack, scenario, node, ports, patience, check)
+            for node in nodes
+            if node not in jobs
+        }
+        sources: list[Source] = [from_group(NodeGroup(scenario, radios))] if radios else []
+        if jobs:
+            controller = stack.enter_context(Controller(scenario, jobs, scratch))
+            watched.append(controller)
+            controller.start(check)
+            sources.append(lambda stride: controller.reports(stride, check))
+        yield RadioBackend(scenario, sources)
+
+
+def _check(scenario: Scenario, options: Options) -> None:
+    if (count := len(scenario.network.nodes)) > MAX_NODES:
+        raise InputError(f"network: {count} nodes, and the loopback takes {MAX_NODES}. Use the sim backend.")
+    if options.channel and not options.channel.is_file():
+        raise InputError(f"--channel {options.channel}: no such file. Name a .grc or .py flowgraph.")
+    if options.ports and not options.ports.is_dir():
+        raise InputError(f"--ports {options.ports}: no such folder. Create it.")
+    if options.channel or not options.ports:
+        interpreter_for(GNU_RADIO)

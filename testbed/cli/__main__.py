@@ -1,0 +1,3 @@
+from testbed.cli.main import app
+
+app(prog_name="intentmac")

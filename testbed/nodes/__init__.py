@@ -1,0 +1,1 @@
+"""Nodes on radios, in this process or in others."""

@@ -1,0 +1,24 @@
+"""ZeroMQ addresses."""
+
+import ipaddress
+import re
+
+ADDRESS = re.compile(r"ipc://[^\x00]+|tcp://(?P<host>[\w.*-]+):(\d{1,5}|\*)")
+
+
+def is_local(address: str) -> bool:
+    match = ADDRESS.fullmatch(address)
+    if match is None:
+        return False
+    try:
+        return match["host"] in (None, "localhost") or ipaddress.ip_address(match["host"]).is_loopback
+    except ValueError:
+        return False
+
+
+def check_address(address: str) -> str:
+    """Of a node to connect to."""
+    match = ADDRESS.fullmatch(address)
+    if match is None or (match["host"] and "*" in address) or len(address) > 100:
+        raise ValueError("write tcp://HOST:PORT, or ipc://PATH with a short path")
+    return address

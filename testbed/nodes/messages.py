@@ -1,0 +1,70 @@
+"""What passes between the controller and a node: a JSON part, then arrays as plain bytes.
+
+The controller repeats its order and the node its answer, several times a second. Either can then be
+lost, or its sender restarted, and each is the other's heartbeat.
+"""
+
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import BaseModel, Field, ValidationError
+
+MAX_MESSAGE_BYTES = 256 << 20
+
+Count = Annotated[int, Field(ge=0, lt=2**62)]
+FileName = Annotated[str, Field(pattern=r"^[a-z0-9-]+\.(toml|csv)$")]
+
+
+class MessageError(ValueError):
+    """The peer sent something that is not a message."""
+
+
+class Job(BaseModel):
+    files: dict[FileName, str]
+    node: Count
+    ports: str
+    patience: Annotated[float, Field(gt=0, le=86400)]
+
+
+class Order(BaseModel):
+    build: str
+    run: str
+    action: Literal["prepare", "start", "stop"]
+    job: Job | None = None  # only for a node that has said that it is idle
+    have: Count = 0  # the controller has the reports of all slots before this
+
+
+class ReportHead(BaseModel):
+    slot: Count
+    end: Count
+    health: dict[str, int]
+
+
+class Answer(BaseModel):
+    build: str
+    state: Literal["idle", "busy", "preparing", "ready", "running", "done", "failed"]
+    failure: str = ""
+    reports: list[ReportHead] = []  # each has two more parts: its events and its flows
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def parse(kind: type[M], part: bytes) -> M:
+    try:
+        return kind.model_validate_json(part)
+    except ValidationError as error:
+        raise MessageError(f"not a valid {kind.__name__.lower()}: {error.errors()[0]['msg']}") from None
+
+
+@cache
+def build() -> str:
+    """The version, and a digest that also tells apart two checkouts in which someone edited a rule."""
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    for package in ("mac", "phy"):
+        for path in sorted((root / package).rglob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{version('intentmac')}+{digest.hexdigest()[:8]}"
