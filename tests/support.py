@@ -2,20 +2,71 @@
 
 import csv
 import random
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
 from itertools import combinations
 from pathlib import Path
 
+import pytest
 from typer.testing import CliRunner
 
 import testbed
+from phy.helpers import GNU_RADIO, find
 from testbed.cli.main import app
 from testbed.scenario.load import from_document
 
+INTENTMAC = Path(sys.executable).with_name("intentmac")
+POLICIES_ON_RADIOS = ["paper"]
 MODES = [
     {"contention": contention, "pipelined": pipelined}
     for contention in ("sequential", "batched")
     for pipelined in (False, True)
 ]
+
+
+def needs(library):
+    return pytest.mark.skipif(
+        find(library) is None, reason=f"needs {library.name}: {library.install_command}"
+    )
+
+
+needs_gnuradio = needs(GNU_RADIO)
+
+
+@contextmanager
+def started(*command, **options):
+    with subprocess.Popen(list(map(str, command)), stderr=subprocess.PIPE, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition, process=None, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert process is None or process.poll() is None, process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def has_content(path):
+    return lambda: path.exists() and path.stat().st_size > 0
+
+
+def children(process):
+    """By id, the command lines of the processes that this one started."""
+    ids = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+    return {int(child): Path(f"/proc/{child}/cmdline").read_text() for child in ids}
+
+
+def is_running(process_id):
+    try:
+        return Path(f"/proc/{process_id}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
 
 
 def mode_name(mode):
@@ -97,8 +148,8 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
-def traced(scenario, folder, backend="sim"):
-    summary = testbed.run(scenario, backend=backend, out=folder, trace=True)
+def traced(scenario, folder, backend="sim", **options):
+    summary = testbed.run(scenario, backend=backend, out=folder, trace=True, **options)
     return summary, read_csv(folder / "jobs.csv"), read_csv(folder / "slots.csv")
 
 

@@ -29,6 +29,8 @@ SetOption = Annotated[
 PolicyOption = Annotated[str | None, typer.Option(metavar="NAME", help="Instead of the scenario's policy.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 
+_TEMPLATES = {".toml": "testbed/scenario/template.toml", ".grc": "phy/loopback/example.grc"}
+
 
 @app.command()
 def run(
@@ -91,9 +93,9 @@ def init(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml"),
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Write a commented scenario to start from."""
+    """Write a commented scenario to start from, or for FILE.grc a channel."""
     with exit_statuses():
-        template = Path(__file__).parents[1] / "scenario" / "template.toml"
+        template = Path(__file__).parents[2] / _TEMPLATES.get(file.suffix.lower(), _TEMPLATES[".toml"])
         try:
             with file.open("wb" if overwrite else "xb") as created:
                 created.write(template.read_bytes())

@@ -1,17 +1,11 @@
 import json
 import signal
-import subprocess
-import sys
-import time
-from pathlib import Path
 
 import pytest
 
 import testbed
 from testbed.scenario.load import BUILT_IN
-from tests.support import command, read_csv
-
-INTENTMAC = Path(sys.executable).with_name("intentmac")
+from tests.support import INTENTMAC, command, has_content, read_csv, started, wait_until
 
 
 @pytest.fixture
@@ -128,11 +122,11 @@ def test_names_stay_text(file, tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_keeps_its_results(number, tmp_path):
     arguments = [INTENTMAC, "run", "fim3", "--slots", "1e9", "--out", tmp_path, "--trace"]
-    with subprocess.Popen(arguments, stderr=subprocess.DEVNULL) as process:
+    with started(*arguments) as process:
         trace = tmp_path / "slots.csv"
-        while process.poll() is None and not (trace.exists() and trace.stat().st_size):
-            time.sleep(0.05)
+        wait_until(has_content(trace), process)
         process.send_signal(number)
+        process.wait(60)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (process.returncode, summary["complete"]) == (130, False)
     assert summary["packets_sent"] == len(read_csv(trace)) > 0
