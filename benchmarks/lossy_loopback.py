@@ -82,7 +82,7 @@ def main() -> None:
     print("|---" * 6 + "|")
     for snr_db in (8, 5, 4, 3.5, 3, 2.5):
         keys = {"slots": 4000, "phy.packet_bytes": 200, "channel.snr_db": snr_db, "phy.false_alarm": 1e-4}
-        summary, rates, simulated = compare("fim3", keys)
+        summary, rates, simulated = compare("fim3", keys | {"mac.policy": "paper"})
         print(
             f"| {snr_db} dB | {rates['data_loss']:.1%} | {rates['control_loss']:.1%} "
             f"| {summary['throughput']:.3f} | {min(simulated):.3f} to {max(simulated):.3f} "

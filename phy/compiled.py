@@ -34,7 +34,7 @@ class Compiler:
 
     def __call__(self, function: F, variant: str = "") -> F:
         """`variant` names any code that comes in through the arguments."""
-        folder = _writable_folder(self._digest + variant)
+        folder = writable_cache(self._digest + variant)
         usual = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
         try:
@@ -48,7 +48,7 @@ def _files_of(source: ModuleType | str) -> list[Path]:
     return sorted(path.parent.rglob("*.py")) if path.name == "__init__.py" else [path]
 
 
-def _writable_folder(name: str) -> Path | None:
+def writable_cache(name: str) -> Path | None:
     """None rather than a folder that Numba would replace with its own, which is not keyed."""
     folder = Path(os.environ.get("INTENTMAC_CACHE") or platformdirs.user_cache_path("intentmac"), name)
     try:

@@ -12,6 +12,7 @@ JOB_TYPES = 1 << 8
 SEQUENCE_NUMBERS = 1 << 24
 MAX_AGE = (1 << 24) - 1
 MAX_ACK_SLOTS = 32
+BEACON_BYTES = HEADER_BYTES + 8
 
 
 class FrameKind(IntEnum):
@@ -21,6 +22,7 @@ class FrameKind(IntEnum):
     ECHO = 4
     ACK = 5
     DATA = 6
+    BEACON = 7  # the radios' own; the MAC never sees one
 
 
 class Frame(NamedTuple):
@@ -33,6 +35,12 @@ class Frame(NamedTuple):
     sequence: int = 0
     age: int = 0  # slots since the job was admitted
     payload: bytes = b""
+
+
+class Beacon(NamedTuple):
+    node: int
+    super_slot: int
+    age: int  # super slots since the time master sent what this time stems from
 
 
 class FrameError(ValueError):
@@ -58,7 +66,21 @@ def encode(frame: Frame, network: int) -> bytes:
     if frame.kind == FrameKind.DATA:
         place = bytes((frame.job_type, frame.packet))
         return header + place + frame.sequence.to_bytes(3) + frame.age.to_bytes(3) + frame.payload
-    return header
+    return header + frame.payload if frame.kind == FrameKind.BEACON else header
+
+
+def encode_beacon(beacon: Beacon, network: int) -> bytes:
+    body = beacon.super_slot.to_bytes(6, signed=True) + beacon.age.to_bytes(2)
+    return encode(Frame(FrameKind.BEACON, beacon.node, payload=body), network)
+
+
+def decode_beacon(data: bytes, network: int) -> Beacon:
+    frame = decode(data, network)
+    if frame.kind != FrameKind.BEACON:
+        raise FrameError(f"a frame of kind {frame.kind} is no beacon")
+    return Beacon(
+        frame.link, int.from_bytes(frame.payload[:6], signed=True), int.from_bytes(frame.payload[6:])
+    )
 
 
 def decode(data: bytes, network: int) -> Frame:
@@ -79,6 +101,8 @@ def _with_body(frame: Frame, body: bytes) -> Frame:
             return frame
         case FrameKind.ACK if 0 < len(body) <= MAX_ACK_SLOTS // 8:
             return frame._replace(received=int.from_bytes(body, "little"))
+        case FrameKind.BEACON if len(body) == BEACON_BYTES - HEADER_BYTES:
+            return frame._replace(payload=body)
         case FrameKind.DATA if len(body) >= DATA_HEADER_BYTES - HEADER_BYTES:
             return frame._replace(
                 job_type=body[0],

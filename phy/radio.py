@@ -1,5 +1,6 @@
 """What a node needs of a radio. Time is counted in sample ticks from the start of the run."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum
@@ -53,6 +54,9 @@ class Trouble(Enum):
     LATE = "late"
     UNDERFLOW = "underflow"
     OVERFLOW = "overflow"
+    UNSYNCED = "unsynced"  # a burst was withheld, since the time is in doubt
+    STRAY = "stray"  # from a serial modem: garbage, or a frame outside its window
+    UNPLUGGED = "unplugged"
 
 
 class RadioEvent(NamedTuple):
@@ -78,6 +82,22 @@ class Radio(Protocol):
 
     def take_events(self) -> list[RadioEvent]:
         """What went wrong since the last call."""
+
+
+class OwnWindows:
+    """The windows in which a radio sends, and is therefore deaf."""
+
+    def __init__(self) -> None:
+        self._windows: deque[Window] = deque(maxlen=1 << 16)
+
+    def add(self, bursts: Sequence[Burst]) -> None:
+        self._windows.extend(burst.window for burst in bursts)
+
+    def take(self, window: Window) -> bool:
+        """Whether it is one of them. Those before it are forgotten."""
+        while self._windows and self._windows[0].start < window.start:
+            self._windows.popleft()
+        return bool(self._windows) and self._windows[0] == window
 
 
 class RadioWrapper:

@@ -19,19 +19,26 @@ from testbed.scenario.resolve import Scenario
 from testbed.schedule import strides
 
 
+# The simulator need not wait for these two imports.
 def _on_gnuradio(scenario: Scenario, options: Options) -> AbstractContextManager[Backend]:
-    from testbed.backends.gnuradio import on_gnuradio  # the simulator need not wait for this import
+    from testbed.backends.gnuradio import on_gnuradio
 
     return on_gnuradio(scenario, options)
+
+
+def _on_devices(scenario: Scenario, options: Options) -> AbstractContextManager[Backend]:
+    from testbed.backends.devices import on_devices
+
+    return on_devices(scenario, options)
 
 
 BACKENDS: dict[str, Callable[[Scenario, Options], AbstractContextManager[Backend]]] = {
     "sim": lambda scenario, _: nullcontext(CompiledBackend(scenario)),
     "sim-radio": lambda scenario, _: nullcontext(on_simulated_radios(scenario)),
     "gnuradio": _on_gnuradio,
+    "virtual": _on_devices,
+    "hardware": _on_devices,
 }
-# The backends on which each option means something.
-_OPTION_BACKENDS = {"processes": ["gnuradio"], "channel": ["gnuradio"], "ports": ["gnuradio"]}
 
 PathName = str | os.PathLike[str]
 
@@ -47,6 +54,9 @@ def run(
     processes: bool = False,
     channel: PathName | None = None,
     ports: PathName | None = None,
+    speed: float = 1.0,
+    air: PathName | None = None,
+    keys: PathName | None = None,
     patience: float = Options.patience,
 ) -> Summary:
     """Run a scenario and return the content of summary.json. The arguments are the command's flags.
@@ -55,8 +65,21 @@ def run(
     way, the results so far are written and marked incomplete, and `KeyboardInterrupt` or `RunError` is
     raised.
     """
-    options = Options(processes, Path(channel) if channel else None, Path(ports) if ports else None, patience)
-    _check_options(backend, options)
+    if backend not in BACKENDS:
+        raise InputError(f"There is no backend {backend!r}. {suggest(backend, BACKENDS)}")
+    interruption = Interruption()
+    options = Options(
+        backend=backend,
+        processes=processes,
+        channel=_path(channel),
+        ports=_path(ports),
+        speed=speed,
+        air=_path(air),
+        keys=_path(keys),
+        patience=patience,
+        logs=None if out is None else Path(out, "logs").absolute(),
+        check=interruption.check,
+    )
     if out is not None:
         check_vacant(Path(out), scenario, overwrite)
     elif trace:
@@ -64,7 +87,7 @@ def run(
     try:
         with ExitStack() as stack:
             ledger = Ledger(scenario)
-            interruption = stack.enter_context(Interruption())
+            stack.enter_context(interruption)
             nodes = stack.enter_context(BACKENDS[backend](scenario, options))
             interruption.defer()
             folder = None
@@ -104,11 +127,5 @@ def run(
     return summary
 
 
-def _check_options(backend: str, options: Options) -> None:
-    if backend not in BACKENDS:
-        raise InputError(f"There is no backend {backend!r}. {suggest(backend, BACKENDS)}")
-    for name, backends in _OPTION_BACKENDS.items():
-        if getattr(options, name) and backend not in backends:
-            raise InputError(f"--{name} has no meaning on backend {backend}. Add --backend {backends[0]}.")
-    if not 0 < options.patience <= 86400:
-        raise InputError("--patience: give a time in seconds, above 0 and up to a day.")
+def _path(name: PathName | None) -> Path | None:
+    return None if name is None else Path(name)

@@ -1,11 +1,15 @@
 """The plan laid out in sample ticks."""
 
+import math
 from dataclasses import dataclass
 
 from mac.plan import Action, Block, Plan, Step, is_window
-from phy.frames import DATA_HEADER_BYTES, HEADER_BYTES, ack_bytes
+from phy.frames import BEACON_BYTES, DATA_HEADER_BYTES, HEADER_BYTES, ack_bytes
 from phy.radio import Window
-from testbed.scenario.spec import PhySpec
+from testbed.scenario.radios import modem_timing
+from testbed.scenario.spec import ScenarioSpec
+
+_SECONDS_BETWEEN_BEACONS = 0.25  # of one node
 
 
 @dataclass(frozen=True)
@@ -14,6 +18,7 @@ class Timeline:
     turnaround: int
     spans: list[tuple[int, int]]  # each step's start and end in the first super slot
     period: int  # of a super slot
+    beacons: int  # windows for them, before the first step
 
     def span(self, index: int, slot: int) -> tuple[int, int]:
         offset = slot // self.plan.super_slot * self.period
@@ -23,6 +28,13 @@ class Timeline:
     def window(self, index: int, slot: int) -> Window:
         step = self.plan.steps[index]
         return Window(*self.span(index, slot), slot, int(step.number), bool(step.action == Action.DATA))
+
+    def needed_by(self, block: Block, slot: int) -> float:
+        """When the last window that the block depends on is over."""
+        if block.needs is None:
+            return -math.inf
+        back, index = divmod(block.needs, len(self.spans))
+        return self.span(index, slot)[1] + back * self.period
 
     def start_after(self, block: Block, slot: int) -> int:
         """When the block that follows this one begins."""
@@ -36,23 +48,31 @@ class Timeline:
 
     def shares(self) -> dict[str, float]:
         """How airtime divides between data slots, control mini-slots and waiting for radios."""
-        ticks = {"data": 0, "control": 0}
+        ticks = {"data": 0, "control": self.spans[0][0]}
         for step, (start, end) in zip(self.plan.steps, self.spans, strict=True):
             ticks["data" if step.action == Action.DATA else "control"] += end - start
         ticks["turnaround"] = self.period - sum(ticks.values())
         return {use: count / self.period for use, count in ticks.items()}
 
 
-def lay_out(plan: Plan, phy: PhySpec) -> Timeline:
+def lay_out(plan: Plan, spec: ScenarioSpec, nodes: int) -> Timeline:
+    timeline = _lay_out(plan, spec, 0)
+    if spec.radio is None or spec.radio.sync != "beacon":
+        return timeline
+    share = timeline.period / spec.phy.sample_rate / _SECONDS_BETWEEN_BEACONS
+    return _lay_out(plan, spec, min(math.ceil(nodes * share), nodes))
+
+
+def _lay_out(plan: Plan, spec: ScenarioSpec, beacons: int) -> Timeline:
     """Each block starts as early as it can: after the one before, and a turnaround after what it needs."""
-    turnaround = round(phy.turnaround * phy.sample_rate)
+    turnaround = round((spec.phy.turnaround or 0) * spec.phy.sample_rate)
     spans: list[tuple[int, int]] = []
-    now = 0
+    now = beacons * window_ticks(spec, BEACON_BYTES)
     for block in plan.blocks:
         if block.needs is not None and block.needs >= 0:
             now = max(now, spans[block.needs][1] + turnaround)
         for index in range(block.first, block.end):
-            spans.append((now, now + _length(plan.steps[index], phy)))
+            spans.append((now, now + _length(plan.steps[index], spec)))
             now = spans[-1][1]
     period = now
     for block in plan.blocks:
@@ -60,13 +80,18 @@ def lay_out(plan: Plan, phy: PhySpec) -> Timeline:
             back, index = divmod(block.needs, len(spans))
             wait = spans[index][1] + turnaround - spans[block.first][0]
             period = max(period, -(wait // back))
-    return Timeline(plan, turnaround, spans, period)
+    return Timeline(plan, turnaround, spans, period, beacons)
 
 
-def _length(step: Step, phy: PhySpec) -> int:
-    window_samples = phy.burst_format.window_samples
+def _length(step: Step, spec: ScenarioSpec) -> int:
     if step.action == Action.DATA:
-        return window_samples(DATA_HEADER_BYTES + phy.packet_bytes)
+        return window_ticks(spec, DATA_HEADER_BYTES + spec.phy.packet_bytes)
     if step.action == Action.ACK:
-        return window_samples(ack_bytes(int(step.covers)))
-    return window_samples(HEADER_BYTES) if is_window(step.action) else 0
+        return window_ticks(spec, ack_bytes(int(step.covers)))
+    return window_ticks(spec, HEADER_BYTES) if is_window(step.action) else 0
+
+
+def window_ticks(spec: ScenarioSpec, frame_bytes: int) -> int:
+    if spec.radio is not None and spec.radio.driver == "kiss":
+        return math.ceil(modem_timing(spec.radio).window_seconds(frame_bytes) * spec.phy.sample_rate)
+    return spec.phy.burst_format.window_samples(frame_bytes)

@@ -58,7 +58,7 @@ def has_content(path):
 
 def children(process):
     """By id, the command lines of the processes that this one started."""
-    ids = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+    ids = " ".join(path.read_text() for path in Path(f"/proc/{process.pid}/task").glob("*/children")).split()
     return {int(child): Path(f"/proc/{child}/cmdline").read_text() for child in ids}
 
 

@@ -55,7 +55,7 @@ class LoopbackPort:
             message = samples[first : first + _LONGEST_MESSAGE].data
             self._patiently(lambda: self._tx.send(message), f"is not reading {self._addresses[0]}")  # noqa: B023
 
-    def read(self, start: int, end: int) -> Samples:
+    def read(self, start: int, end: int) -> Samples | None:
         first = round((start + self._lead_in) * self._rx_rate)
         while self._received.end < first + end - start:
             self._patiently(self._receive, f"has sent too few samples to {self._addresses[1]}")

@@ -15,6 +15,7 @@ HEAD_BYTES = 4
 HEAD_CHECK_BYTES = 3
 BODY_CHECK_BYTES = 4
 MAX_FRAME_BYTES = 4095
+MAX_FREQUENCY_OFFSET = 0.02  # of the sample rate
 HEAD_BITS = 8 * (HEAD_BYTES + HEAD_CHECK_BYTES) + TAIL_BITS
 # A head that gives a body's length has its check sum inverted in these bits.
 BODY_FOLLOWS = 0xA5A5A5

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from phy.modem.burst import MAX_FREQUENCY_OFFSET
 from phy.modem.jit import Floats, Samples, kernel
 from phy.modem.pulse import SAMPLES_PER_SYMBOL, matched
 
-MAX_FREQUENCY_OFFSET = 0.02  # of the sample rate
 _FALSE_TRIGGERS = 2e-5  # for each time and frequency tried; a trigger only costs a try at decoding
 _SEGMENT = 4  # symbols over which the carrier hardly turns
 _BATCH = 64

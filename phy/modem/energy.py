@@ -58,6 +58,10 @@ class EnergyDetector:
         """The window's power over the noise floor. Up to `threshold`, that is silence."""
         power, level = _measure(samples, self._start, self._symbols)
         ratio = power / self.floor
+        if power == 0:
+            return ratio  # no receiver is that quiet: the samples are bad
+        if ratio < 1 / 4:
+            self.floor = max(2 * power, _LOWEST_FLOOR)  # it was learned while someone was sending
         if ratio <= self.threshold:
             # Averaging over this many leaves the floor as exact as calibration does.
             self.floor = max(self.floor + (power - self.floor) * 2 / (CALIBRATION_WINDOWS + 1), _LOWEST_FLOOR)

@@ -1,6 +1,5 @@
 """A radio made of the modem and a stream of samples."""
 
-from collections import deque
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -10,7 +9,7 @@ from phy.modem.jit import Samples
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
 from phy.modem.receiver import Reception, clean, receive
 from phy.modem.transmitter import modulate
-from phy.radio import Burst, Capabilities, Heard, RadioEvent, Sensed, Window
+from phy.radio import Burst, Capabilities, Heard, OwnWindows, RadioEvent, Sensed, Window
 
 # Control frames share a preamble and most of their bits, so the sum of two can decode as one of them.
 # That would hide a collision. A frame that was sent over counts only when it is this much the stronger.
@@ -25,8 +24,8 @@ class SampleStream(Protocol):
     def write(self, bursts: Sequence[tuple[int, Samples]], until: int) -> None:
         """Send each burst from its tick, and otherwise nothing before tick `until`."""
 
-    def read(self, start: int, end: int) -> Samples:
-        """Wait for these ticks' samples. Reads go forward in time, and begin before tick 0."""
+    def read(self, start: int, end: int) -> Samples | None:
+        """Wait for these ticks' samples; None if any were lost. Reads go forward, from before tick 0."""
 
     def take_events(self) -> list[RadioEvent]: ...
 
@@ -66,7 +65,7 @@ class ModemRadio:
         self._stream, self._shape = stream, shape
         self._receiver = WindowReceiver(shape, false_alarm)
         self._calibrated = False
-        self._sent_in: deque[Window] = deque()
+        self._sent_in = OwnWindows()
         warm_up(shape)
 
     @property
@@ -75,7 +74,7 @@ class ModemRadio:
 
     def send(self, bursts: Sequence[Burst], until: int) -> None:
         guard = self._shape.guard
-        self._sent_in.extend(burst.window for burst in bursts)
+        self._sent_in.add(bursts)
         timed = [(window.start + guard, modulate(frame, self._shape)) for window, frame in bursts]
         # No burst begins in a window's guard. Saying so lets a channel hold a few samples back.
         self._stream.write(timed, until + guard)
@@ -84,8 +83,9 @@ class ModemRadio:
         if windows and not self._calibrated:
             start = windows[0].start - lead_in(self._shape)
             length = CALIBRATION_WINDOWS * self._receiver.energy.samples_needed
-            self._receiver.energy.calibrate(clean(self._stream.read(start, start + length), 0j))
-            self._calibrated = True
+            if (samples := self._stream.read(start, start + length)) is not None:
+                self._receiver.energy.calibrate(clean(samples, 0j))
+                self._calibrated = True
         return [self._listen_to(window) for window in windows]
 
     def take_events(self) -> list[RadioEvent]:
@@ -94,10 +94,10 @@ class ModemRadio:
     def _listen_to(self, window: Window) -> Heard:
         # Even the latest burst has only its last pulse's tail in what is left out.
         samples = self._stream.read(window.start, window.end - HALF_SPAN)
-        if self._sent_in and self._sent_in[0] == window:
-            self._sent_in.popleft()
+        if self._sent_in.take(window):
             return Heard(Sensed.SILENCE)
-        return self._receiver.hear(samples)
+        # What was not received may have held anything, and energy is the answer that causes no collision.
+        return Heard(Sensed.ENERGY) if samples is None else self._receiver.hear(samples)
 
 
 def warm_up(shape: BurstFormat) -> None:

@@ -15,7 +15,7 @@ from testbed.errors import InputError
 from testbed.nodes.controller import Controller
 from testbed.nodes.group import NodeGroup
 from testbed.nodes.messages import Job
-from testbed.nodes.open_radio import open_loopback
+from testbed.nodes.stations import open_loopback
 from testbed.scenario.resolve import Scenario
 
 MAX_NODES = 100
@@ -36,6 +36,7 @@ def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
         watched: list[Helper | Controller] = []
 
         def check() -> None:
+            options.check()
             for peer in watched:
                 peer.check()
 
@@ -46,8 +47,11 @@ def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
         else:
             watched.append(stack.enter_context(start_built_in(scenario.channel, ports, scratch)))
 
+        files = scenario.files()
         jobs = {
-            node: Job(files=scenario.files(), node=node, ports=str(ports), patience=options.patience)
+            node: Job(
+                files=files, node=node, backend="gnuradio", folder=str(ports), patience=options.patience
+            )
             for node in nodes
             if options.processes or scenario.node_specs[node].address
         }
@@ -60,10 +64,12 @@ def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
         }
         sources: list[Source] = [from_group(NodeGroup(scenario, radios))] if radios else []
         if jobs:
-            controller = stack.enter_context(Controller(scenario, jobs, scratch))
+            controller = stack.enter_context(
+                Controller(scenario, list(jobs.values()), options, scratch, check)
+            )
             watched.append(controller)
-            controller.start(check)
-            sources.append(lambda stride: controller.reports(stride, check))
+            controller.start()
+            sources.append(controller.reports)
         yield RadioBackend(scenario, sources)
 
 

@@ -3,13 +3,14 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from mac.events import EventKind, Events
-from mac.jit import columns, table
+from mac.jit import NONE, columns, table
 from mac.state import Flow
-from phy.radio import RadioError
+from phy.radio import RadioError, Trouble
 from sim_backend.radio import Air, SimulatedRadio
 from testbed.backends.base import Ending
 from testbed.errors import RunError
@@ -18,14 +19,21 @@ from testbed.nodes.report import EVENT_ROW, STRIDE, Report, merge_events
 from testbed.scenario.resolve import Scenario
 from testbed.schedule import Stride
 
-HEALTH_COUNTS = ("intact_jobs", "corrupt_jobs", "foreign_frames", "late", "underflow", "overflow")
+_COUNTS = (
+    "intact_jobs",
+    "corrupt_jobs",
+    "foreign_frames",
+    "bursts",
+    *(t.value for t in Trouble),
+    "absent_slots",
+)
 
-Source = Callable[[Stride], list[Report]]
+Source = Callable[[int, int], list[Report]]  # from a stride's first slot and its end
 
 
 def from_group(group: NodeGroup) -> Source:
     reports = group.reports()
-    return lambda _: next(reports)
+    return lambda _slot, _end: next(reports)
 
 
 class RadioBackend:
@@ -33,23 +41,27 @@ class RadioBackend:
 
     longest_stride = STRIDE
 
-    def __init__(self, scenario: Scenario, sources: Sequence[Source]) -> None:
-        self._scenario, self._sources = scenario, sources
+    def __init__(self, scenario: Scenario, sources: Sequence[Source], real_time: bool = False) -> None:
+        self._scenario, self._sources, self._real_time = scenario, sources, real_time
         self._flows = table(Flow, len(scenario.flows))
-        self._health = Counter[str]()
+        self._earlier_backlog = np.zeros(len(scenario.flows), np.int64)  # summed before a node restarted
+        self._transmitters = np.array([scenario.network.links[flow.link].tx for flow in scenario.flows])
+        self._health = [Counter[str]() for _ in scenario.network.nodes]
         self._held: set[tuple[int, int, int]] = set()
         self._started = time.monotonic()
         self._seconds = 0.0
 
     def advance(self, stride: Stride) -> Events:
         try:
-            reports = [report for source in self._sources for report in source(stride)]
+            reports = [report for source in self._sources for report in source(stride.slot, stride.end)]
         except RadioError as error:
             raise RunError(str(error)) from error
         for report in reports:
-            columns(self._flows)[report.flows["id"]] = report.flows
-            self._health.update(report.health)
+            self._note_queues(report)
+            self._health[report.node].update(report.health)
         events = merge_events([report.events for report in reports])
+        if absent := set(range(len(self._health))) - {report.node for report in reports}:
+            events = self._stand_in_for(list(absent), stride, events)
         for _, kind, flow, sequence, admitted_slot in events[events["kind"] >= EventKind.ADMITTED].tolist():
             change = self._held.add if kind == EventKind.ADMITTED else self._held.discard
             change((flow, sequence, admitted_slot))
@@ -58,12 +70,44 @@ class RadioBackend:
 
     def finish(self, slots: int) -> Ending:
         queued = np.array([(slots, EventKind.QUEUED, *job) for job in self._held], EVENT_ROW)
-        radio: dict[str, float | None] = {name: self._health[name] for name in HEALTH_COUNTS}
-        measured = self._health["measured_frames"]
-        radio["mean_snr_db"] = self._health["snr_millibels"] / 100 / measured if measured else None
+        total = Counter[str]()
+        for health in self._health:
+            total.update(health)
+        radio = _figures(total)
         airtime = self._scenario.timeline.slot_start(slots) / self._scenario.spec.phy.sample_rate
-        radio["real_time_factor"] = airtime / self._seconds if self._seconds else None
+        radio["real_time_factor"] = airtime / self._seconds if self._seconds and not self._real_time else None
+        radio["nodes"] = {
+            name: _figures(health) | {"mean_frequency_offset": _mean(health, "offset_hertz", 1)}
+            for name, health in zip(self._scenario.network.nodes, self._health, strict=True)
+        }
         return Ending(queued, self._flows, {"radio": radio})
+
+    def _note_queues(self, report: Report) -> None:
+        flows, ids = columns(self._flows), report.flows["id"]
+        flows["backlog_sum"][ids] = self._earlier_backlog[ids] + report.flows["backlog_sum"]
+        for peak in ("peak_backlog", "peak_tokens", "peak_delay_debt"):
+            flows[peak][ids] = np.maximum(flows[peak][ids], report.flows[peak])
+
+    def _stand_in_for(self, absent: list[int], stride: Stride, events: Events) -> Events:
+        """A node counts as stopped from its last report on, whatever it still got through."""
+        for node in absent:
+            self._health[node]["absent_slots"] += len(stride.arrivals)
+        silent = np.isin(self._transmitters, absent)
+        self._earlier_backlog[silent] = columns(self._flows)["backlog_sum"][silent]
+        rows = [(stride.slot, EventKind.ABANDONED, *job) for job in self._held if silent[job[0]]]
+        for row, flow in np.argwhere(stride.arrivals * silent).tolist():
+            rows += [(stride.slot + row, EventKind.REFUSED, flow, NONE, NONE)] * int(
+                stride.arrivals[row, flow]
+            )
+        return merge_events([events[~silent[events["flow"]]], np.array(rows, EVENT_ROW)])
+
+
+def _figures(health: Counter[str]) -> dict[str, Any]:
+    return {name: health[name] for name in _COUNTS} | {"mean_snr_db": _mean(health, "snr_millibels", 100)}
+
+
+def _mean(health: Counter[str], name: str, scale: int) -> float | None:
+    return health[name] / scale / health["measured_frames"] if health["measured_frames"] else None
 
 
 def simulated_group(scenario: Scenario) -> NodeGroup:

@@ -1,11 +1,12 @@
 """What `run` and `check` print."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rich import box
 from rich.table import Table
 
 from mac.bounds import queue_bounds
+from phy.radio import Trouble
 from testbed.cli.terminal import stdout
 from testbed.results.summary import JOB_COUNTS, Summary
 from testbed.scenario.resolve import Scenario
@@ -62,13 +63,19 @@ def show_summary(scenario: Scenario, summary: Summary) -> None:
         f"{summary['drops']['last_resort']:,} last-resort drops.",
         _airtime(scenario),
     ]
-    if radio := summary.get("radio"):
-        snr = "" if radio["mean_snr_db"] is None else f" Mean SNR {radio['mean_snr_db']:.1f} dB."
-        lines.append(
-            f"Payloads: {radio['intact_jobs']:,} jobs intact, {radio['corrupt_jobs']:,} corrupt.{snr} "
-            f"Real-time factor {radio['real_time_factor']:.2f}."
-        )
+    if "radio" in summary:
+        lines += _radio_health(summary["radio"])
     stdout.print("\n".join(lines), soft_wrap=True)
+
+
+def _radio_health(radio: Summary) -> Iterator[str]:
+    snr = "" if radio["mean_snr_db"] is None else f" Mean SNR {radio['mean_snr_db']:.1f} dB."
+    pace = f" Real-time factor {radio['real_time_factor']:.2f}." if radio["real_time_factor"] else ""
+    yield f"Payloads: {radio['intact_jobs']:,} jobs intact, {radio['corrupt_jobs']:,} corrupt.{snr}{pace}"
+    for name, node in radio["nodes"].items():
+        keys = (*(trouble.value for trouble in Trouble), "foreign_frames", "absent_slots")
+        if troubles := [f"{node[key]:,} {key.replace('_', ' ')}" for key in keys if node[key]]:
+            yield f"Node {name}, with {node['bursts']:,} bursts: {', '.join(troubles)}."
 
 
 def show_bounds(scenario: Scenario) -> None:
@@ -111,8 +118,10 @@ def _show_setup(scenario: Scenario) -> None:
 
 def _airtime(scenario: Scenario) -> str:
     shares, phy = scenario.timeline.shares(), scenario.spec.phy
+    bit_rate = scenario.spec.radio and scenario.spec.radio.bit_rate
+    rate = f"{bit_rate:g} bit/s" if bit_rate else f"{phy.sample_rate / 1e3:g} kS/s"
     return (
         f"Control takes {1 - shares['data']:.1%} of airtime ({shares['turnaround']:.1%} is turnarounds) with "
-        f"{phy.packet_bytes}-byte packets\nat {phy.sample_rate / 1e3:g} kS/s and a "
-        f"{phy.turnaround * 1e3:g} ms turnaround. Figures per slot leave that out."
+        f"{phy.packet_bytes}-byte packets\nat {rate} and a "
+        f"{(phy.turnaround or 0) * 1e3:g} ms turnaround. Figures per slot leave that out."
     )

@@ -1,15 +1,18 @@
 """Messages, progress and exit statuses. Nothing that is printed is read as markup."""
 
 import logging
+import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
+from phy.radio import RadioError
 from testbed.errors import InputError, RunError
 
 stdout = Console(markup=False, emoji=False, highlight=False)
@@ -27,9 +30,23 @@ def warn(message: str) -> None:
     tell(message, "warning", "yellow")
 
 
+def check_new(file: Path, overwrite: bool) -> None:
+    if not overwrite and os.path.lexists(file):
+        raise InputError(f"{file}: already exists. Name another file, or add --overwrite.")
+
+
+def write_new(file: Path, content: bytes, overwrite: bool) -> None:
+    check_new(file, overwrite)
+    try:
+        file.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{file}: cannot write there ({error.strerror}). Name another file.") from None
+    tell(f"Wrote {file}.")
+
+
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tell(record.getMessage())
+        (warn if record.levelno >= logging.WARNING else tell)(record.getMessage())
 
 
 @contextmanager
@@ -40,7 +57,7 @@ def exit_statuses() -> Iterator[None]:
     logger.addHandler(notices)
     try:
         yield
-    except (InputError, RunError) as error:
+    except (InputError, RunError, RadioError) as error:
         tell(str(error), "error", "bold red")
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
     except KeyboardInterrupt:

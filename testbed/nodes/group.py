@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 from mac.plan import Block
 from phy.radio import Radio
@@ -10,7 +11,7 @@ from sim_backend.faults import FaultyRadio
 from testbed.nodes.radio_node import RadioNode
 from testbed.nodes.report import STRIDE, Report
 from testbed.scenario.resolve import Scenario
-from testbed.schedule import strides
+from testbed.schedule import Stride, strides
 
 
 class NodeGroup:
@@ -25,10 +26,20 @@ class NodeGroup:
             self._blocks[block.slot].append(block)
         next(strides(scenario, 1))  # compiles the arrivals before time matters
 
-    def reports(self) -> Iterator[list[Report]]:
-        """For each stride, once its last window has been heard. A node never waits just to report."""
+    def reports(self, first_slot: int = 0) -> Iterator[list[Report]]:
+        """For each stride, once its last window has been heard. The slots before are skipped at once."""
+        remaining = strides(self._scenario, STRIDE)
+        while (stride := next(remaining)).slot < first_slot:
+            for node in self._nodes:
+                node.apply(stride.switches)
+        for node in self._nodes:
+            node.join(first_slot)
+        return self._play(chain([stride], remaining))
+
+    def _play(self, remaining: Iterator[Stride]) -> Iterator[list[Report]]:
+        """A node never waits just to report."""
         drafts: deque[list[Report]] = deque()
-        for stride in strides(self._scenario, STRIDE):
+        for stride in remaining:
             for node in self._nodes:
                 node.apply(stride.switches)
             for slot, arrivals in enumerate(stride.arrivals, stride.slot):

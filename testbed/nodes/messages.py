@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 
 MAX_MESSAGE_BYTES = 256 << 20
 
@@ -25,14 +25,20 @@ class MessageError(ValueError):
 class Job(BaseModel):
     files: dict[FileName, str]
     node: Count
-    ports: str
+    backend: Literal["gnuradio", "virtual", "hardware"]
+    task: Literal["run", "survey"] = "run"
+    folder: str  # of the sample ports, or of a virtual air
+    speed: Annotated[float, Field(gt=0, le=1)] = 1.0
     patience: Annotated[float, Field(gt=0, le=86400)]
 
 
 class Order(BaseModel):
     build: str
-    run: str
-    action: Literal["prepare", "start", "stop"]
+    run: Annotated[str, Field(pattern=r"^[0-9a-f-]{1,40}$")]
+    attempt: Count = 0  # rises when the controller has given up on the node
+    start: FiniteFloat | None = None  # the host time of slot 0
+    stop: bool = False
+    sent_at: FiniteFloat = 0.0
     job: Job | None = None  # only for a node that has said that it is idle
     have: Count = 0  # the controller has the reports of all slots before this
 
@@ -45,8 +51,12 @@ class ReportHead(BaseModel):
 
 class Answer(BaseModel):
     build: str
-    state: Literal["idle", "busy", "preparing", "ready", "running", "done", "failed"]
+    attempt: Count = 0
+    asked_at: FiniteFloat = 0.0  # the order's `sent_at`
+    clock: FiniteFloat = 0.0
+    state: Literal["idle", "busy", "preparing", "ready", "running", "done", "failed"] = "idle"
     failure: str = ""
+    first_slot: Count | None = None  # in real time, once it knows
     reports: list[ReportHead] = []  # each has two more parts: its events and its flows
 
 
@@ -64,7 +74,7 @@ def parse(kind: type[M], part: bytes) -> M:
 def build() -> str:
     """The version, and a digest that also tells apart two checkouts in which someone edited a rule."""
     root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for package in ("mac", "phy"):
+    for package in ("firmware_host", "mac", "phy", "testbed"):
         for path in sorted((root / package).rglob("*.py")):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{version('intentmac')}+{digest.hexdigest()[:8]}"

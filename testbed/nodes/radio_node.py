@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import mac as mac_package
+from mac import lifecycle
 from mac.config import build_mac
 from mac.events import EventKind, take_events
 from mac.jit import Table, columns, table
@@ -42,6 +43,7 @@ class RadioNode:
         )
         self._policy, self._steps, self._timeline = scenario.policy, scenario.plan.steps, scenario.timeline
         self._network_id, self._packet_bytes = scenario.network_id, scenario.spec.phy.packet_bytes
+        self._rate = scenario.spec.phy.sample_rate
         self._sizes = [job.size for job in scenario.spec.jobs]
         self._is_window = [is_window(step.action) for step in self._steps]
         self._headers = table(Header, len(self._steps))
@@ -59,8 +61,10 @@ class RadioNode:
         _hear(self._mac, self._steps, len(self._steps) - 1, 0, False, self._headers)
 
     def play(self, block: Block, slot: int, arrivals: Arrivals) -> None:
-        """Hear what is over by the time that the block must be handed to the radio, and hand it over."""
-        self.listen_until(self._timeline.span(block.first, slot)[0] - self._timeline.turnaround)
+        """Hand the block to the radio as early as what it depends on allows, but only one window ahead."""
+        pace = self._unheard[-1][1].start if self._unheard else -math.inf
+        latest = self._timeline.span(block.first, slot)[0] - self._timeline.turnaround
+        self.listen_until(min(max(self._timeline.needed_by(block, slot), pace), latest))
         _act(
             self._mac,
             self._policy,
@@ -79,6 +83,7 @@ class RadioNode:
                 self._unheard.append((index, window))
                 if self._sends[index]:
                     bursts.append(Burst(window, self._frame_bytes(index, slot)))
+        self._health["bursts"] += len(bursts)
         self._radio.send(bursts, until=self._timeline.start_after(block, slot))
 
     def listen_until(self, tick: float) -> None:
@@ -97,6 +102,10 @@ class RadioNode:
             if switch.node == self._mac.nodes[0].id:
                 self.listen_until(math.inf)
                 apply_switch(self._mac, self._mac.nodes[0], switch)
+
+    def join(self, slot: int) -> None:
+        if self._mac.nodes[0].running:
+            lifecycle.restart(self._mac.nodes[0], slot)
 
     def draft_report(self, slot: int, end: int) -> Report:
         """As soon as these slots have been played, since the queues move on."""
@@ -134,7 +143,8 @@ class RadioNode:
     def _hear(self, index: int, slot: int, heard: Heard) -> None:
         frame = self._decode(heard)
         if heard.signal is not None:
-            self._health.update(measured_frames=1, snr_millibels=round(100 * heard.signal.snr_db))
+            snr, offset = round(100 * heard.signal.snr_db), round(heard.signal.frequency_offset * self._rate)
+            self._health.update(measured_frames=1, snr_millibels=snr, offset_hertz=offset)
         if frame is not None:
             columns(self._headers)[index] = frame[:-1]
         delivered = _hear(self._mac, self._steps, index, slot, frame is not None, self._headers)

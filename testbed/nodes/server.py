@@ -2,13 +2,15 @@
 
 import logging
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import islice
+from pathlib import Path
 
 import zmq
 
 from testbed.errors import InputError
 from testbed.nodes.endpoints import is_local
+from testbed.nodes.keys import Keys
 from testbed.nodes.messages import MAX_MESSAGE_BYTES, Answer, MessageError, Order, build, parse
 from testbed.nodes.worker import Worker
 
@@ -17,70 +19,63 @@ _log = logging.getLogger("intentmac")
 
 
 class NodeServer:
-    def __init__(self) -> None:
+    def __init__(self, logs: Path) -> None:
+        self._logs = logs
         self._worker: Worker | None = None
         self._last_order = 0.0
 
-    def serve(self, address: str) -> None:
+    def serve(self, address: str, keys: Keys | None) -> None:
         """Until interrupted."""
-        if not is_local(address):
-            raise InputError(f"--listen {address}: is not on this machine alone. Use tcp://127.0.0.1:PORT.")
-        with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
+        if keys is None and not is_local(address):
+            raise InputError(f"--listen {address}: is not on this machine alone, so it needs --keys DIR.")
+        with ExitStack() as stack:
+            socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.ROUTER))
             socket.linger, socket.maxmsgsize = 0, MAX_MESSAGE_BYTES
+            if keys is not None:
+                stack.callback(keys.guard(socket).stop)
             try:
                 socket.bind(address)
             except zmq.ZMQError as error:
                 raise InputError(f"--listen {address}: {error.strerror}. Use another address.") from None
-            _log.info("Listening on %s.", socket.last_endpoint.decode())  # type: ignore[union-attr]
-            try:
-                while True:
-                    if socket.poll(100):
-                        peer, *parts = socket.recv_multipart()
-                        with suppress(MessageError):
-                            socket.send_multipart([peer, *self.answer(parts[0])])
-                    self._stop_if_forsaken()
-            finally:
-                self._stop()
+            _log.info(
+                "Listening on %s. Logs go to %s.", socket.getsockopt_string(zmq.LAST_ENDPOINT), self._logs
+            )
+            stack.callback(self._stop)
+            while True:
+                if socket.poll(100):
+                    peer, *parts = socket.recv_multipart()
+                    with suppress(MessageError):
+                        socket.send_multipart([peer, *self.answer(parts[0])])
+                if self._worker and time.monotonic() - self._last_order > self._worker.job.patience:
+                    _log.info("The controller is gone. Stopping its run.")
+                    self._stop()
 
     def answer(self, message: bytes) -> list[bytes]:
         order = parse(Order, message)
-        worker = self._worker
+        answer = Answer(build=build(), attempt=order.attempt, asked_at=order.sent_at, clock=time.time())
         if order.build != build():
-            return _plain(Answer(build=build(), state="failed", failure="the versions differ"))
-        if worker is None or worker.run_id != order.run:
-            if worker is not None and worker.is_alive() and not worker.must_stop.is_set():
-                return _plain(Answer(build=build(), state="busy"))
-            if order.job is None or order.action == "stop":
-                return _plain(Answer(build=build(), state="idle"))
-            self._stop()
-            worker = self._worker = Worker(order.run, order.job)
-            worker.start()
+            return [answer.model_dump_json().encode()]
+        if self._worker and self._worker.run_id != order.run:
+            return [answer.model_copy(update={"state": "busy"}).model_dump_json().encode()]
         self._last_order = time.monotonic()
-        if order.action == "start":
-            worker.may_start.set()
-        elif order.action == "stop":
-            worker.must_stop.set()
+        if order.stop or (self._worker and self._worker.attempt != order.attempt):
+            self._stop()
+        if self._worker is None and order.job is not None and not order.stop:
+            self._worker = Worker(order, order.job, self._logs)
+            self._worker.start()
+        if (worker := self._worker) is None:
+            return [answer.model_dump_json().encode()]
+        worker.start_time = order.start
+        answer.state, answer.failure = worker.state, worker.failure
         while worker.reports and worker.reports[0].head.end <= order.have:
             worker.reports.popleft()
-        state, reports = worker.state, list(islice(worker.reports.copy(), _REPORTS_IN_AN_ANSWER))
-        answer = Answer(build=build(), state=state, failure=worker.failure, reports=[r.head for r in reports])
-        return [*_plain(answer), *(part for report in reports for part in (report.events, report.flows))]
-
-    def _stop_if_forsaken(self) -> None:
-        worker = self._worker
-        if (
-            worker
-            and not worker.must_stop.is_set()
-            and time.monotonic() - self._last_order > worker.job.patience
-        ):
-            _log.info("The controller is gone. Stopping its run.")
-            worker.must_stop.set()
+        reports = list(islice(worker.reports.copy(), _REPORTS_IN_AN_ANSWER))
+        answer.first_slot, answer.reports = worker.first_slot, [report.head for report in reports]
+        arrays = (part for report in reports for part in (report.events, report.flows))
+        return [answer.model_dump_json().encode(), *arrays]
 
     def _stop(self) -> None:
         if self._worker is not None:
             self._worker.must_stop.set()
             self._worker.join(5)
-
-
-def _plain(answer: Answer) -> list[bytes]:
-    return [answer.model_dump_json().encode()]
+            self._worker = None

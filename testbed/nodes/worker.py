@@ -3,13 +3,18 @@
 import tempfile
 import threading
 from collections import deque
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from phy.radio import RadioError
 from testbed.errors import InputError
-from testbed.nodes.messages import Job, ReportHead
+from testbed.nodes.messages import Job, Order, ReportHead
+
+if TYPE_CHECKING:
+    from testbed.nodes.report import Report
+    from testbed.scenario.resolve import Scenario
 
 
 class PackedReport(NamedTuple):
@@ -23,53 +28,88 @@ class _StoppedError(Exception):
 
 
 class Worker(threading.Thread):
-    def __init__(self, run: str, job: Job) -> None:
+    """It imports what is slow only once it runs, so that a node answers from the moment it is started."""
+
+    def __init__(self, order: Order, job: Job, logs: Path) -> None:
         super().__init__(daemon=True)
-        self.run_id, self.job = run, job
+        self.run_id, self.attempt, self.job = order.run, order.attempt, job
         self.state: Literal["preparing", "ready", "running", "done", "failed"] = "preparing"
         self.failure = ""
+        self.start_time: float | None = None
+        self.first_slot: int | None = None
         self.reports: deque[PackedReport] = deque()
-        self.may_start, self.must_stop = threading.Event(), threading.Event()
+        self.must_stop = threading.Event()
+        self._log = logs / f"{order.run}-node-{job.node}.jsonl"
 
     def run(self) -> None:
         try:
             with ExitStack() as stack:
                 self._work(stack)
         except _StoppedError:
-            self.failure, self.state = "it was stopped, or lost its controller", "failed"
+            self.failure, self.state = "it was stopped", "failed"
         except (InputError, RadioError, OSError) as error:
             self.failure, self.state = str(error), "failed"
         except Exception as error:
             self.failure, self.state = repr(error), "failed"
             raise
 
-    def _check(self) -> None:
-        if self.must_stop.is_set():
-            raise _StoppedError
-
     def _work(self, stack: ExitStack) -> None:
-        # Imported here, so that a node answers from the moment that it is started.
-        from testbed.nodes.group import NodeGroup
-        from testbed.nodes.open_radio import open_loopback
+        from testbed.nodes.log import log_line
         from testbed.scenario.load import load_scenario
         from testbed.scenario.resolve import SCENARIO_FILE
 
-        job = self.job
         with tempfile.TemporaryDirectory() as folder:
-            for name, text in job.files.items():
+            for name, text in self.job.files.items():
                 Path(folder, name).write_text(text, encoding="utf-8")
             scenario = load_scenario(Path(folder, SCENARIO_FILE))
-        # The controller names a missing peer sooner than this would blame the channel.
-        radio = open_loopback(stack, scenario, job.node, Path(job.ports), 2 * job.patience, self._check)
-        group = NodeGroup(scenario, {job.node: radio})
-        self.state = "ready"
-        while not self.may_start.wait(0.05):
-            self._check()
-        self.state = "running"
-        for (report,) in group.reports():
+        self._log.parent.mkdir(parents=True, exist_ok=True)
+        log = stack.enter_context(self._log.open("a", encoding="utf-8", buffering=1))
+        lock_step = self.job.backend == "gnuradio"
+        for report in (self._in_lock_step if lock_step else self._in_real_time)(stack, scenario):
+            log.write(log_line(scenario, report))
             head = ReportHead(slot=report.slot, end=report.end, health=report.health)
             self.reports.append(PackedReport(head, report.events.tobytes(), report.flows.tobytes()))
             self._check()
         self.state = "done"
-        # Slower nodes still need the samples that are queued in our ports.
-        self.must_stop.wait()
+        if lock_step:
+            self.must_stop.wait()  # slower nodes still need the samples that are queued in our ports
+
+    def _in_lock_step(self, stack: ExitStack, scenario: "Scenario") -> Iterator["Report"]:
+        from testbed.nodes.group import NodeGroup
+        from testbed.nodes.stations import open_loopback
+
+        # The controller names a missing peer sooner than this would blame the channel.
+        job = self.job
+        radio = open_loopback(stack, scenario, job.node, Path(job.folder), 2 * job.patience, self._check)
+        group = NodeGroup(scenario, {job.node: radio})
+        self._await_start()
+        return (report for (report,) in group.reports())
+
+    def _in_real_time(self, stack: ExitStack, scenario: "Scenario") -> Iterator["Report"]:
+        from testbed.nodes.group import NodeGroup
+        from testbed.nodes.stations import Station
+        from testbed.nodes.survey import take_turns
+
+        station = Station(stack, scenario, self.job, self._check)
+        if self.job.task == "survey":
+            station.set_start(self._await_start())
+            return iter([take_turns(scenario, self.job.node, station.radio)])
+        group = NodeGroup(scenario, {self.job.node: station.radio})
+        self.first_slot = station.set_start(self._await_start())
+        if self.first_slot >= scenario.spec.slots:
+            return iter([])
+        reports = group.reports(self.first_slot)
+        station.warm_up(self.first_slot)
+        return (report for (report,) in reports)
+
+    def _await_start(self) -> float:
+        self.state = "ready"
+        while self.start_time is None:
+            self.must_stop.wait(0.02)
+            self._check()
+        self.state = "running"
+        return self.start_time
+
+    def _check(self) -> None:
+        if self.must_stop.is_set():
+            raise _StoppedError

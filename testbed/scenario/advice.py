@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from phy.modem.burst import MAX_FREQUENCY_OFFSET
 from testbed.scenario.resolve import Scenario
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
-    return [*_persistence(scenario), *_timing(scenario), *_traffic(scenario)]
+    return [*_persistence(scenario), *_timing(scenario), *_traffic(scenario), *_carriers(scenario)]
 
 
 def _persistence(scenario: Scenario) -> Iterator[str]:
@@ -73,3 +74,15 @@ def _traffic(scenario: Scenario) -> Iterator[str]:
             yield f"No job of type {job.name!r} arrives on any link."
         elif traffic.replay is not None and traffic.replay.slots[-1] >= scenario.spec.slots:
             yield f"Arrivals of {job.name!r} go on to slot {traffic.replay.slots[-1]}, past the run's end."
+
+
+def _carriers(scenario: Scenario) -> Iterator[str]:
+    radio = scenario.spec.radio
+    if radio and radio.frequency and radio.sync == "beacon" and scenario.spec.channel.clock_ppm:
+        ratios = scenario.channel.tx_ratios
+        apart = (max(ratios) - min(ratios)) * radio.frequency
+        if apart > MAX_FREQUENCY_OFFSET * scenario.spec.phy.sample_rate:
+            yield (
+                f"With these clocks, carriers are up to {apart / 1e3:.1f} kHz apart, and the modem takes "
+                f"{MAX_FREQUENCY_OFFSET:.0%} of the sample rate. Raise that, or lower radio.frequency."
+            )

@@ -48,7 +48,7 @@ def from_document(document: dict[str, Any], folder: Path) -> Scenario:
         spec = ScenarioSpec.model_validate(document)
     except ValidationError as error:
         raise InputError(explain(error, ScenarioSpec)) from None
-    return resolve(spec, folder)
+    return resolve(spec, document, folder)
 
 
 def _locate(source: str) -> Path:

@@ -4,7 +4,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tomli_w
 
@@ -19,9 +19,10 @@ from sim_backend.faults import Faults
 from testbed.errors import KeyProblemError
 from testbed.policies import configure_policy
 from testbed.scenario.channel import build_channel, check_channel
-from testbed.scenario.checks import by_name, forbid, index_names, look_up, require
+from testbed.scenario.checks import by_name, forbid, index_names, require
 from testbed.scenario.network import Network, build_network
 from testbed.scenario.outages import Switch, build_switches
+from testbed.scenario.radios import check_radios
 from testbed.scenario.replay import replay_as_csv
 from testbed.scenario.spec import NodeSpec, ScenarioSpec, UtilitySpec
 from testbed.scenario.traffic import Traffic, build_traffic
@@ -43,6 +44,8 @@ class ScenarioFlow(NamedTuple):
 class Scenario:
     """What `load_scenario` returns, to be passed on. Its attributes are not part of the public API."""
 
+    document: dict[str, Any]  # as the user gave it
+    folder: Path  # from which its files are named
     spec: ScenarioSpec  # with every default filled in
     network: Network
     traffic: list[Traffic]  # by job type
@@ -61,7 +64,7 @@ class Scenario:
 
     @cached_property
     def timeline(self) -> Timeline:
-        return lay_out(self.plan, self.spec.phy)
+        return lay_out(self.plan, self.spec, len(self.network.nodes))
 
     @cached_property
     def channel(self) -> Channel:
@@ -99,7 +102,7 @@ class Scenario:
         return {SCENARIO_FILE: tomli_w.dumps(document), **files}
 
 
-def resolve(spec: ScenarioSpec, folder: Path) -> Scenario:
+def resolve(spec: ScenarioSpec, document: dict[str, Any], folder: Path) -> Scenario:
     """Fills in the spec's defaults. Files that it names are looked for from `folder`."""
     network = build_network(spec.network)
     links, types = network.link_ids, index_names([job.name for job in spec.jobs], "jobs")
@@ -135,10 +138,8 @@ def resolve(spec: ScenarioSpec, folder: Path) -> Scenario:
     _check_memory(flows, spec.slots)
     switches = build_switches(spec.faults.outages, network, plan.super_slot)
     check_channel(spec, network)
-    node_specs = [NodeSpec()] * len(network.nodes)
-    for name, node_spec in spec.nodes.items():
-        node_specs[look_up(name, network.node_ids, "node", "nodes")] = node_spec
-    return Scenario(spec, network, traffic, flows, settings, policy, plan, switches, node_specs)
+    nodes = check_radios(spec, network)
+    return Scenario(document, folder, spec, network, traffic, flows, settings, policy, plan, switches, nodes)
 
 
 def _weights(spec: ScenarioSpec, network: Network) -> list[list[float]]:

@@ -105,7 +105,7 @@ class MacSpec(Section):
 class PhySpec(Section):
     sample_rate: Annotated[Number, Field(ge=1, le=1e9)] = 500e3
     packet_bytes: Annotated[Whole, Field(ge=1, le=4000)] = 1500
-    turnaround: Annotated[Number, Field(ge=0, le=60)] = 1e-3
+    turnaround: Annotated[Number, Field(ge=0, le=60)] | None = None
     modulation: Annotated[Literal["qpsk", "bpsk"], ANY_SPELLING] = "qpsk"
     guard: Annotated[Whole, Field(ge=8, le=10_000)] = 16
     false_alarm: Annotated[Number, Field(ge=1e-15, le=0.1)] = 1e-9
@@ -125,7 +125,31 @@ class ChannelSpec(Section):
     k_factor: Annotated[Number, Field(ge=0)] = 0.0
 
 
-class NodeSpec(Section):
+class DeviceSpec(Section):
+    """In [radio] for all nodes, or in [nodes.NAME] for one."""
+
+    driver: Annotated[Literal["uhd", "soapy", "kiss"], ANY_SPELLING] | None = None
+    tx_gain: Number | None = None
+    rx_gain: Number | None = None
+    tx_antenna: Name | None = None
+    rx_antenna: Name | None = None
+    delay: Annotated[Whole, Field(ge=-2000, le=2000)] | None = None
+    callsign: Annotated[str, Field(pattern=r"^[A-Z0-9]{1,6}(-(1[0-5]|[0-9]))?$")] | None = None
+
+
+class RadioSpec(DeviceSpec):
+    frequency: Annotated[Number, Field(ge=1e3, le=1e12)] | None = None
+    sync: Annotated[Literal["beacon", "pps", "gpsdo"], ANY_SPELLING] | None = None
+    master: Name | None = None
+    bit_rate: Positive | None = None
+    baud: Annotated[Whole, Field(ge=50, le=10**8)] | None = None
+    tx_delay: Annotated[Number, Field(ge=0, le=2.55)] | None = None
+    tx_tail: Annotated[Number, Field(ge=0, le=2.55)] | None = None
+    slack: Annotated[Number, Field(ge=0.02, le=60)] | None = None
+
+
+class NodeSpec(DeviceSpec):
+    device: Name | None = None
     address: Annotated[str, AfterValidator(check_address)] | None = None
 
 
@@ -155,5 +179,6 @@ class ScenarioSpec(Section):
     mac: MacSpec = Field(default_factory=MacSpec)
     phy: PhySpec = Field(default_factory=PhySpec)
     channel: ChannelSpec = Field(default_factory=ChannelSpec)
+    radio: RadioSpec | None = None
     nodes: dict[Name, NodeSpec] = Field(default_factory=dict)
     faults: FaultsSpec = Field(default_factory=FaultsSpec)

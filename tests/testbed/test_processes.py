@@ -4,9 +4,7 @@ import json
 import os
 import signal
 import sys
-import tempfile
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 
@@ -24,13 +22,6 @@ from tests.support import (
 
 RUN = ["run", "hidden-pair", "--set", "phy.packet_bytes=24", "--trace"]
 LOOPBACK = [*RUN, "--backend", "gnuradio"]
-
-
-@pytest.fixture
-def sockets():
-    """pytest's own folders have names too long for a socket."""
-    with tempfile.TemporaryDirectory() as folder:
-        yield Path(folder)
 
 
 def simulated_trace(folder):

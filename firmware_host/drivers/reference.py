@@ -1,0 +1,47 @@
+"""Setting a device's time to Unix time, by a shared pulse per second."""
+
+import time
+from collections.abc import Callable
+
+from firmware_host.drivers.interface import Driver, Settings, UnfitError, host_time
+
+_SECONDS_TO_LOCK = 10
+
+
+def is_locked(driver: Driver, settings: Settings) -> bool:
+    sensors = ["ref_locked", "gps_locked"] if settings.reference == "gpsdo" else ["ref_locked"]
+    states = [driver.sensor(name) for name in sensors]
+    if None in states:
+        raise UnfitError(
+            f"The device has no sensor {sensors[states.index(None)]}, so its lock cannot be read back. "
+            'Use radio.sync = "beacon".'
+        )
+    return all(state == "true" for state in states)
+
+
+def align(driver: Driver, settings: Settings) -> None:
+    def wait_for(condition: Callable[[], bool], seconds: float, complaint: str) -> None:
+        deadline = host_time(settings.speed) + seconds
+        while not condition():
+            if host_time(settings.speed) > deadline:
+                raise UnfitError(complaint)
+            time.sleep(0.01)
+
+    def next_pulse() -> None:
+        last = driver.last_pps()
+        wait_for(lambda: driver.last_pps() != last, 2, "No pulse per second arrives. Check the PPS cable.")
+
+    unlocked = f"The device does not lock to its {settings.reference} reference. Check the cable or antenna."
+    wait_for(lambda: is_locked(driver, settings), _SECONDS_TO_LOCK, unlocked)
+    next_pulse()
+    # Every host names the same second if its clock is right to well within half of one.
+    second = round(host_time(settings.speed)) + 1
+    driver.set_time_at_next_pps(second)
+    wait_for(
+        lambda: abs(driver.last_pps() - second) < 1e-3, 3, "The device did not take the time at a pulse."
+    )
+    if abs(driver.now() / settings.sample_rate - host_time(settings.speed)) > 0.4:
+        raise UnfitError(
+            "The pulse is about half a second from this host's, so hosts could name different seconds. "
+            "Use a pulse that is locked to GPS, or power the pulse's source off and on."
+        )

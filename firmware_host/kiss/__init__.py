@@ -1,0 +1,1 @@
+"""Serial modems that speak KISS."""

@@ -1,0 +1,1 @@
+"""A software-defined radio, from the node's side of its driver process."""

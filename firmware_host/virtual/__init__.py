@@ -1,0 +1,1 @@
+"""SDRs that exist only in shared memory, behind the real driver libraries."""

@@ -1,0 +1,55 @@
+// What one virtual device hears: the others' rings, resampled to its clock and shifted to its carrier.
+#pragma once
+
+#include <array>
+#include <random>
+
+#include "air.hpp"
+
+class Receiver {
+public:
+    Receiver(const Air &air, size_t self) : air(air), self(self), random(self + 1), noise(1 << 16) {
+        std::normal_distribution<float> normal(0, air.noise / std::sqrt(2.0));
+        for (Sample &sample : noise) sample = {normal(random), normal(random)};
+        for (int phase = 0; phase <= phases; ++phase)
+            for (int tap = 0; tap < taps; ++tap) {
+                const double x = M_PI * (tap - before - double(phase) / phases + 1e-9);
+                kernels[phase][tap] = std::sin(x) / x * std::pow(std::cos(x / taps), 2);
+            }
+    }
+
+    void hear(Tick first, Sample *out, size_t count, bool deaf) {
+        const Sample dcOffset(0.02f, -0.01f);
+        for (size_t index = 0; index < count; ++index) out[index] = noise[random() % noise.size()] + dcOffset;
+        for (size_t sender = 0; sender < air.stations.size() && !deaf; ++sender) add(sender, first, out, count);
+    }
+
+private:
+    void add(size_t sender, Tick first, Sample *out, size_t count) {
+        const Station &from = air.stations[sender], &to = air.stations[self];
+        const double rate = to.ring->tickRate, shift = from.ring->carrier - to.ring->carrier;
+        if (to.gains[sender] == Sample() || from.ring->tickRate == 0 || std::abs(shift) > rate / 2) return;
+        const double time = (first - to.phase) / rate, step = from.ring->tickRate / rate;
+        const double position = time * from.ring->tickRate + from.phase - from.delay;
+        const Tick start = Tick(position) - before;
+        sent.resize(size_t(count * step) + taps + 2);
+        if (start < 0 || !from.ring->read(start, sent.data(), sent.size())) return;
+
+        auto gain = std::complex<double>(to.gains[sender]) * std::polar(1.0, 2 * M_PI * shift * time);
+        const auto turn = std::polar(1.0, 2 * M_PI * shift / rate);
+        for (size_t index = 0; index < count; ++index, gain *= turn) {
+            const double place = position - Tick(position) + index * step;
+            const auto &kernel = kernels[int((place - int(place)) * phases + 0.5)];
+            Sample sum;
+            for (int tap = 0; tap < taps; ++tap) sum += kernel[tap] * sent[int(place) + tap];
+            out[index] += sum * Sample(gain);
+        }
+    }
+
+    static constexpr int taps = 8, before = taps / 2 - 1, phases = 128;
+    const Air &air;
+    const size_t self;
+    std::mt19937 random;
+    std::vector<Sample> noise, sent;
+    std::array<std::array<float, taps>, phases + 1> kernels;
+};

@@ -1,0 +1,93 @@
+"""The `hardware` and `virtual` backends: every node is a process that keeps real time on a device."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal
+
+from firmware_host.virtual.module import Station, describe_air, plugin_environment
+from phy.modem.radio import warm_up
+from testbed.backends.base import Options
+from testbed.backends.radios import RadioBackend, simulated_group
+from testbed.errors import InputError
+from testbed.nodes.controller import Controller
+from testbed.nodes.messages import Job
+from testbed.nodes.stations import beacon_plan
+from testbed.scenario.resolve import Scenario
+
+MAX_VIRTUAL_NODES = 32
+_OWN_LEAKAGE = 0.3
+
+
+@contextmanager
+def on_devices(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
+    with started_nodes(scenario, options, "run") as controller:
+        yield RadioBackend(scenario, [controller.reports], real_time=True)
+
+
+@contextmanager
+def started_nodes(
+    scenario: Scenario, options: Options, task: Literal["run", "survey"]
+) -> Iterator[Controller]:
+    with device_jobs(scenario, options, task) as (jobs, scratch):
+        # Once here, rather than in each node's process at the same time.
+        simulated_group(scenario)
+        if scenario.spec.radio and scenario.spec.radio.driver != "kiss":
+            warm_up(scenario.spec.phy.burst_format)
+        with Controller(scenario, jobs, options, scratch, options.check) as controller:
+            beacons = beacon_plan(scenario) if task == "run" else None
+            controller.start(
+                beacons.warm_up * beacons.period / scenario.spec.phy.sample_rate if beacons else 0
+            )
+            yield controller
+
+
+@contextmanager
+def device_jobs(
+    scenario: Scenario, options: Options, task: Literal["run", "survey"]
+) -> Iterator[tuple[list[Job], Path]]:
+    """What to tell each node, and a folder for scratch files."""
+    if options.backend not in ("hardware", "virtual"):
+        raise InputError(f"--backend {options.backend}: has no devices. Use hardware or virtual.")
+    if scenario.spec.radio is None:
+        raise InputError(
+            "radio: missing. Nothing is sent until [radio] gives a driver, a frequency and gains."
+        )
+    with TemporaryDirectory(prefix="intentmac-") as scratch:
+        air = (options.air or Path(scratch)).absolute()
+        if options.backend == "virtual":
+            _set_up_air(scenario, air, options.speed)
+        else:
+            _check_devices(scenario)
+        files, nodes = scenario.files(), range(len(scenario.network.nodes))
+        shared = {"backend": options.backend, "patience": options.patience, "speed": options.speed}
+        jobs = [Job(files=files, node=node, task=task, folder=str(air), **shared) for node in nodes]  # type: ignore[arg-type]
+        yield jobs, Path(scratch)
+
+
+def _check_devices(scenario: Scenario) -> None:
+    owners: dict[tuple[str, str], str] = {}
+    for name, node in zip(scenario.network.nodes, scenario.node_specs, strict=True):
+        if node.device is None:
+            raise InputError(
+                f'nodes.{name}.device: missing. Name its device, as in "serial=31AB2CD" or a port.'
+            )
+        if (owner := owners.setdefault((node.address or "", node.device), name)) != name:
+            raise InputError(f"nodes.{name}.device: is node {owner!r}'s. Give each node its own.")
+
+
+def _set_up_air(scenario: Scenario, folder: Path, speed: float) -> None:
+    if scenario.node_specs[0].driver == "kiss":
+        raise InputError("radio.driver: there is no virtual KISS modem. Use --backend hardware.")
+    if (count := len(scenario.network.nodes)) > MAX_VIRTUAL_NODES:
+        raise InputError(f"network: {count} nodes, and a virtual air takes {MAX_VIRTUAL_NODES}. Use fewer.")
+    if not folder.is_dir() or {",", "="} & set(str(folder)):
+        raise InputError(f"--air {folder}: name a folder that exists, with no , or = in its path.")
+    plugin_environment()
+    channel, stations = scenario.channel, []
+    for node, spec in enumerate(scenario.node_specs):
+        gains = [complex(*gain) for gain in channel.gains[node]]
+        gains[node] = _OWN_LEAKAGE
+        stations.append(Station((channel.tx_ratios[node] - 1) * 1e6, spec.delay or 0, gains))
+    describe_air(folder, stations, channel.noise, speed)

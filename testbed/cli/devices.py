@@ -1,0 +1,105 @@
+"""The commands for a testbed."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli import options
+from testbed.cli.terminal import check_new, exit_statuses, stdout, tell, warn, write_new
+from testbed.errors import RunError
+
+app = typer.Typer()
+
+Backend = Annotated[str, typer.Option(metavar="NAME", help="hardware or virtual.")]
+
+
+@app.command()
+def node(
+    listen: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where `run` finds it.")
+    ] = "tcp://127.0.0.1:5870",
+    keys: options.Keys = None,
+    logs: Annotated[Path | None, typer.Option(metavar="DIR", help="For its own record of each run.")] = None,
+) -> None:
+    """Be one node of whatever `intentmac run` sends here."""
+    with exit_statuses():
+        from platformdirs import user_log_path
+
+        from testbed.interruption import Interruption
+        from testbed.nodes.keys import Keys
+        from testbed.nodes.server import NodeServer
+
+        with Interruption():
+            NodeServer(logs or user_log_path("intentmac")).serve(listen, Keys(keys, "node") if keys else None)
+
+
+@app.command(name="keys")
+def make_keys(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Make the keys with which nodes on other hosts know their controller."""
+    with exit_statuses():
+        from testbed.nodes.keys import create_keys
+
+        create_keys(folder)
+        tell(f"Wrote {folder}. Each node needs node.secret and controller.public.")
+
+
+@app.command()
+def probe(
+    source: options.Source,
+    name: Annotated[str, typer.Argument(metavar="NODE", help="The node whose device is on this host.")],
+    backend: Backend = "hardware",
+    assignments: options.Set = None,
+    speed: options.Speed = 1.0,
+    air: options.Air = None,
+) -> None:
+    """Measure a device's timing, and recommend settings. It sends five short bursts."""
+    with exit_statuses():
+        from testbed.backends.base import Options
+        from testbed.probing import advice, probe_node
+        from testbed.scenario.load import load_scenario
+
+        scenario = load_scenario(source, options.overrides_from(assignments, {}))
+        timing = probe_node(scenario, name, Options(backend, speed=speed, air=air))
+        stdout.print("\n".join(advice(name, timing)), soft_wrap=True)
+        if timing.turnaround is None:
+            raise RunError("The device's timing could not be measured.")
+
+
+@app.command()
+def survey(
+    source: options.Source,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario to write.")],
+    backend: Backend = "hardware",
+    assignments: options.Set = None,
+    overwrite: options.Overwrite = False,
+    keys: options.Keys = None,
+    patience: options.Patience = 10.0,
+    speed: options.Speed = 1.0,
+    air: options.Air = None,
+) -> None:
+    """Have the nodes send in turn, and write the scenario with who hears whom as its network."""
+    with exit_statuses():
+        from testbed import surveying
+        from testbed.backends.base import Options
+        from testbed.cli.tables import show_table
+        from testbed.scenario.load import load_scenario
+
+        check_new(out, overwrite)
+        scenario = load_scenario(source, options.overrides_from(assignments, {}))
+        paths = surveying.survey(
+            scenario, Options(backend, patience=patience, keys=keys, speed=speed, air=air)
+        )
+        show_table(["from", "to"], ["frames heard", "SNR (dB)"], [path.row() for path in paths])
+        for doubt in surveying.doubts(scenario, paths):
+            warn(doubt)
+        write_new(out, surveying.as_scenario(scenario, paths, out.parent).encode(), overwrite)
+
+
+@app.command()
+def doctor() -> None:
+    """Say which Python has GNU Radio, UHD and SoapySDR, or how to install them."""
+    with exit_statuses():
+        from testbed.cli.doctor import show_libraries
+
+        show_libraries()

@@ -1,0 +1,45 @@
+"""The arguments that several commands take, and the scenario that they name."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli.terminal import warn
+from testbed.scenario.overrides import parse_assignment
+
+if TYPE_CHECKING:
+    from testbed.scenario.resolve import Scenario
+
+Source = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in one such as fim3.")
+]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in mac.V=20.")
+]
+Policy = Annotated[str | None, typer.Option(metavar="NAME", help="Instead of the scenario's policy.")]
+Replacement = Annotated[str | None, typer.Option(metavar="N", help="Instead of the scenario's.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+Patience = Annotated[float, typer.Option(metavar="SECONDS", help="For a peer that is silent.")]
+Keys = Annotated[Path | None, typer.Option(metavar="DIR", help="From `intentmac keys`, for other hosts.")]
+Speed = Annotated[float, typer.Option(metavar="X", help="virtual: of its clock; below 1 is slower.")]
+Air = Annotated[Path | None, typer.Option(metavar="DIR", help="virtual: keep its air here, to add faults.")]
+
+
+def overrides_from(assignments: list[str] | None, options: dict[str, str | None]) -> dict[str, object]:
+    given = [*(assignments or []), *(f"{key}={value}" for key, value in options.items() if value is not None)]
+    overrides: dict[str, object] = {}
+    for key, value in map(parse_assignment, given):
+        overrides.pop(key, None)  # the later one must also be applied later
+        overrides[key] = value
+    return overrides
+
+
+def load(source: str, assignments: list[str] | None, options: dict[str, str | None]) -> "Scenario":
+    from testbed.scenario.advice import warnings_for
+    from testbed.scenario.load import load_scenario
+
+    scenario = load_scenario(source, overrides_from(assignments, options))
+    for warning in warnings_for(scenario):
+        warn(warning)
+    return scenario

@@ -1,0 +1,118 @@
+"""A node's radio, opened and brought to the start of a run."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+import zmq
+
+from firmware_host.drivers.interface import Settings, host_time
+from firmware_host.kiss.radio import KissRadio
+from firmware_host.sdr.beacons import BeaconPlan, BeaconRadio
+from firmware_host.sdr.device import Device
+from firmware_host.sdr.scan import ScanningRadio
+from firmware_host.sdr.stream import DeviceStream
+from firmware_host.virtual.module import device_arguments, plugin_environment
+from phy.loopback.port import LoopbackPort
+from phy.modem.radio import ModemRadio, lead_in, warm_up
+from phy.radio import Radio
+from testbed.nodes.messages import Job
+from testbed.nodes.report import STRIDE
+from testbed.scenario.radios import modem_timing, time_masters
+from testbed.scenario.resolve import Scenario
+
+_SECONDS_TO_JOIN = 0.5
+
+Check = Callable[[], None]
+
+
+def open_loopback(
+    stack: ExitStack, scenario: Scenario, node: int, ports: Path, patience: float, check: Check
+) -> Radio:
+    context = zmq.Context()
+    stack.callback(context.destroy, linger=0)
+    shape, channel = scenario.spec.phy.burst_format, scenario.channel
+    ratios = channel.tx_ratios[node], channel.rx_ratios[node]
+    port = LoopbackPort(context, ports, node, lead_in(shape), ratios, patience, check)
+    return ModemRadio(port, shape, scenario.spec.phy.false_alarm)
+
+
+def open_sdr(scenario: Scenario, job: Job, check: Check) -> Device:
+    radio, node = scenario.spec.radio, scenario.node_specs[job.node]
+    assert radio and radio.frequency and node.driver and node.tx_gain is not None and node.rx_gain is not None
+    settings = Settings(
+        node.driver,
+        node.device or "",
+        scenario.spec.phy.sample_rate,
+        radio.frequency,
+        node.tx_gain,
+        node.rx_gain,
+        node.tx_antenna or "",
+        node.rx_antenna or "",
+        reference={"pps": "external", "gpsdo": "gpsdo"}.get(radio.sync or "", ""),
+    )
+    warm_up(scenario.spec.phy.burst_format)
+    if job.backend == "hardware":
+        return Device(settings, check, {})
+    device = device_arguments(node.driver, Path(job.folder), job.node)
+    return Device(replace(settings, device=device, speed=job.speed), check, plugin_environment())
+
+
+def beacon_plan(scenario: Scenario) -> BeaconPlan | None:
+    radio, network, timeline = scenario.spec.radio, scenario.network, scenario.timeline
+    if radio is None or not timeline.beacons:
+        return None
+    hops = time_masters(radio, network).hops
+    return BeaconPlan(scenario.network_id, len(network.nodes), timeline.beacons, timeline.period, hops)
+
+
+class Station:
+    """A radio that keeps real time."""
+
+    def __init__(self, stack: ExitStack, scenario: Scenario, job: Job, check: Check) -> None:
+        self._scenario, self._speed = scenario, job.speed
+        self._beacons = beacon_plan(scenario) if job.task == "run" else None
+        self._is_master = False
+        self._timed: KissRadio | DeviceStream
+        self.radio: Radio
+        spec, phy, node = scenario.spec.radio, scenario.spec.phy, scenario.node_specs[job.node]
+        assert spec
+        if spec.driver == "kiss":
+            modem = KissRadio(
+                node.device or "", modem_timing(spec), node.callsign or "NOCALL", phy.sample_rate, check
+            )
+            self.radio = self._timed = stack.enter_context(closing(modem))
+            return
+        self._timed = stream = DeviceStream(
+            stack.enter_context(open_sdr(scenario, job, check)), node.delay or 0
+        )
+        if job.task == "survey":
+            self.radio = ScanningRadio(stream, phy.burst_format)
+            return
+        self.radio = ModemRadio(stream, phy.burst_format, phy.false_alarm)
+        if self._beacons:
+            self._is_master = job.node in time_masters(spec, scenario.network).nodes
+            self.radio = BeaconRadio(
+                self.radio, stream, phy.burst_format, self._beacons, job.node, self._is_master
+            )
+
+    def set_start(self, start: float) -> int:
+        """`start` is the host time of slot 0. Returns the first slot that there is still time for."""
+        self._timed.set_start(start)
+        super_slot, beacons = self._scenario.plan.super_slot, self._beacons
+        seconds = host_time(self._speed) - start + _SECONDS_TO_JOIN * self._speed
+        earliest = seconds * self._scenario.spec.phy.sample_rate / self._scenario.timeline.period
+        earliest += beacons.warm_up if beacons else 0
+        if earliest <= 0:
+            return 0
+        # A master that comes back brings a new time base, so the others must first have dropped the old.
+        earliest += beacons.holdover if beacons and self._is_master else 0
+        step = math.lcm(STRIDE, super_slot)
+        return math.ceil(earliest * super_slot / step) * step
+
+    def warm_up(self, first_slot: int) -> None:
+        if self._beacons and isinstance(self.radio, BeaconRadio):
+            end = first_slot // self._scenario.plan.super_slot
+            self.radio.warm_up(end - self._beacons.warm_up, end)

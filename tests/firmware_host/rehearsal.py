@@ -1,0 +1,33 @@
+"""Scenarios for virtual devices."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+import tomli_w
+
+from phy.helpers import SOAPY, UHD, find
+
+SPEED = 0.25
+
+
+def _is_installed():
+    offline = subprocess.run("unshare --map-root-user --net true", shell=True, capture_output=True)
+    return find(UHD) and find(SOAPY) and Path("/usr/include/SoapySDR").exists() and offline.returncode == 0
+
+
+needs_drivers = pytest.mark.skipif(not _is_installed(), reason="needs UHD, SoapySDR, its headers and unshare")
+each_driver = pytest.mark.parametrize("driver", ["uhd", "soapy"])
+
+
+def scenario_file(folder, driver="soapy", radio=(), **keys):
+    document = {
+        "slots": 160,
+        "network": {"links": [{"name": "ab", "tx": "a", "rx": "b"}]},
+        "jobs": [{"name": "job", "size": 2, "deadline": 100, "rate": 0.5}],
+        "mac": {"super_slot": 4, "window": 4, "V": 3, "contention": "batched", "pipelined": True},
+        "phy": {"packet_bytes": 600},
+        "radio": {"driver": driver, "frequency": 433.92e6, "tx_gain": 20, "rx_gain": 30, **dict(radio)},
+    }
+    (folder / "testbed.toml").write_text(tomli_w.dumps(document | keys))
+    return folder / "testbed.toml"
