@@ -23,6 +23,12 @@ def forget_contention(node: Node) -> None:
 
 
 @rule
+def bid(node: Node, link: int, backoff: int) -> None:
+    """Have the link send INTENT in this mini-slot. A later call replaces an earlier one."""
+    node.bidder, node.backoff = link, backoff
+
+
+@rule
 def bid_at_random(mac: Mac, node: Node, step: Step, slot: int) -> None:
     """T_i, uniform on [0, W − 1]. Of a node's own links only the earliest could win, so it alone bids."""
     earliest = 1.0
@@ -30,7 +36,7 @@ def bid_at_random(mac: Mac, node: Node, step: Step, slot: int) -> None:
         draw = uniform(mac.settings.seed, Purpose.BACKOFF, mac.links[link].id, slot, step.exchange)
         if draw < earliest:
             earliest = draw
-            node.bidder, node.backoff = link, int(draw * step.window)
+            bid(node, link, int(draw * step.window))
 
 
 @rule
@@ -52,17 +58,17 @@ def hear_intent(node: Node, step: Step, inbound_id: int) -> None:
 def send_clear(node: Node, step: Step, out: Header) -> bool:
     if step.mini_slot != node.first_intent or node.intent_link == NONE:
         return False
-    hear_clear(node, step, NONE, False)
+    hear_clear(node, step, True, NONE, False)
     out.link, out.flag = node.intent_link, receiver_hears_other_holder(node, node.intent_link)
     return True
 
 
 @rule
-def hear_clear(node: Node, step: Step, link: int, blocked: bool) -> None:
+def hear_clear(node: Node, step: Step, decoded: bool, link: int, blocked: bool) -> None:
     if step.mini_slot < node.first_clear:
         node.first_clear = step.mini_slot
         node.cleared = link != NONE and link == node.bidder and step.mini_slot == node.backoff
-        node.clear_blocked = blocked
+        node.clear_blocked, node.clear_decoded = blocked, decoded
 
 
 @rule

@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     POSITION = 11
     PATH_PHASE = 12
     OSCILLATOR = 13
+    OWN_POLICY = 14
 
 
 @rule

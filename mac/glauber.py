@@ -4,6 +4,7 @@ import math
 
 from mac.contention import winner, winner_has_active_neighbour
 from mac.draws import Purpose, uniform
+from mac.hold import DOUBTS_TO_RELEASE, count_doubts
 from mac.jit import NONE, rule
 from mac.state import Mac, Node
 
@@ -24,3 +25,13 @@ def next_holder(mac: Mac, node: Node, held: int, probability: float, slot: int) 
     ):
         return link
     return NONE if held == link else held
+
+
+@rule
+def update_schedule(mac: Mac, node: Node, probability: float, slot: int) -> None:
+    """`probability` is p_i of the node's link in z, if it has one."""
+    if winner(node) != NONE:
+        node.held = next_holder(mac, node, node.held, probability, slot)
+    node.doubts = count_doubts(node, node.doubts)
+    if node.doubts >= DOUBTS_TO_RELEASE:
+        node.held = NONE

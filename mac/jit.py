@@ -47,6 +47,12 @@ def table(record: type[R], rows: int) -> Table[R]:
     return cast(Table[R], array)
 
 
+def reset(rows: Table[Record], record: type[Record], first: int, end: int, names: str) -> None:
+    """Give these fields, parted by spaces, their start values."""
+    for name in names.split():
+        columns(rows)[name][first:end] = getattr(record, name, 0)
+
+
 def columns(rows: Table[Record]) -> np.ndarray[Any, Any]:
     """The table as what it is, a structured array, for work on whole columns."""
     return cast(np.ndarray[Any, Any], rows)

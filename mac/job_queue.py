@@ -62,6 +62,21 @@ def first_waiting(mac: Mac, flow: Flow) -> int:
 
 
 @rule
+def waiting_time(mac: Mac, flow: Flow, slot: int) -> int:
+    """Of the oldest job with a packet to send, or 0."""
+    number = first_waiting(mac, flow)
+    return 0 if number == NONE else slot - job_at(mac, flow, number).admitted_slot
+
+
+@rule
+def link_backlog(mac: Mac, link: int) -> int:
+    first, packets = mac.links[link].first_flow, 0
+    for row in range(first, first + mac.settings.job_types):
+        packets += mac.flows[row].backlog
+    return packets
+
+
+@rule
 def next_packet(job: Job) -> int:
     return count_bits((job.to_send & -job.to_send) - 1)
 
@@ -117,3 +132,4 @@ def expire(mac: Mac, flow: Flow, slot: int, next_free_slot: int) -> None:
             break
         if job.unacknowledged and slots_left < max(count_bits(job.to_send), 1):
             release(mac, flow, number, slot, EventKind.EXPIRED)
+            flow.last_expiry = slot

@@ -3,9 +3,12 @@
 from mac.contention import forget_contention
 from mac.events import EventKind
 from mac.hold import forget_holds
-from mac.jit import NONE, columns, rule
+from mac.jit import NONE, columns, reset, rule
 from mac.job_queue import is_queued, release, report_on
-from mac.state import Mac, Node
+from mac.state import Flow, Link, Mac, Node
+
+_NODE_MEMORY = "held doubts serving job_flow clock_rings clock_slots rival_weight countdown failures memory"
+_FLOW_MEMORY = "tokens delay_debt service_rate price deadline_share limit last_expiry memory"
 
 
 def stop(mac: Mac, node: Node, slot: int) -> None:
@@ -15,15 +18,16 @@ def stop(mac: Mac, node: Node, slot: int) -> None:
         flow = mac.flows[row]
         while flow.oldest < flow.admitted:
             release(mac, flow, flow.oldest, slot, EventKind.ABANDONED)
-        flow.tokens = flow.delay_debt = 0.0
+    reset(mac.flows, Flow, node.first_link * types, node.end_link * types, _FLOW_MEMORY)
+    reset(mac.links, Link, node.first_link, node.end_link, "history")
     for row in range(node.first_inbound * types, node.end_inbound * types):
         first, capacity = mac.inbound_flows[row].first_assembly, mac.inbound_flows[row].capacity
         columns(mac.assemblies)["admitted_slot"][first : first + capacity] = NONE
     columns(mac.inbound_links)["received"][node.first_inbound : node.end_inbound] = 0
     forget_holds(node)
     forget_contention(node)
-    node.held = node.serving = node.job_flow = NONE
-    node.doubts = 0
+    for name in _NODE_MEMORY.split():
+        setattr(node, name, getattr(Node, name, 0))
     node.running = False
 
 

@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mac import acks, contention, hold, job_queue, service
-from mac.delay_control import next_delay_debt
 from mac.jit import NONE, rule
 from mac.plan import Action, Step
 from mac.policy import Policy
-from mac.rate_control import auxiliary_rate, jobs_to_admit, next_tokens
 from mac.reassembly import hear_data
 from mac.state import Header, Mac, Node
 
@@ -71,7 +69,7 @@ def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Head
     if action == Action.INTENT:
         contention.hear_intent(node, step, inbound_id)
     elif action == Action.CLEAR:
-        contention.hear_clear(node, step, outbound, frame.flag)
+        contention.hear_clear(node, step, link_id != NONE, outbound, frame.flag)
     elif action == Action.HOLD:
         hold.hear_hold(node, step, inbound_id)
     elif action == Action.ECHO:
@@ -84,7 +82,7 @@ def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Head
 
 @rule
 def _update_queues(mac: Mac, policy: Policy, node: Node, slot: int, arrivals: Arrivals) -> None:
-    """Algorithm 1 without its line 2: decide from Q, Y and Z at t, then move them to t + 1."""
+    """The policy decides from Q(t). Then the queues move to t + 1."""
     types = mac.settings.job_types
     for row in range(node.first_link * types, node.end_link * types):
         flow = mac.flows[row]
@@ -93,16 +91,13 @@ def _update_queues(mac: Mac, policy: Policy, node: Node, slot: int, arrivals: Ar
             job_queue.admit(mac, flow, slot, 0, offered)
             continue
         served = 1 if row == node.served_flow else 0
-        admitted = min(jobs_to_admit(flow, offered), job_queue.room(flow))
-        drops = policy.drops(mac, flow, slot)
-
-        flow.tokens = next_tokens(flow, admitted, auxiliary_rate(mac.settings, flow))
-        flow.delay_debt = next_delay_debt(flow, served, drops)
+        fitting = min(offered, job_queue.room(flow))
+        admitted, drops = policy.manage_queue(mac, node, flow, slot, fitting, served)
         if served:
             job_queue.take_packet(flow, job_queue.job_at(mac, flow, node.job_number))
         job_queue.drop_oldest(mac, flow, slot, drops, node.job_number if served else NONE)
         job_queue.expire(mac, flow, slot, slot + 1)
-        job_queue.admit(mac, flow, slot, admitted, offered)
+        job_queue.admit(mac, flow, slot, min(max(admitted, 0), fitting), offered)
 
         flow.peak_backlog = max(flow.peak_backlog, flow.backlog)
         flow.peak_tokens = max(flow.peak_tokens, flow.tokens)

@@ -180,7 +180,7 @@ def _last_window_needed(placed: Sequence[tuple[int, _Draft]], index: int) -> int
     while True:
         index -= 1
         earlier = placed[index % len(placed)][1].action
-        if draft.action == Action.INTENT and earlier == Action.OPEN:
+        if draft.action in (Action.INTENT, Action.CLOSE) and earlier == Action.OPEN:
             return None
         if earlier in _ANSWERS[draft.action]:
             if not too_recent:

@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import overload_method
 
 from mac.jit import RULE_OPTIONS
-from mac.plan import Step
+from mac.plan import Exchange, Step
 from mac.state import Flow, Mac, Node
 
 
@@ -24,8 +24,13 @@ class Policy(Protocol):
     def weight(self, mac: Mac, flow: Flow, slot: int) -> float:
         """w_mi: a scheduled link serves its heaviest flow."""
 
-    def drops(self, mac: Mac, flow: Flow, slot: int) -> int:
-        """d_mi: how many waiting jobs to drop in this slot."""
+    def manage_queue(
+        self, mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int
+    ) -> tuple[int, int]:
+        """Once a slot: how many of the offered jobs to admit, and how many waiting ones to drop."""
+
+    def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
+        """Those of a super slot. This is asked once, and is not compiled."""
 
 
 def _compile_method(name: str) -> None:
@@ -36,6 +41,6 @@ def _compile_method(name: str) -> None:
     overload_method(types.BaseNamedTuple, name, jit_options=RULE_OPTIONS, strict=False)(find)
 
 
-for _name in vars(Policy):
-    if not _name.startswith("_"):
-        _compile_method(_name)
+HOOKS = [name for name in vars(Policy) if not name.startswith("_")]
+for _name in HOOKS:
+    _compile_method(_name)

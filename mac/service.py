@@ -3,7 +3,7 @@
 from mac.acks import remember_sent
 from mac.events import EventKind, report
 from mac.jit import NONE, rule
-from mac.job_queue import count_bits, first_waiting, is_queued, job_at, next_packet, report_on
+from mac.job_queue import count_bits, first_waiting, is_queued, job_at, link_backlog, next_packet, report_on
 from mac.plan import Step
 from mac.policy import Policy
 from mac.state import Header, Mac, Node
@@ -18,6 +18,17 @@ def link_weight(mac: Mac, policy: Policy, link: int, slot: int) -> float:
     for row in range(first + 1, first + mac.settings.job_types):
         heaviest = max(heaviest, policy.weight(mac, mac.flows[row], slot))
     return heaviest
+
+
+@rule
+def heaviest_link(mac: Mac, policy: Policy, node: Node, slot: int) -> int:
+    """Of the node's links that have a packet to send, or NONE."""
+    chosen, heaviest = NONE, 0.0
+    for link in range(node.first_link, node.end_link):
+        weight = link_weight(mac, policy, link, slot)
+        if link_backlog(mac, link) and (chosen == NONE or weight > heaviest):
+            chosen, heaviest = link, weight
+    return chosen
 
 
 @rule
@@ -36,7 +47,9 @@ def choose_flow(mac: Mac, policy: Policy, link: int, slot: int, slots_left: int)
     for row in range(first, first + mac.settings.job_types):
         flow = mac.flows[row]
         number = first_waiting(mac, flow)
-        if number != NONE and count_bits(job_at(mac, flow, number).to_send) <= slots_left:
+        if number == NONE:
+            continue
+        if mac.settings.splits_jobs or count_bits(job_at(mac, flow, number).to_send) <= slots_left:
             weight = policy.weight(mac, flow, slot)
             if chosen == NONE or weight > heaviest:
                 chosen, heaviest = row, weight

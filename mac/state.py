@@ -8,6 +8,7 @@ from mac.jit import NONE, Record, Table
 
 NEVER = 1 << 62  # later than any mini-slot
 MAX_JOB_PACKETS = 62  # a job's packets are bits of a signed 64-bit word
+MAX_CHAINS = 62  # and so is a link's history
 
 
 class Node(Record):
@@ -37,6 +38,7 @@ class Node(Record):
     first_clear: int = NEVER
     cleared: bool  # the first CLEAR was its own
     clear_blocked: bool
+    clear_decoded: bool
 
     # The schedule, x_i. A node's links conflict with each other, so at most one is active.
     held: int = NONE
@@ -48,6 +50,19 @@ class Node(Record):
     job_number: int = NONE
     served_flow: int = NONE
 
+    # Policy tuned.
+    yielded: bool  # a neighbour has the coming super slot
+    crowded: bool  # several neighbours let it go
+    clock_rings: float
+    clock_slots: float
+    rival_weight: float  # the summed weight of the holders round it, on average
+
+    # Policy backoff.
+    countdown: int = NONE
+    failures: int
+
+    memory: float  # for a user's policy
+
 
 class Link(Record):
     """A link at its transmitter. Its flows are one row for each job type."""
@@ -55,6 +70,10 @@ class Link(Record):
     id: int
     first_flow: int
     acknowledged: int  # bits of data slots (`mac.acks.slot_bit`)
+    # Policy tuned.
+    history: int  # a bit for each super slot that it had, the latest lowest
+    weight: float
+    refused: bool  # its receiver hears that the coming super slot is taken
 
 
 class Flow(Record):
@@ -71,6 +90,15 @@ class Flow(Record):
     backlog: int  # Q
     tokens: float  # Y
     delay_debt: float  # Z
+
+    # `mac.pricing`.
+    service_rate: float
+    price: float
+    deadline_share: float = 0.42
+    limit: float  # of Q
+    last_expiry: int = -NEVER
+
+    memory: float  # for a user's policy
 
     # Jobs are numbered as admitted, and kept in a ring until they are acknowledged or given up.
     first_job: int
@@ -143,6 +171,7 @@ class Settings(NamedTuple):
     drop_penalty: float  # β
     utility_scale: float
     utility_alpha: float
+    splits_jobs: bool  # whether a job may cross the end of a super slot
 
 
 class Mac(NamedTuple):

@@ -17,6 +17,12 @@ def utility(rate: float, weight: float, scale: float, alpha: float) -> float:
 
 
 @rule
+def marginal_utility(rate: float, weight: float, scale: float, alpha: float) -> float:
+    """U'(x)."""
+    return weight * math.pow(1 + scale * rate, -alpha)
+
+
+@rule
 def rate_worth(price: float, weight: float, scale: float, alpha: float) -> float:
     """U'⁻¹(price): the rate at which one more packet stops being worth the price."""
     if price >= weight:

@@ -8,6 +8,7 @@ import functools
 import hashlib
 import logging
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -31,16 +32,28 @@ class Compiler:
                 digest.update(path.read_bytes())
         self._digest = digest.hexdigest()[:20]
         self._options = {"error_model": "numpy", "nogil": True, **options}
+        self._compiled: dict[tuple[object, str], Any] = {}
 
     def __call__(self, function: F, variant: str = "") -> F:
         """`variant` names any code that comes in through the arguments."""
+        if (function, variant) not in self._compiled:
+            self._compiled[function, variant] = self._compile(function, variant)
+        return cast(F, self._compiled[function, variant])
+
+    def _compile(self, function: F, variant: str) -> Any:
         folder = writable_cache(self._digest + variant)
         usual = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
         try:
-            return cast(F, numba.njit(function, cache=folder is not None, **self._options))
+            return numba.njit(function, cache=folder is not None, **self._options)
         finally:
             numba.config.CACHE_DIR = usual
+
+
+def variant_for(kind: type) -> str:
+    """Names a class and the state of its file, for code that comes in as an argument's methods."""
+    file = getattr(sys.modules[kind.__module__], "__file__", None)
+    return f"-{kind.__name__}-{hashlib.sha256(Path(file).read_bytes() if file else b'').hexdigest()[:8]}"
 
 
 def _files_of(source: ModuleType | str) -> list[Path]:

@@ -1,6 +1,7 @@
 """All nodes and the medium in one compiled loop. The protocol is `mac.node`'s; none of it is here."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,47 +13,53 @@ from mac.plan import Action, Plan, Step, is_window
 from mac.policy import Policy
 from mac.state import Header, Mac
 from phy import frames, radio
-from phy.compiled import Compiler
+from phy.compiled import Compiler, variant_for
 from phy.radio import Sensed
 from sim_backend.faults import Faults, degrade
+from sim_backend.max_weight import Search, assign
 from sim_backend.medium import Medium, NodeIds, build_medium, fall_silent, propagate, sense
 
 _compile = Compiler(mac_package, sim_backend, frames, radio, _nrt=False)
 
 
+class _Air(NamedTuple):
+    medium: Medium
+    faults: Faults
+    headers: Table[Header]  # by node
+    senders: NodeIds
+    everyone: NodeIds
+
+
 class NetworkLoop:
-    """`mac` holds every node, in the order of `gains_db`."""
+    """`mac` holds every node, in the order of `gains_db`. With a `search`, max-weight assigns the turns."""
 
     def __init__(
-        self, mac: Mac, policy: Policy, plan: Plan, gains_db: Sequence[Mapping[int, float]], faults: Faults
+        self,
+        mac: Mac,
+        policy: Policy,
+        plan: Plan,
+        gains_db: Sequence[Mapping[int, float]],
+        faults: Faults,
+        search: Search | None,
     ) -> None:
-        self._mac, self._policy, self._plan, self._faults = mac, policy, plan, faults
-        self._medium = build_medium(gains_db)
-        self._headers = table(Header, len(gains_db))
-        self._senders = np.zeros(len(gains_db), np.int64)
-        self._everyone = np.arange(len(gains_db))
+        self._mac, self._policy, self._plan, self._search = mac, policy, plan, search
+        self._run_slots = _compile(_run_slots, variant_for(type(policy)))
+        nodes = len(gains_db)
+        self._air = _Air(
+            build_medium(gains_db), faults, table(Header, nodes), np.zeros(nodes, np.int64), np.arange(nodes)
+        )
         self._first_step = [0] * plan.super_slot
         for block in reversed(plan.blocks):
             self._first_step[block.slot] = block.first
 
     def advance(self, slot: int, arrivals: Arrivals) -> None:
         """Run one slot for each row of `arrivals`, starting with `slot`."""
-        _run_slots(
-            self._mac,
-            self._policy,
-            self._plan.steps,
-            self._first_step[slot % self._plan.super_slot],
-            slot,
-            arrivals,
-            self._medium,
-            self._faults,
-            self._headers,
-            self._senders,
-            self._everyone,
+        index = self._first_step[slot % self._plan.super_slot]
+        self._run_slots(
+            self._mac, self._policy, self._plan.steps, index, slot, arrivals, self._air, self._search
         )
 
 
-@_compile
 def _run_slots(
     mac: Mac,
     policy: Policy,
@@ -60,18 +67,18 @@ def _run_slots(
     index: int,
     first_slot: int,
     arrivals: Arrivals,
-    medium: Medium,
-    faults: Faults,
-    headers: Table[Header],
-    senders: NodeIds,
-    everyone: NodeIds,
+    air: _Air,
+    search: Search | None,
 ) -> None:
     slot = first_slot
     while slot < first_slot + len(arrivals):
         step = steps[index]
         if is_window(step.action):
-            _run_window(mac, policy, step, slot, medium, faults, headers, senders, everyone)
+            _run_window(mac, policy, step, slot, air)
         else:
+            if search is not None:  # noqa: SIM102 (Numba leaves out a branch only on so plain a test)
+                if step.action == Action.CLOSE:
+                    assign(mac, search, policy.turns, slot)  # type: ignore[attr-defined]
             offered = arrivals[slot - first_slot]
             for row in range(len(mac.nodes)):
                 work(mac, policy, mac.nodes[row], step, slot, offered)
@@ -81,17 +88,8 @@ def _run_slots(
 
 
 @rule
-def _run_window(
-    mac: Mac,
-    policy: Policy,
-    step: Step,
-    slot: int,
-    medium: Medium,
-    faults: Faults,
-    headers: Table[Header],
-    senders: NodeIds,
-    everyone: NodeIds,
-) -> None:
+def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> None:
+    medium, faults, headers, senders, everyone = air
     count = 0
     for row in range(len(mac.nodes)):
         if speak(mac, policy, mac.nodes[row], step, slot, headers[row]):

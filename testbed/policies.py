@@ -1,31 +1,151 @@
 """From the [mac] table to a policy and its plan, with the defaults that follow from the scenario."""
 
 import math
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from mac.plan import Plan
-from mac.policies.paper import Paper, paper_plan
+import numpy as np
+
+from mac.plan import Exchange, Plan, make_plan
+from mac.policies import tuned
+from mac.policies.assigned import Assigned
+from mac.policies.backoff import Backoff
+from mac.policies.paper import Paper
+from mac.policies.q_csma import QCsma
 from mac.policy import Policy
+from mac.utility import marginal_utility
+from sim_backend import max_weight
 from testbed.errors import KeyProblemError
 from testbed.scenario.network import Network
-from testbed.scenario.spec import ScenarioSpec
+from testbed.scenario.spec import POLICIES, ScenarioSpec
+
+_SUPER_SLOT, _WINDOW, _CHAINS = 8, 32, 20
 
 
-def configure_policy(spec: ScenarioSpec, network: Network, top_weight: float) -> tuple[Policy, Plan]:
-    """Fills in `spec.mac`. `top_weight` is the largest U'(0)."""
-    mac = spec.mac
-    largest = max(job.size for job in spec.jobs)
-    mac.super_slot = mac.super_slot or 2 * largest
+@dataclass(frozen=True)
+class Situation:
+    spec: ScenarioSpec
+    network: Network
+    loads: list[list[float]]  # packets offered a slot, by job type and link
+    weights: list[list[float]]  # U'(0), likewise
+    alpha: float
+
+    @property
+    def top_weight(self) -> float:
+        return max(map(max, self.weights))
+
+
+def policies_for(network: Network) -> list[str]:
+    return [name for name in POLICIES if name != "max_weight" or len(network.links) <= max_weight.MAX_LINKS]
+
+
+def configure_policy(situation: Situation, own: Policy | None) -> tuple[Policy, Plan]:
+    """Fills in `spec.mac`."""
+    mac, largest = situation.spec.mac, max(job.size for job in situation.spec.jobs)
+    if mac.policy == "paper":
+        _paper_defaults(situation, largest)
+    mac.super_slot = mac.super_slot or max(_SUPER_SLOT, largest)
     if mac.super_slot < largest:
         raise KeyProblemError(
             "mac.super_slot", f"a job of {largest} packets never fits in {mac.super_slot} slots. Raise it."
         )
-    mac.window = mac.window or min(max(16, 2 * max(map(len, network.conflicts))), 1024)
+    mac.window = mac.window or _WINDOW
+    mac.contention = mac.contention or ("sequential" if mac.policy in ("q_csma", "backoff") else "batched")
+    if mac.pipelined is None:
+        mac.pipelined = mac.contention == "batched"
+    # Here V only caps the queues, and by default at what a link could send within a deadline.
+    mac.V = mac.V or max(job.deadline for job in situation.spec.jobs) / min(map(min, situation.weights))
+    policy = _BUILDERS[mac.policy](situation) if own is None else own
+    exchanges = policy.exchanges(mac.window, mac.contention == "sequential")
+    _check_exchanges(exchanges)
+    return policy, make_plan(mac.super_slot, exchanges, mac.pipelined)
+
+
+def _check_exchanges(exchanges: object) -> None:
+    if not (
+        isinstance(exchanges, list)
+        and 0 < len(exchanges) <= 64
+        and all(
+            isinstance(e, Exchange) and 0 <= e.hold_slots < 62 and 0 <= e.window <= 1024 for e in exchanges
+        )
+    ):
+        raise KeyProblemError(
+            "mac.policy", "`exchanges` must give a list of 1 to 64 Exchanges of up to 1024 mini-slots."
+        )
+
+
+def _paper_defaults(situation: Situation, largest: int) -> None:
+    spec, mac = situation.spec, situation.spec.mac
+    mac.super_slot = mac.super_slot or 2 * largest
+    mac.window = mac.window or min(max(16, 2 * max(map(len, situation.network.conflicts))), 1024)
     mac.contention = mac.contention or "sequential"
     mac.pipelined = bool(mac.pipelined)
     if mac.V is None:
         # Measured: the best V grows as the root of the deadline. The floor keeps the drop threshold Vβ
         # above a single job.
         assert spec.utility.drop_penalty
-        best = 0.3 * math.sqrt(min(job.deadline for job in spec.jobs)) / top_weight
+        best = 0.3 * math.sqrt(min(job.deadline for job in spec.jobs)) / situation.top_weight
         mac.V = float(f"{max(best, 1.5 * largest / spec.utility.drop_penalty):.3g}")
-    return Paper(), paper_plan(mac.super_slot, mac.window, mac.contention == "sequential", mac.pipelined)
+
+
+def _tuned(situation: Situation) -> Policy:
+    spec, mac = situation.spec, situation.spec.mac
+    assert mac.window and mac.super_slot
+    mac.window = max(mac.window, tuned.LEAST_WINDOW)
+    rivals = statistics.fmean(map(len, situation.network.conflicts))
+    # A link that holds one chain is then served at least once in a deadline.
+    turns = min(job.deadline for job in spec.jobs) * 4 // 5 // mac.super_slot
+    mac.tuned.chains = mac.tuned.chains or min(max(turns, 1), _CHAINS)
+    return tuned.Tuned(
+        _typical_price(situation, rivals), rivals, bool(mac.pipelined), mac.tuned.chains, mac.tuned.steepness
+    )
+
+
+def _typical_price(situation: Situation, rivals: float) -> float:
+    """The mean U'(x), if a link shares the air with half its rivals and its flows share alike."""
+    prices = []
+    for loads, weights in zip(
+        zip(*situation.loads, strict=True), zip(*situation.weights, strict=True), strict=True
+    ):
+        active = [weight for load, weight in zip(loads, weights, strict=True) if load]
+        rate = min(sum(loads), 1 / (1 + rivals / 2)) / max(len(active), 1)
+        prices += [
+            marginal_utility(rate, weight, situation.spec.utility.scale, situation.alpha) for weight in active
+        ]
+    return max(statistics.fmean(prices or [1]), 1e-200)
+
+
+def _q_csma(situation: Situation) -> Policy:
+    settings = situation.spec.mac.q_csma
+    return QCsma(settings.activation, settings.admission)
+
+
+def _backoff(situation: Situation) -> Policy:
+    settings = situation.spec.mac.backoff
+    return Backoff(settings.min_window, max(settings.max_window, settings.min_window))
+
+
+def _tdma(situation: Situation) -> Policy:
+    from testbed.colouring import tdma_turns  # only this policy waits for NetworkX
+
+    loaded = [link for link, loads in enumerate(zip(*situation.loads, strict=True)) if any(loads)]
+    return Assigned(tdma_turns(situation.network.conflicts, loaded))
+
+
+def _max_weight(situation: Situation) -> Policy:
+    if (links := len(situation.network.links)) > max_weight.MAX_LINKS:
+        raise KeyProblemError(
+            "mac.policy", f"max_weight searches exactly, and takes up to {max_weight.MAX_LINKS} links."
+        )
+    return Assigned(np.zeros((1, links), np.bool_))
+
+
+_BUILDERS: dict[str, Callable[[Situation], Policy]] = {
+    "tuned": _tuned,
+    "paper": lambda _: Paper(),
+    "q_csma": _q_csma,
+    "backoff": _backoff,
+    "tdma": _tdma,
+    "max_weight": _max_weight,
+}

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 
+from numba.core.errors import NumbaError
+
 from mac.events import Events
 from phy.radio import RadioError
 from testbed.backends.base import Backend, Options
@@ -12,9 +14,11 @@ from testbed.backends.compiled import CompiledBackend
 from testbed.backends.radios import on_simulated_radios
 from testbed.errors import InputError, RunError, suggest
 from testbed.interruption import Interruption
+from testbed.optimum.solve import DEFAULT_SECONDS, find_optimum
 from testbed.results.folder import ResultFolder, check_vacant
 from testbed.results.ledger import Ledger
 from testbed.results.summary import Summary, summarise
+from testbed.scenario.own_policy import gist_of
 from testbed.scenario.resolve import Scenario
 from testbed.schedule import strides
 
@@ -58,6 +62,7 @@ def run(
     air: PathName | None = None,
     keys: PathName | None = None,
     patience: float = Options.patience,
+    optimum_seconds: float = DEFAULT_SECONDS,
 ) -> Summary:
     """Run a scenario and return the content of summary.json. The arguments are the command's flags.
 
@@ -88,6 +93,7 @@ def run(
         with ExitStack() as stack:
             ledger = Ledger(scenario)
             stack.enter_context(interruption)
+            optimum = find_optimum(scenario, optimum_seconds)
             nodes = stack.enter_context(BACKENDS[backend](scenario, options))
             interruption.defer()
             folder = None
@@ -115,9 +121,13 @@ def run(
                     progress(ledger.slots)
             ending = nodes.finish(ledger.slots)
             record(ending.events)
-            summary = summarise(scenario, backend, ledger, ending)
+            summary = summarise(scenario, backend, ledger, ending, optimum)
             if folder is not None:
                 folder.write_summary(summary)
+    except NumbaError as error:
+        if scenario.policy_source is None:
+            raise
+        raise InputError(f"{scenario.spec.mac.policy}: Numba cannot compile it.\n{gist_of(error)}") from None
     except RadioError as error:
         raise RunError(str(error)) from error
     except OSError as error:

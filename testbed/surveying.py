@@ -64,4 +64,6 @@ def as_scenario(scenario: Scenario, paths: list[RadioPath], folder: Path) -> str
     for job in document["jobs"]:
         if "file" in job:
             job["file"] = os.path.relpath(scenario.folder / job["file"], folder)
+    if scenario.policy_source is not None:
+        document["mac"]["policy"] = os.path.relpath(scenario.folder / scenario.spec.mac.policy, folder)
     return tomli_w.dumps(document)

@@ -3,36 +3,36 @@
 from typing import NamedTuple
 
 from mac.contention import bid_at_random, winner
-from mac.delay_control import jobs_to_drop, queue_weight
-from mac.glauber import activation_probability, next_holder
-from mac.hold import DOUBTS_TO_RELEASE, HOLD_SLOTS, announce, count_doubts
+from mac.delay_control import jobs_to_drop, next_delay_debt, queue_weight
+from mac.glauber import activation_probability, update_schedule
+from mac.hold import HOLD_SLOTS, announce
 from mac.jit import NONE
-from mac.plan import Exchange, Plan, Step, make_plan
+from mac.plan import Exchange, Step
+from mac.rate_control import auxiliary_rate, jobs_to_admit, next_tokens
 from mac.service import link_weight
 from mac.state import Flow, Mac, Node
 
 
 class Paper(NamedTuple):
-    doubts_to_release: int = DOUBTS_TO_RELEASE
-
     def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
         announce(mac, node, node.held, step, slot)
         bid_at_random(mac, node, step, slot)
 
     def close_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
-        if winner(node) != NONE:
-            probability = activation_probability(link_weight(mac, self, winner(node), slot))
-            node.held = next_holder(mac, node, node.held, probability, slot)
-        node.doubts = count_doubts(node, node.doubts)
-        if node.doubts >= self.doubts_to_release:
-            node.held = NONE
+        weight = link_weight(mac, self, winner(node), slot) if winner(node) != NONE else 0.0
+        update_schedule(mac, node, activation_probability(weight), slot)
 
     def weight(self, mac: Mac, flow: Flow, slot: int) -> float:
         return queue_weight(flow)
 
-    def drops(self, mac: Mac, flow: Flow, slot: int) -> int:
-        return jobs_to_drop(mac.settings, flow)
+    def manage_queue(
+        self, mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int
+    ) -> tuple[int, int]:
+        """Algorithm 1 without its line 2."""
+        admitted, drops = jobs_to_admit(flow, offered), jobs_to_drop(mac.settings, flow)
+        flow.tokens = next_tokens(flow, admitted, auxiliary_rate(mac.settings, flow))
+        flow.delay_debt = next_delay_debt(flow, served, drops)
+        return admitted, drops
 
-
-def paper_plan(super_slot: int, window: int, sequential: bool, pipelined: bool) -> Plan:
-    return make_plan(super_slot, [Exchange(HOLD_SLOTS, window, sequential)], pipelined)
+    def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
+        return [Exchange(HOLD_SLOTS, window, sequential)]

@@ -1,5 +1,7 @@
 """The `sim` backend: the compiled whole-network loop."""
 
+import copy
+
 import numpy as np
 
 import mac as mac_package
@@ -10,6 +12,7 @@ from mac.jit import columns
 from phy import frames
 from phy.compiled import Compiler
 from sim_backend.loop import NetworkLoop
+from sim_backend.max_weight import new_search
 from testbed.backends.base import Ending, apply_switch
 from testbed.scenario.resolve import Scenario
 from testbed.schedule import Stride
@@ -25,9 +28,9 @@ class CompiledBackend:
         load = sum(max(flow.config.max_arrivals, 1) for flow in scenario.flows)
         self.longest_stride = max(_FLOW_SLOTS_IN_A_STRIDE // load, 1)
         self.mac = build_mac(scenario.settings, scenario.node_configs, self.longest_stride)
-        self._loop = NetworkLoop(
-            self.mac, scenario.policy, scenario.plan, scenario.network.gains_db, scenario.faults
-        )
+        network, policy = scenario.network, copy.deepcopy(scenario.policy)  # max-weight writes to its own
+        search = new_search(network.conflicts) if scenario.spec.mac.policy == "max_weight" else None
+        self._loop = NetworkLoop(self.mac, policy, scenario.plan, network.gains_db, scenario.faults, search)
 
     def advance(self, stride: Stride) -> Events:
         for switch in stride.switches:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli import devices, options
+from testbed.cli import devices, options, sweeps
 from testbed.cli.terminal import exit_statuses, progress_bar, write_new
 
 app = typer.Typer(
@@ -15,9 +15,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(sweeps.app)
 app.add_typer(devices.app)
 
-_TEMPLATES = {".toml": "testbed/scenario/template.toml", ".grc": "phy/loopback/example.grc"}
+_TEMPLATES = {
+    ".toml": "testbed/scenario/template.toml",
+    ".grc": "phy/loopback/example.grc",
+    ".py": "testbed/scenario/example_policy.py",
+}
 
 
 @app.command()
@@ -45,6 +50,7 @@ def run(
     air: options.Air = None,
     keys: options.Keys = None,
     patience: options.Patience = 10.0,
+    optimum_seconds: options.OptimumSeconds = 20.0,
 ) -> None:
     """Run a scenario."""
     with exit_statuses():
@@ -68,6 +74,7 @@ def run(
                 air=air,
                 keys=keys,
                 patience=patience,
+                optimum_seconds=optimum_seconds,
             )
         if as_json:
             print(summary_as_json(summary))
@@ -76,12 +83,17 @@ def run(
 
 
 @app.command()
-def check(source: options.Source, policy: options.Policy = None, assignments: options.Set = None) -> None:
-    """Validate a scenario, and print its queue bounds, ε and warnings."""
+def check(
+    source: options.Source,
+    policy: options.Policy = None,
+    assignments: options.Set = None,
+    optimum_seconds: options.OptimumSeconds = 20.0,
+) -> None:
+    """Validate a scenario, and print its optimum, the paper's bounds, ε and warnings."""
     with exit_statuses():
         from testbed.cli.tables import show_bounds
 
-        show_bounds(options.load(source, assignments, {"mac.policy": policy}))
+        show_bounds(options.load(source, assignments, {"mac.policy": policy}), optimum_seconds)
 
 
 @app.command()
@@ -89,7 +101,7 @@ def init(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml"),
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write a commented scenario to start from, or for FILE.grc a channel."""
+    """Write a commented scenario to start from; for FILE.py a policy, and for FILE.grc a channel."""
     with exit_statuses():
         template = Path(__file__).parents[2] / _TEMPLATES.get(file.suffix.lower(), _TEMPLATES[".toml"])
         write_new(file, template.read_bytes(), overwrite)

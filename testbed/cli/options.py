@@ -17,11 +17,16 @@ Source = Annotated[
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in mac.V=20.")
 ]
-Policy = Annotated[str | None, typer.Option(metavar="NAME", help="Instead of the scenario's policy.")]
+Policy = Annotated[
+    str | None, typer.Option(metavar="NAME", help="tuned, paper, a baseline, or your own .py.")
+]
 Replacement = Annotated[str | None, typer.Option(metavar="N", help="Instead of the scenario's.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 Patience = Annotated[float, typer.Option(metavar="SECONDS", help="For a peer that is silent.")]
 Keys = Annotated[Path | None, typer.Option(metavar="DIR", help="From `intentmac keys`, for other hosts.")]
+OptimumSeconds = Annotated[
+    float, typer.Option(metavar="SECONDS", min=0, help="To find the optimum in; then it is only bounded.")
+]
 Speed = Annotated[float, typer.Option(metavar="X", help="virtual: of its clock; below 1 is slower.")]
 Air = Annotated[Path | None, typer.Option(metavar="DIR", help="virtual: keep its air here, to add faults.")]
 

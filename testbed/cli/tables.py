@@ -8,7 +8,10 @@ from rich.table import Table
 from mac.bounds import queue_bounds
 from phy.radio import Trouble
 from testbed.cli.terminal import stdout
+from testbed.optimum.guarantee import theorem_4
+from testbed.optimum.solve import find_optimum
 from testbed.results.summary import JOB_COUNTS, Summary
+from testbed.scenario.load import from_document
 from testbed.scenario.resolve import Scenario
 
 _MOST_ROWS = 100
@@ -57,15 +60,22 @@ def show_summary(scenario: Scenario, summary: Summary) -> None:
     ]
     show_table(["link", "type"], [*figures, "deadline"], rows)
     lines = [
-        f"Net utility {summary['net_utility']:.4f}; {summary['throughput']:.4f} packets a slot delivered.",
+        f"Net utility {summary['net_utility']:.4f}{_against(summary['optimum'])}; "
+        f"{summary['throughput']:.4f} packets a slot delivered.",
         "Jobs: " + ", ".join(f"{summary['jobs'][name]:,} {name}" for name in JOB_COUNTS) + ".",
         f"{summary['collisions']:,} collisions, {summary['late_jobs']:,} late jobs, "
-        f"{summary['drops']['last_resort']:,} last-resort drops.",
+        f"{summary['drops']['last_resort']:,} drops at the deadline.",
         _airtime(scenario),
     ]
     if "radio" in summary:
         lines += _radio_health(summary["radio"])
     stdout.print("\n".join(lines), soft_wrap=True)
+
+
+def _against(optimum: Summary) -> str:
+    if optimum["ratio"] is None:
+        return ""
+    return f", {optimum['ratio']:.3f} of {'' if optimum['solved'] else 'an upper bound on '}the optimum"
 
 
 def _radio_health(radio: Summary) -> Iterator[str]:
@@ -78,8 +88,19 @@ def _radio_health(radio: Summary) -> Iterator[str]:
             yield f"Node {name}, with {node['bursts']:,} bursts: {', '.join(troubles)}."
 
 
-def show_bounds(scenario: Scenario) -> None:
+def show_bounds(scenario: Scenario, seconds: float) -> None:
     _show_setup(scenario)
+    optimum = find_optimum(scenario, seconds)
+    found = (
+        f"{optimum.value:.4f}"
+        if optimum.solved
+        else f"at least {optimum.at_least:.4f}; upper bound {optimum.value:.4f}"
+    )
+    stdout.print(f"Offline optimum: {found}.\n{_airtime(scenario)}\n", soft_wrap=True)
+    if scenario.spec.mac.policy != "paper":
+        document = scenario.document | {"mac": scenario.document.get("mac", {}) | {"policy": "paper"}}
+        scenario = from_document(document, scenario.folder)
+    stdout.print(f"The paper's bounds, for policy paper with V = {scenario.settings.V:g}:\n")
     alike: dict[tuple[str, ...], list[str]] = {}
     for flow in scenario.flows:
         link, job_type = scenario.names_of(flow)
@@ -98,7 +119,12 @@ def show_bounds(scenario: Scenario) -> None:
     show_table(
         ["links", "type"], ["size", "deadline", "A_max", "d_max", "ε", "Q_max", "Y_max", "Z_max"], rows
     )
-    stdout.print(_airtime(scenario), soft_wrap=True)
+    capacity, reduced, gap = theorem_4(scenario, seconds)
+    stdout.print(
+        f"Theorem 4 guarantees a net utility of {reduced - gap:.4f} at best: {reduced:.4f} "
+        f"from {capacity:.0%} of the capacity region, less a gap of {gap:.4f}.",
+        soft_wrap=True,
+    )
 
 
 def _some_of(links: list[str]) -> str:

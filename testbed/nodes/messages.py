@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field, FiniteFloat, ValidationError
 MAX_MESSAGE_BYTES = 256 << 20
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
-FileName = Annotated[str, Field(pattern=r"^[a-z0-9-]+\.(toml|csv)$")]
+FileName = Annotated[str, Field(pattern=r"^[a-z0-9-]+\.(toml|csv|py)$")]
 
 
 class MessageError(ValueError):
@@ -74,7 +74,7 @@ def parse(kind: type[M], part: bytes) -> M:
 def build() -> str:
     """The version, and a digest that also tells apart two checkouts in which someone edited a rule."""
     root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for package in ("firmware_host", "mac", "phy", "testbed"):
+    for package in ("firmware_host", "mac", "phy", "sim_backend", "testbed"):
         for path in sorted((root / package).rglob("*.py")):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{version('intentmac')}+{digest.hexdigest()[:8]}"

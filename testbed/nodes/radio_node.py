@@ -17,7 +17,7 @@ from mac.plan import Block, Step, is_window, slots_until_settled
 from mac.policy import Policy
 from mac.state import Header, Mac
 from phy import frames
-from phy.compiled import Compiler
+from phy.compiled import Compiler, variant_for
 from phy.frames import Frame, FrameKind
 from phy.radio import Burst, Heard, Radio, Sensed, Window
 from testbed.backends.base import apply_switch
@@ -43,6 +43,7 @@ class RadioNode:
         )
         self._policy, self._steps, self._timeline = scenario.policy, scenario.plan.steps, scenario.timeline
         self._network_id, self._packet_bytes = scenario.network_id, scenario.spec.phy.packet_bytes
+        self._act = _compile(_act, variant_for(type(scenario.policy)))
         self._rate = scenario.spec.phy.sample_rate
         self._sizes = [job.size for job in scenario.spec.jobs]
         self._is_window = [is_window(step.action) for step in self._steps]
@@ -57,7 +58,7 @@ class RadioNode:
         _check_radio(scenario, radio)
         # Neither call does anything but compile, which must not wait until a burst is due.
         nothing = np.zeros(0, np.uint8)
-        _act(self._mac, self._policy, self._steps, 0, 0, 0, nothing, self._headers, self._sends)
+        self._act(self._mac, self._policy, self._steps, 0, 0, 0, nothing, self._headers, self._sends)
         _hear(self._mac, self._steps, len(self._steps) - 1, 0, False, self._headers)
 
     def play(self, block: Block, slot: int, arrivals: Arrivals) -> None:
@@ -65,7 +66,7 @@ class RadioNode:
         pace = self._unheard[-1][1].start if self._unheard else -math.inf
         latest = self._timeline.span(block.first, slot)[0] - self._timeline.turnaround
         self.listen_until(min(max(self._timeline.needed_by(block, slot), pace), latest))
-        _act(
+        self._act(
             self._mac,
             self._policy,
             self._steps,
@@ -167,12 +168,13 @@ class RadioNode:
 def _check_radio(scenario: Scenario, radio: Radio) -> None:
     if len(scenario.network.links) > frames.LINK_IDS:
         raise InputError(f"network.links: frames can name {frames.LINK_IDS} links. Use the sim backend.")
+    if scenario.spec.mac.policy == "max_weight":
+        raise InputError("mac.policy: max_weight is centralised, and runs on the sim backend alone.")
     if radio.capabilities.turnaround > scenario.timeline.turnaround:
         seconds = radio.capabilities.turnaround / scenario.spec.phy.sample_rate
         raise InputError(f"phy.turnaround: the radio needs {seconds:g} s. Raise it to that.")
 
 
-@_compile
 def _act(
     mac: Mac,
     policy: Policy,

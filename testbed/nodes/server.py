@@ -23,11 +23,15 @@ class NodeServer:
         self._logs = logs
         self._worker: Worker | None = None
         self._last_order = 0.0
+        self._trusted = False
 
     def serve(self, address: str, keys: Keys | None) -> None:
         """Until interrupted."""
         if keys is None and not is_local(address):
             raise InputError(f"--listen {address}: is not on this machine alone, so it needs --keys DIR.")
+        self._trusted = keys is not None or (
+            address.startswith("ipc://") and not address.startswith("ipc://@")
+        )
         with ExitStack() as stack:
             socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.ROUTER))
             socket.linger, socket.maxmsgsize = 0, MAX_MESSAGE_BYTES
@@ -61,7 +65,7 @@ class NodeServer:
         if order.stop or (self._worker and self._worker.attempt != order.attempt):
             self._stop()
         if self._worker is None and order.job is not None and not order.stop:
-            self._worker = Worker(order, order.job, self._logs)
+            self._worker = Worker(order, order.job, self._logs, self._trusted)
             self._worker.start()
         if (worker := self._worker) is None:
             return [answer.model_dump_json().encode()]

@@ -1,7 +1,7 @@
 """One run on one node, in a thread of its own so that the node always answers its controller."""
 
-import tempfile
 import threading
+import tomllib
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -30,7 +30,7 @@ class _StoppedError(Exception):
 class Worker(threading.Thread):
     """It imports what is slow only once it runs, so that a node answers from the moment it is started."""
 
-    def __init__(self, order: Order, job: Job, logs: Path) -> None:
+    def __init__(self, order: Order, job: Job, logs: Path, trusted: bool) -> None:
         super().__init__(daemon=True)
         self.run_id, self.attempt, self.job = order.run, order.attempt, job
         self.state: Literal["preparing", "ready", "running", "done", "failed"] = "preparing"
@@ -39,6 +39,7 @@ class Worker(threading.Thread):
         self.first_slot: int | None = None
         self.reports: deque[PackedReport] = deque()
         self.must_stop = threading.Event()
+        self._trusted = trusted
         self._log = logs / f"{order.run}-node-{job.node}.jsonl"
 
     def run(self) -> None:
@@ -55,13 +56,10 @@ class Worker(threading.Thread):
 
     def _work(self, stack: ExitStack) -> None:
         from testbed.nodes.log import log_line
-        from testbed.scenario.load import load_scenario
-        from testbed.scenario.resolve import SCENARIO_FILE
+        from testbed.scenario.load import from_files
 
-        with tempfile.TemporaryDirectory() as folder:
-            for name, text in self.job.files.items():
-                Path(folder, name).write_text(text, encoding="utf-8")
-            scenario = load_scenario(Path(folder, SCENARIO_FILE))
+        self._check_files()
+        scenario = from_files(self.job.files, {})
         self._log.parent.mkdir(parents=True, exist_ok=True)
         log = stack.enter_context(self._log.open("a", encoding="utf-8", buffering=1))
         lock_step = self.job.backend == "gnuradio"
@@ -73,6 +71,14 @@ class Worker(threading.Thread):
         self.state = "done"
         if lock_step:
             self.must_stop.wait()  # slower nodes still need the samples that are queued in our ports
+
+    def _check_files(self) -> None:
+        """Any user of this machine can reach a port that has no keys."""
+        document = tomllib.loads(self.job.files["scenario.toml"])
+        if any("file" in job and job["file"] not in self.job.files for job in document["jobs"]):
+            raise InputError("the scenario names a file that it did not bring")
+        if not self._trusted and document["mac"]["policy"].lower().endswith(".py"):
+            raise InputError("a policy file is code, which a node takes only with --keys or on ipc://.")
 
     def _in_lock_step(self, stack: ExitStack, scenario: "Scenario") -> Iterator["Report"]:
         from testbed.nodes.group import NodeGroup

@@ -1,6 +1,7 @@
 """The content of summary.json (docs/results.md)."""
 
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from mac.jit import columns
@@ -8,6 +9,7 @@ from mac.state import Flow
 from mac.utility import utility
 from testbed.backends.base import Ending
 from testbed.errors import RunError
+from testbed.optimum.solve import Optimum
 from testbed.results.ledger import Ledger, Tally
 from testbed.scenario.resolve import Scenario, ScenarioFlow
 
@@ -17,22 +19,34 @@ JOB_COUNTS = ("offered", "refused", "delivered", "dropped", "queued")
 Summary = dict[str, Any]
 
 
-def summarise(scenario: Scenario, backend: str, ledger: Ledger, ending: Ending) -> Summary:
+def summarise(scenario: Scenario, backend: str, ledger: Ledger, ending: Ending, optimum: Optimum) -> Summary:
     totals = {name: int(columns(ledger.flows)[name].sum()) for name in Tally.__annotations__}
     flows = [
         _flow_summary(scenario, flow, ledger, ledger.flows[index], ending.flows[index])
+        | {"optimal_throughput": optimum.rates[index] if optimum.rates else None}
         for index, flow in enumerate(scenario.flows)
     ]
+    net_utility, airtime = sum(flow["net_utility"] for flow in flows), scenario.timeline.shares()
+    charged_slots = max(ledger.slots, 1) / airtime["data"]
     return {
         "format_version": FORMAT_VERSION,
         "intentmac_version": version("intentmac"),
         "name": scenario.spec.name,
         "backend": backend,
-        "policy": scenario.spec.mac.policy,
+        "policy": Path(scenario.spec.mac.policy).name,
         "seed": scenario.spec.seed,
         "complete": ledger.slots == scenario.spec.slots,
         "slots": ledger.slots,
-        "net_utility": sum(flow["net_utility"] for flow in flows),
+        "net_utility": net_utility,
+        "charged_net_utility": sum(
+            _net_utility(scenario, flow, tally, charged_slots)
+            for flow, tally in zip(scenario.flows, ledger.flows, strict=True)
+        ),
+        "optimum": {
+            "net_utility": optimum.value,
+            "solved": optimum.solved,
+            "ratio": net_utility / optimum.value if optimum.value else None,
+        },
         "throughput": sum(flow["throughput"] for flow in flows),
         "collisions": int(columns(ledger.links)["collisions"].sum()),
         "late_jobs": totals["late"],
@@ -44,10 +58,17 @@ def summarise(scenario: Scenario, backend: str, ledger: Ledger, ending: Ending) 
             "outage": totals["lost_in_outage"],
         },
         "packets_sent": totals["packets_sent"],
-        "airtime": scenario.timeline.shares(),
+        "airtime": airtime,
         **ending.report,
         "flows": flows,
     }
+
+
+def _net_utility(scenario: Scenario, flow: ScenarioFlow, tally: Tally, slots: float) -> float:
+    settings, config = scenario.settings, flow.config
+    delivered, dropped = (int(jobs) * config.packets / slots for jobs in (tally.delivered, tally.dropped))
+    gain = utility(delivered + dropped, config.utility_weight, settings.utility_scale, settings.utility_alpha)
+    return gain - settings.drop_penalty * dropped
 
 
 def _flow_summary(scenario: Scenario, flow: ScenarioFlow, ledger: Ledger, tally: Tally, end: Flow) -> Summary:
@@ -55,17 +76,12 @@ def _flow_summary(scenario: Scenario, flow: ScenarioFlow, ledger: Ledger, tally:
     jobs = {name: int(getattr(tally, name)) for name in JOB_COUNTS}
     if 2 * jobs["offered"] != sum(jobs.values()):
         raise RunError(f"The jobs of {job_type!r} on {link!r} do not add up: {jobs}. Please report this bug.")
-    settings, slots = scenario.settings, max(ledger.slots, 1)
-    delivered, dropped = (jobs[name] * flow.config.packets / slots for name in ("delivered", "dropped"))
-    gain = utility(
-        delivered + dropped, flow.config.utility_weight, settings.utility_scale, settings.utility_alpha
-    )
-    any_delivered = jobs["delivered"] > 0
+    slots, any_delivered = max(ledger.slots, 1), jobs["delivered"] > 0
     return {
         "link": link,
         "type": job_type,
-        "net_utility": gain - settings.drop_penalty * dropped,
-        "throughput": delivered,
+        "net_utility": _net_utility(scenario, flow, tally, slots),
+        "throughput": jobs["delivered"] * flow.config.packets / slots,
         "jobs": jobs,
         "deadline": flow.config.deadline,
         "mean_delay": int(tally.delay_sum) / jobs["delivered"] if any_delivered else None,

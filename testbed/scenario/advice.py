@@ -7,7 +7,8 @@ from testbed.scenario.resolve import Scenario
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
-    return [*_persistence(scenario), *_timing(scenario), *_traffic(scenario), *_carriers(scenario)]
+    of_paper = [*_persistence(scenario), *_threshold(scenario)] if scenario.spec.mac.policy == "paper" else []
+    return [*of_paper, *_timing(scenario), *_traffic(scenario), *_carriers(scenario)]
 
 
 def _persistence(scenario: Scenario) -> Iterator[str]:
@@ -49,6 +50,15 @@ def _greedy_schedule_length(demands: Sequence[float], conflicts: Sequence[set[in
     return max(end for _, end in stretches.values())
 
 
+def _threshold(scenario: Scenario) -> Iterator[str]:
+    for job in scenario.spec.jobs:
+        if job.size > (threshold := scenario.settings.V * scenario.settings.drop_penalty):
+            yield (
+                f"One job of type {job.name!r} is over the drop threshold Vβ = {threshold:g}, and is dropped "
+                "unless it is sent at once. Raise mac.V."
+            )
+
+
 def _timing(scenario: Scenario) -> Iterator[str]:
     spec, super_slot = scenario.spec, scenario.plan.super_slot
     for job in spec.jobs:
@@ -57,13 +67,10 @@ def _timing(scenario: Scenario) -> Iterator[str]:
                 f"Jobs of type {job.name!r} have under two super slots of {super_slot} to win the channel. "
                 "Lower mac.super_slot or lengthen the deadline."
             )
-        if job.size > (threshold := scenario.settings.V * scenario.settings.drop_penalty):
-            yield (
-                f"One job of type {job.name!r} is over the drop threshold Vβ = {threshold:g}, and is dropped "
-                "unless it is sent at once. Raise mac.V."
-            )
     if spec.slots < 10 * (longest := max(job.deadline for job in spec.jobs)):
         yield f"{spec.slots} slots are under ten deadlines of {longest}: start-up will colour the figures."
+    if (asked := scenario.document.get("mac", {}).get("window")) and float(asked) != spec.mac.window:
+        yield f"mac.window is raised to {spec.mac.window}, the least that this policy works with."
     if spec.mac.window == 1 and any(scenario.network.conflicts):
         yield "With mac.window = 1, conflicting links always collide and are never scheduled."
 

@@ -1,6 +1,7 @@
 """Finding and reading a scenario."""
 
 import os
+import tempfile
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +12,7 @@ from pydantic import ValidationError
 from testbed.errors import InputError, KeyProblemError, suggest
 from testbed.scenario.explain import explain
 from testbed.scenario.overrides import set_key
-from testbed.scenario.resolve import Scenario, resolve
+from testbed.scenario.resolve import SCENARIO_FILE, Scenario, resolve
 from testbed.scenario.spec import FORMAT_VERSION, ScenarioSpec
 from testbed.scenario.text import read_text
 
@@ -33,11 +34,23 @@ def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, object
     document.setdefault("name", path.stem)
     try:
         for key, value in (overrides or {}).items():
+            if key == "mac.policy" and str(value).lower().endswith(".py"):
+                value = str(
+                    Path(str(value)).absolute()
+                )  # named from where the user is, not from the scenario
             set_key(document, key, value)
         return from_document(document, path.parent)
     except InputError as error:
         changed = f" (with {', '.join(overrides)} set)" if overrides else ""
         raise InputError(f"{label}{changed}: {error}") from None
+
+
+def from_files(files: Mapping[str, str], overrides: Mapping[str, object]) -> Scenario:
+    """The reverse of `Scenario.files`."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text, encoding="utf-8")
+        return load_scenario(Path(folder, SCENARIO_FILE), overrides)
 
 
 def from_document(document: dict[str, Any], folder: Path) -> Scenario:

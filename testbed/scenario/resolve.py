@@ -17,20 +17,22 @@ from phy.frames import NETWORK_IDS, SEQUENCE_NUMBERS
 from phy.loopback.channel import Channel
 from sim_backend.faults import Faults
 from testbed.errors import KeyProblemError
-from testbed.policies import configure_policy
+from testbed.policies import Situation, configure_policy
 from testbed.scenario.channel import build_channel, check_channel
 from testbed.scenario.checks import by_name, forbid, index_names, require
 from testbed.scenario.network import Network, build_network
 from testbed.scenario.outages import Switch, build_switches
+from testbed.scenario.own_policy import load_policy
 from testbed.scenario.radios import check_radios
 from testbed.scenario.replay import replay_as_csv
-from testbed.scenario.spec import NodeSpec, ScenarioSpec, UtilitySpec
+from testbed.scenario.spec import POLICIES, NodeSpec, ScenarioSpec, UtilitySpec
+from testbed.scenario.text import read_text
 from testbed.scenario.traffic import Traffic, build_traffic
 from testbed.timeline import Timeline, lay_out
 
 MAX_FLOWS = 1_000_000
 MAX_DELAY_BINS = 1 << 30
-SCENARIO_FILE = "scenario.toml"
+SCENARIO_FILE, POLICY_FILE = "scenario.toml", "policy.py"
 
 
 class ScenarioFlow(NamedTuple):
@@ -52,6 +54,7 @@ class Scenario:
     flows: list[ScenarioFlow]  # by flow id
     settings: Settings
     policy: Policy
+    policy_source: str | None  # of a user's own
     plan: Plan
     switches: list[Switch]
     node_specs: list[NodeSpec]
@@ -99,6 +102,8 @@ class Scenario:
             if traffic.replay is not None:
                 name = document["jobs"][index]["file"] = f"arrivals-{index}.csv"
                 files[name] = replay_as_csv(traffic.replay, list(self.network.link_ids))
+        if self.policy_source is not None:
+            document["mac"]["policy"], files[POLICY_FILE] = POLICY_FILE, self.policy_source
         return {SCENARIO_FILE: tomli_w.dumps(document), **files}
 
 
@@ -117,10 +122,21 @@ def resolve(spec: ScenarioSpec, document: dict[str, Any], folder: Path) -> Scena
     weights = _weights(spec, network)
     top_weight = max(map(max, weights))
     alpha, drop_penalty = _alpha(spec.utility), _drop_penalty(spec.utility, top_weight)
-    policy, plan = configure_policy(spec, network, top_weight)
+    loads = [[rate * job.size for rate in own.rates] for job, own in zip(spec.jobs, traffic, strict=True)]
+    policy_file = folder / spec.mac.policy
+    source = read_text(policy_file) if spec.mac.policy not in POLICIES else None
+    own = None if source is None else load_policy(policy_file, source, spec.mac.own)
+    policy, plan = configure_policy(Situation(spec, network, loads, weights, alpha), own)
     assert spec.mac.V is not None
     settings = Settings(
-        spec.seed, plan.super_slot, len(types), spec.mac.V, drop_penalty, spec.utility.scale, alpha
+        spec.seed,
+        plan.super_slot,
+        len(types),
+        spec.mac.V,
+        drop_penalty,
+        spec.utility.scale,
+        alpha,
+        spec.mac.policy != "paper",
     )
     configure = cache(configure_flow)
     flows = [
@@ -139,7 +155,9 @@ def resolve(spec: ScenarioSpec, document: dict[str, Any], folder: Path) -> Scena
     switches = build_switches(spec.faults.outages, network, plan.super_slot)
     check_channel(spec, network)
     nodes = check_radios(spec, network)
-    return Scenario(document, folder, spec, network, traffic, flows, settings, policy, plan, switches, nodes)
+    return Scenario(
+        document, folder, spec, network, traffic, flows, settings, policy, source, plan, switches, nodes
+    )
 
 
 def _weights(spec: ScenarioSpec, network: Network) -> list[list[float]]:

@@ -1,12 +1,14 @@
 """The keys of a scenario file (docs/scenarios.md). None stands for a default that depends on other keys."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from mac.state import MAX_JOB_PACKETS
+from mac.state import MAX_CHAINS, MAX_JOB_PACKETS
 from phy.frames import JOB_TYPES, MAX_AGE
 from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
+from testbed.errors import suggest
 from testbed.nodes.endpoints import check_address
 from testbed.scenario.fields import (
     ANY_SPELLING,
@@ -31,6 +33,7 @@ from testbed.scenario.fields import (
 FORMAT_VERSION = 1
 MAX_LINKS = 100_000
 MAX_ARRIVALS = 255
+POLICIES = ("tuned", "paper", "q_csma", "backoff", "tdma", "max_weight")
 
 LinkCount = Annotated[Whole, Field(ge=1, le=MAX_LINKS)]
 
@@ -93,13 +96,42 @@ class UtilitySpec(Section):
     drop_penalty: Positive | None = None
 
 
+class TunedSpec(Section):
+    chains: Annotated[Whole, Field(ge=1, le=MAX_CHAINS)] | None = None
+    steepness: Positive = 2.0
+
+
+class QCsmaSpec(Section):
+    activation: Positive = 0.1
+    admission: bool = True
+
+
+class BackoffSpec(Section):
+    min_window: Annotated[Whole, Field(ge=1, le=1 << 20)] = 16
+    max_window: Annotated[Whole, Field(ge=1, le=1 << 20)] = 1024
+
+
+def _policy_name(name: str) -> str:
+    if name.lower().endswith(".py"):
+        return name
+    known = {policy.replace("_", ""): policy for policy in POLICIES}
+    if (policy := known.get(re.sub(r"[-_ ]", "", name.lower()))) is None:
+        raise ValueError(f"name a policy or a .py file. {suggest(name, POLICIES)[:-1]}")
+    return policy
+
+
 class MacSpec(Section):
-    policy: Annotated[Literal["paper"], ANY_SPELLING] = "paper"
+    policy: Annotated[str, AfterValidator(_policy_name)] = "tuned"
     V: Positive | None = None
     super_slot: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     window: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     contention: Annotated[Literal["sequential", "batched"], ANY_SPELLING] | None = None
     pipelined: bool | None = None
+    # Each policy reads its own table alone, so that one scenario can serve a comparison.
+    tuned: TunedSpec = Field(default_factory=TunedSpec)
+    q_csma: QCsmaSpec = Field(default_factory=QCsmaSpec)
+    backoff: BackoffSpec = Field(default_factory=BackoffSpec)
+    own: dict[str, float] = Field(default_factory=dict)
 
 
 class PhySpec(Section):

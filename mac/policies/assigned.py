@@ -1,0 +1,36 @@
+"""Baselines that are told their schedule, and so send no control frames but ACKs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mac.jit import NONE
+from mac.plan import Exchange, Step
+from mac.pricing import admit_what_can_be_served, packet_worth
+from mac.state import Flow, Mac, Node
+
+
+class Assigned(NamedTuple):
+    """TDMA has a fixed table. For max-weight, a central scheduler rewrites its one row each super slot."""
+
+    turns: NDArray[np.bool_]  # a row for each super slot of a cycle; a link reads only its own column
+
+    def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
+        return [Exchange(0, 0, sequential)]
+
+    def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+        node.held = NONE
+
+    def close_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+        for link in range(node.first_link, node.end_link):
+            if self.turns[slot // mac.settings.super_slot % len(self.turns), mac.links[link].id]:
+                node.held = link
+
+    def weight(self, mac: Mac, flow: Flow, slot: int) -> float:
+        return packet_worth(mac, flow, slot)
+
+    def manage_queue(
+        self, mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int
+    ) -> tuple[int, int]:
+        return admit_what_can_be_served(mac, node, flow, slot, offered, served), 0

@@ -1,0 +1,70 @@
+"""Admission and weights from the service that a flow really gets. All policies but `paper` share them.
+
+In the paper a queue is both the price and the buffer, so a short deadline forces a coarse price. Here the
+price is U' of the measured service rate, and the queue only holds what can be sent in time.
+"""
+
+from mac.jit import rule
+from mac.job_queue import link_backlog, waiting_time
+from mac.state import Flow, Mac, Node
+from mac.utility import marginal_utility
+
+_HORIZON = 125  # super slots over which service is averaged, and the most that a queue is sized for
+# A queue may hold the service of this share of its deadline. The share shrinks while jobs wait long.
+_LEAST_SHARE, _MOST_SHARE, _LONG_WAIT = 0.12, 0.84, 0.6
+_SHARE_STEP, _SHARE_DECAY = 0.0013, 0.98
+_LEAST_QUEUE = 1.3  # in super slots, so that a link that has had no service can fill one
+_REST = 2  # deadlines after a drop for which that does not hold
+_FULL = 0.8  # of the limit
+
+
+@rule
+def admit_what_can_be_served(mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int) -> int:
+    """Call it in every slot. It also keeps the flow's price up to date."""
+    super_slot = mac.settings.super_slot
+    averaged = min(_HORIZON * super_slot, slot - node.running_since + 12 * super_slot)
+    flow.service_rate += (served - flow.service_rate) / averaged
+    if slot % super_slot == 0:
+        _review(mac, flow, slot)
+    return min(offered, max(int((flow.limit - flow.backlog) / flow.packets + 0.5), 0)) if offered else 0
+
+
+@rule
+def _review(mac: Mac, flow: Flow, slot: int) -> None:
+    settings = mac.settings
+    flow.price = marginal_utility(
+        flow.service_rate, flow.utility_weight, settings.utility_scale, settings.utility_alpha
+    )
+    if waiting_time(mac, flow, slot) > _LONG_WAIT * flow.deadline:
+        flow.deadline_share = max(flow.deadline_share * _SHARE_DECAY, _LEAST_SHARE)
+    else:
+        flow.deadline_share = min(flow.deadline_share + _SHARE_STEP, _MOST_SHARE)
+    slots = flow.deadline_share * min(flow.deadline, _HORIZON * settings.super_slot)
+    limit = slots * flow.service_rate
+    if slot - flow.last_expiry > _REST * flow.deadline:
+        limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots), flow.packets)
+    flow.limit = min(limit, max(settings.V * flow.utility_weight, flow.packets))
+
+
+@rule
+def _backlog_price(flow: Flow) -> float:
+    """A flow that refuses nothing gains less from service than U', and is priced by how full it is."""
+    return flow.price * min(flow.backlog / (_FULL * flow.limit + 1e-9), 1.0)
+
+
+@rule
+def packet_worth(mac: Mac, flow: Flow, slot: int) -> float:
+    """w_mi: the price, and a term that rises to the drop penalty β as the oldest job nears its deadline."""
+    lateness = waiting_time(mac, flow, slot) / flow.deadline
+    return _backlog_price(flow) + mac.settings.drop_penalty * lateness**4
+
+
+@rule
+def link_worth(mac: Mac, link: int, slot: int, leaving: int) -> float:
+    """w_i for a super slot that begins at `slot`, before which the link can still send `leaving` packets."""
+    backlog = link_backlog(mac, link)
+    first, heaviest = mac.links[link].first_flow, 0.0
+    for row in range(first, first + mac.settings.job_types if backlog else first):
+        flow = mac.flows[row]
+        heaviest = max(heaviest, _backlog_price(flow) if leaving else packet_worth(mac, flow, slot))
+    return heaviest * min(max(backlog - leaving, 0.1) / mac.settings.super_slot, 1.0)

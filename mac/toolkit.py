@@ -1,0 +1,31 @@
+"""What a user's policy may import (docs/own-policy.md). These names keep working from release to release."""
+
+from mac.contention import bid, winner
+from mac.draws import Purpose, uniform
+from mac.jit import NONE, rule
+from mac.job_queue import link_backlog, waiting_time
+from mac.plan import Exchange, Step
+from mac.pricing import admit_what_can_be_served
+from mac.state import Flow, Mac, Node
+
+__all__ = [
+    "NONE",
+    "Exchange",
+    "Flow",
+    "Mac",
+    "Node",
+    "Step",
+    "admit_what_can_be_served",
+    "bid",
+    "chance",
+    "link_backlog",
+    "rule",
+    "waiting_time",
+    "winner",
+]
+
+
+@rule
+def chance(mac: Mac, node: Node, slot: int, index: int) -> float:
+    """A draw from [0, 1), the same on every backend. `index` parts a node's draws in one slot."""
+    return uniform(mac.settings.seed, Purpose.OWN_POLICY, node.id, slot, index)

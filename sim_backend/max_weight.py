@@ -1,0 +1,97 @@
+"""The centralised max-weight scheduler, which reads every queue and the whole conflict graph."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mac.jit import Record, Table, rule, table
+from mac.pricing import link_worth
+from mac.state import Mac
+
+MAX_LINKS = 62  # a set of links is the bits of a signed word
+
+
+class Branch(Record):
+    candidates: int
+    chosen: int
+    weight: float
+
+
+class Search(NamedTuple):
+    """By link id, but for the working space."""
+
+    rivals: NDArray[np.int64]
+    weights: NDArray[np.float64]
+    order: NDArray[np.int64]  # heaviest first
+    cliques: NDArray[np.int64]
+    branches: Table[Branch]
+
+
+def new_search(conflicts: Sequence[set[int]]) -> Search:
+    count = len(conflicts)
+    rivals = np.array([sum(1 << rival for rival in own) for own in conflicts], np.int64)
+    return Search(
+        rivals, np.zeros(count), np.arange(count), np.zeros(count, np.int64), table(Branch, count + 2)
+    )
+
+
+@rule
+def assign(mac: Mac, search: Search, turns: NDArray[np.bool_], slot: int) -> None:
+    for row in range(len(mac.links)):
+        search.weights[mac.links[row].id] = link_worth(mac, row, slot, 0)
+    chosen = heaviest_set(search)
+    for link in range(len(search.weights)):
+        turns[0, link] = (chosen >> link) & 1 == 1
+
+
+@rule
+def heaviest_set(search: Search) -> int:
+    """Exactly, by branch and bound."""
+    _sort(search)
+    root, best, best_weight, depth = search.branches[0], 0, 0.0, 1
+    root.candidates, root.chosen, root.weight = 0, 0, 0.0
+    for link in range(len(search.weights)):
+        root.candidates |= int(search.weights[link] > 0) << link
+    while depth:
+        branch = search.branches[depth - 1]
+        if branch.weight > best_weight:
+            best, best_weight = branch.chosen, branch.weight
+        if branch.weight + _most_weight(search, branch.candidates) <= best_weight:
+            depth -= 1
+            continue
+        place = 0
+        while not (branch.candidates >> search.order[place]) & 1:
+            place += 1
+        link, including = search.order[place], search.branches[depth]
+        branch.candidates ^= 1 << link
+        including.candidates = branch.candidates & ~search.rivals[link]
+        including.chosen, including.weight = branch.chosen | 1 << link, branch.weight + search.weights[link]
+        depth += 1
+    return best
+
+
+@rule
+def _sort(search: Search) -> None:
+    order = search.order
+    for placed in range(1, len(order)):
+        while placed and search.weights[order[placed]] > search.weights[order[placed - 1]]:
+            order[placed], order[placed - 1] = order[placed - 1], order[placed]
+            placed -= 1
+
+
+@rule
+def _most_weight(search: Search, candidates: int) -> float:
+    """Part them into cliques, each of which can give only its heaviest."""
+    count, total = 0, 0.0
+    for link in search.order:
+        if (candidates >> link) & 1:
+            clique = 0
+            while clique < count and not (search.cliques[clique] >> link) & 1:
+                clique += 1
+            if clique == count:
+                search.cliques[clique] = -1
+                count, total = count + 1, total + search.weights[link]
+            search.cliques[clique] &= search.rivals[link]
+    return total

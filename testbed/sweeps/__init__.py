@@ -1,0 +1,1 @@
+"""Many runs: over policies, scenario keys and seeds."""

@@ -1,0 +1,63 @@
+"""A sweep's files. Each run is saved as it ends, so that a sweep can go on after any interruption."""
+
+import csv
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from testbed.errors import InputError
+from testbed.nodes.messages import build
+from testbed.scenario.csv_text import guard
+from testbed.sweeps.grid import Figures, Point
+
+FORMAT_VERSION = 1
+SWEEP_FILE, _JOURNAL = "sweep.json", "journal.jsonl"
+_FILES = (SWEEP_FILE, _JOURNAL, "runs.csv", "means.csv", "plot.png")
+
+
+class SweepFolder:
+    def __init__(self, path: Path, keys: Sequence[str], points: Sequence[Point], overwrite: bool) -> None:
+        self.path = path
+        # More seeds may be added later. Other code or scenarios may not.
+        self._identity = hashlib.sha256(json.dumps([build(), keys, points], default=str).encode()).hexdigest()
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            for name in _FILES if overwrite else ():
+                (path / name).unlink(missing_ok=True)
+            if not any((path / name).exists() for name in _FILES):
+                (path / _JOURNAL).write_text(self._identity)
+            self._lines = (path / _JOURNAL).read_bytes().split(b"\n") if (path / _JOURNAL).exists() else [b""]
+        except OSError as error:
+            raise InputError(f"{path}: cannot write there ({error.strerror}). Name another folder.") from None
+        if self._lines[0] != self._identity.encode():
+            raise InputError(
+                f"{path}: holds another sweep, or one by other code. Name another folder, or add --overwrite."
+            )
+
+    def finished(self) -> dict[tuple[int, int], Figures]:
+        """By point and seed. A line that was cut short is a run still to do."""
+        runs = {}
+        for line in self._lines[1:]:
+            with suppress(ValueError):
+                point, seed, figures = json.loads(line)
+                runs[point, seed] = figures
+        return runs
+
+    def add(self, point: int, seed: int, figures: Figures) -> None:
+        with (self.path / _JOURNAL).open("a") as journal:
+            journal.write("\n" + json.dumps([point, seed, figures]))
+
+    def write_table(self, name: str, rows: Iterable[Mapping[str, Any]]) -> None:
+        with (self.path / name).open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            for index, row in enumerate(rows):
+                if not index:
+                    writer.writerow(map(guard, row))
+                writer.writerow(guard(cell) if isinstance(cell, str) else cell for cell in row.values())
+
+    def write_result(self, result: Mapping[str, Any]) -> None:
+        text = json.dumps({"format_version": FORMAT_VERSION, **result}, indent=2)
+        (self.path / SWEEP_FILE).write_text(text + "\n")

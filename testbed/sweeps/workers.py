@@ -1,0 +1,59 @@
+"""Where a sweep's runs are done: on this machine's cores, or on a Dask cluster."""
+
+import multiprocessing
+import signal
+from collections.abc import Iterator, Mapping
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from typing import Any, TypeVar
+
+from phy.helpers import end_with_parent
+from testbed.errors import InputError, RunError
+from testbed.nodes.messages import build
+from testbed.sweeps.grid import Figures, run_point
+
+K = TypeVar("K")
+Task = tuple[dict[str, str], dict[str, object]]
+
+
+def on_local_cores(tasks: Mapping[K, Task], workers: int | None) -> Iterator[tuple[K, Figures]]:
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        futures = {pool.submit(run_point, *task): key for key, task in tasks.items()}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    except BrokenExecutor:
+        raise RunError("A worker was killed, perhaps for want of memory. Run this again to go on.") from None
+    finally:
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    end_with_parent(signal.SIGKILL)
+
+
+def on_cluster(tasks: Mapping[K, Task], address: str) -> Iterator[tuple[K, Figures]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--cluster needs Dask. In the checkout, run `pip install ".[dask]"`.') from None
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=20)
+    except (OSError, ValueError) as error:
+        raise RunError(f"--cluster {address}: cannot reach the scheduler ({error}).") from None
+    with client:
+        futures = {
+            client.submit(_run_if_same, build(), *task, pure=False): key for key, task in tasks.items()
+        }
+        for future in dask.as_completed(futures):
+            yield futures[future], future.result()
+
+
+def _run_if_same(expected: str, files: dict[str, str], overrides: dict[str, object]) -> Figures:
+    if build() != expected:
+        raise RunError(f"A worker runs intentmac {build()}, and this is {expected}. Make them the same.")
+    return run_point(files, overrides)
