@@ -1,7 +1,9 @@
 """Random scenarios: stars, dense and sparse graphs, light and heavy load, sizes 1 to 8, and deadlines
 from 200 to 2000 that differ by type."""
 
+import math
 import random
+from itertools import combinations, permutations
 from typing import Any
 
 BENCHMARKS = ("clique4", "fim3", "ring9", "grid24", "rgg30", "lattice25")
@@ -34,3 +36,47 @@ def random_keys(seed: int) -> dict[str, Any]:
         rate = min(load * share / sum(shares) / size, 1)
         jobs.append({"name": f"t{index}", "size": size, "deadline": deadline, "rate": rate})
     return {"name": f"{kind}-{seed}", "network": network, "jobs": jobs}
+
+
+def random_radios(seed: int) -> dict[str, Any]:
+    """The same traffic between scattered nodes, which are ends of several links."""
+    rng = random.Random(seed)
+    places = {f"n{index}": (rng.random(), rng.random()) for index in range(rng.randint(5, 14))}
+    near = [(a, b) for a, b in permutations(places, 2) if math.dist(places[a], places[b]) < 0.4] or [
+        ("n0", "n1")
+    ]
+    links = rng.sample(near, min(len(near), len(places)))
+    used = {node for link in links for node in link}
+    network = {
+        "links": [{"name": tx + rx, "tx": tx, "rx": rx} for tx, rx in links],
+        "hears": [[a, b] for a, b in near if a < b and {a, b} <= used],
+    }
+    return random_keys(seed) | {"name": f"radios-{seed}", "network": network}
+
+
+def q_csma_grid(load: float) -> dict[str, Any]:
+    """Ni, Tan and Srikant's 24 links between 4 × 4 nodes. A load of 1 is the edge of the capacity region."""
+    ends = []
+    for row in range(4):
+        ends += [{(row, column), (row, column + 1)} for column in range(3)]
+        ends += [{(row, column), (row + 1, column)} for column in range(4 if row < 3 else 0)]
+    schedules = [
+        (0.2, {1, 3, 8, 10, 15, 17, 22, 24}),
+        (0.3, {4, 5, 6, 7, 18, 19, 20, 21}),
+        (0.2, {1, 3, 9, 11, 14, 16, 22, 24}),
+        (0.3, {2, 4, 7, 12, 13, 18, 21, 23}),
+    ]
+    numbers = range(1, 25)
+    rates = {str(n): load * sum(share for share, links in schedules if n in links) for n in numbers}
+    conflicts = [[str(a), str(b)] for a, b in combinations(numbers, 2) if ends[a - 1] & ends[b - 1]]
+    return {
+        "slots": 100_000,
+        "network": {"links": list(rates), "conflicts": conflicts},
+        "jobs": [{"name": "packet", "size": 1, "deadline": 100_000, "rate": rates}],
+        "mac": {
+            "policy": "q_csma",
+            "super_slot": 1,
+            "window": 48,
+            "q_csma": {"activation": 0.1, "admission": False},
+        },
+    }

@@ -59,6 +59,7 @@ def build_mac(settings: state.Settings, configs: Sequence[NodeConfig], log_slots
 
     links, flows = table(state.Link, len(outbound)), table(state.Flow, len(outbound) * settings.job_types)
     jobs = _fill(links, flows, outbound, settings.job_types, "first_job")
+    columns(flows)["link"] = np.arange(len(flows)) // settings.job_types
     inbound_links = table(state.InboundLink, len(inbound))
     inbound_flows = table(state.InboundFlow, len(inbound) * settings.job_types)
     assemblies = _fill(inbound_links, inbound_flows, inbound, settings.job_types, "first_assembly")

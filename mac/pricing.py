@@ -13,8 +13,8 @@ _HORIZON = 125  # super slots over which service is averaged, and the most that 
 # A queue may hold the service of this share of its deadline. The share shrinks while jobs wait long.
 _LEAST_SHARE, _MOST_SHARE, _LONG_WAIT = 0.12, 0.84, 0.6
 _SHARE_STEP, _SHARE_DECAY = 0.0013, 0.98
-_LEAST_QUEUE = 1.3  # in super slots, so that a link that has had no service can fill one
-_REST = 2  # deadlines after a drop for which that does not hold
+_LEAST_QUEUE = 0.9  # of a super slot, for the whole link, so that one that has had no service can win some
+_REST = 5  # deadlines after a drop for which that does not hold
 _FULL = 0.8  # of the limit
 
 
@@ -42,7 +42,8 @@ def _review(mac: Mac, flow: Flow, slot: int) -> None:
     slots = flow.deadline_share * min(flow.deadline, _HORIZON * settings.super_slot)
     limit = slots * flow.service_rate
     if slot - flow.last_expiry > _REST * flow.deadline:
-        limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots), flow.packets)
+        others = link_backlog(mac, flow.link) - flow.backlog
+        limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots) - others, flow.packets)
     flow.limit = min(limit, max(settings.V * flow.utility_weight, flow.packets))
 
 
@@ -54,9 +55,9 @@ def _backlog_price(flow: Flow) -> float:
 
 @rule
 def packet_worth(mac: Mac, flow: Flow, slot: int) -> float:
-    """w_mi: the price, and a term that rises to the drop penalty β as the oldest job nears its deadline."""
+    """w_mi: the price, and a term that passes the drop penalty β just before the oldest job is due."""
     lateness = waiting_time(mac, flow, slot) / flow.deadline
-    return _backlog_price(flow) + mac.settings.drop_penalty * lateness**4
+    return _backlog_price(flow) + 2.5 * mac.settings.drop_penalty * lateness**7
 
 
 @rule

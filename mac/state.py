@@ -80,6 +80,7 @@ class Flow(Record):
     """One job type m on one link i."""
 
     id: int  # link id × job types + job type
+    link: int  # its row
     packets: int  # s_m
     deadline: int  # D_m
     max_arrivals: int  # A_max

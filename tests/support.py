@@ -18,7 +18,7 @@ from testbed.cli.main import app
 from testbed.scenario.load import from_document
 
 INTENTMAC = Path(sys.executable).with_name("intentmac")
-POLICIES_ON_RADIOS = ["paper"]
+POLICIES_ON_RADIOS = ["tuned", "paper", "q_csma", "backoff", "tdma"]
 MODES = [
     {"contention": contention, "pipelined": pipelined}
     for contention in ("sequential", "batched")

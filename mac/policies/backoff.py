@@ -20,7 +20,8 @@ class Backoff(NamedTuple):
         return [Exchange(0, window, sequential)]
 
     def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
-        if (link := heaviest_link(mac, self, node, slot)) == NONE:
+        link = heaviest_link(mac, self, node, slot)
+        if link == NONE:
             return
         if node.countdown == NONE:
             window = min(self.min_window << node.failures, self.max_window)

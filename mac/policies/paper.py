@@ -14,6 +14,8 @@ from mac.state import Flow, Mac, Node
 
 
 class Paper(NamedTuple):
+    hold_slots: int = HOLD_SLOTS
+
     def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
         announce(mac, node, node.held, step, slot)
         bid_at_random(mac, node, step, slot)
@@ -35,4 +37,4 @@ class Paper(NamedTuple):
         return admitted, drops
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
-        return [Exchange(HOLD_SLOTS, window, sequential)]
+        return [Exchange(self.hold_slots, window, sequential)]

@@ -24,6 +24,7 @@ _FILL_SHARES = (6, 4, 3)  # of the rest, for each later exchange
 LEAST_WINDOW = _RELEASE_SLOT + 1 + 2 * len(_FILL_SHARES)
 
 _STAY_OFFSET = 1.5
+_MOST_STAYING = 0.92  # or a heavy holder would keep out lighter rivals that outweigh it together
 _CLOCK_RATE = 0.35  # of a holder of weight 1, in each mini-slot
 _OBSERVATIONS = 32
 _CHALLENGE_MARGIN = 1.5
@@ -36,8 +37,8 @@ class Tuned(NamedTuple):
     chains: int  # K
     steepness: float
     # No scenario sets these. benchmarks/results.py takes them away, to show what each gives.
-    boldness: float = 0.2
-    priority: float = 4.0
+    boldness: float = 0.3
+    priority: float = 3.5
     courtesy: float = 5.0
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
@@ -118,7 +119,7 @@ def _challenge_stay_or_release(policy: Tuned, mac: Mac, node: Node, slot: int) -
             mac.links[holder].id,
             activation_probability(policy.steepness * held_weight - _STAY_OFFSET),
         )
-        if uniform(seed, Purpose.ACTIVATION, owner, slot, 0) < probability:
+        if uniform(seed, Purpose.ACTIVATION, owner, slot, 0) < _MOST_STAYING * probability:
             clock = -math.log(1 - uniform(seed, Purpose.HOLD_SLOT, owner, slot, 0)) / (
                 _CLOCK_RATE * held_weight
             )
@@ -142,13 +143,13 @@ def _estimate_rivals(node: Node) -> None:
 @rule
 def _bid_for_a_gap(policy: Tuned, mac: Mac, node: Node, step: Step, slot: int) -> None:
     """With Gumbel noise on the scores, a link comes first with odds of about its weight to the `priority`."""
-    top = 2.5 + policy.priority + 0.8 * math.log((1 + policy.rivals) / 5)
-    span, best = 4.5 + policy.priority, -math.inf
+    top = 4 + policy.priority + 0.8 * math.log((1 + policy.rivals) / 5)
+    span, best = 6 + policy.priority, -math.inf
     for row in range(node.first_link, node.end_link):
         link = mac.links[row]
         if link.weight > 0 and not link.refused:
             draw = uniform(mac.settings.seed, Purpose.BACKOFF, link.id, slot, step.exchange)
-            score = policy.priority * math.log(min(link.weight, 2.2) + 0.2) - math.log(
+            score = policy.priority * math.log(min(link.weight, 4.0) + 0.2) - math.log(
                 -math.log(draw + 1e-300)
             )
             score += 0.5 if _was_holder(policy, mac, row) else -policy.courtesy if node.crowded else 0.0

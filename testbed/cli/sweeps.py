@@ -108,7 +108,8 @@ def _sweep(
         round(sum(row[name] for row in result["means"]) * seeds) for name in ("collisions", "late_jobs")
     )
     stdout.print(
-        f"Means over {seeds} seeds, ± 95% intervals. In all runs: {collisions:,} collisions, {late:,} late jobs.",
+        f"Means over {seeds} seeds, ± 95% intervals. "
+        f"In all runs: {collisions:,} collisions, {late:,} late jobs.",
         soft_wrap=True,
     )
     if not all(row["optimum_solved"] for row in result["means"]):

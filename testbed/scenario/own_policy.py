@@ -4,9 +4,10 @@ import hashlib
 import re
 import sys
 import traceback
+from collections import namedtuple
 from collections.abc import Mapping
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from mac.policy import HOOKS, Policy
@@ -54,6 +55,15 @@ def _policy_class(path: Path, source: str) -> Any:
             raise KeyProblemError("mac.policy", f"{path} has no `class Policy(NamedTuple)`. {_EXAMPLE}")
         if missing := [hook for hook in HOOKS if not hasattr(kind, hook)]:
             raise KeyProblemError("mac.policy", f"{path}: Policy has no method {missing[0]}. {_EXAMPLE}")
+        if not kind._fields:  # Numba cannot call the methods of an empty tuple
+            methods = {
+                key: value
+                for key, value in vars(kind).items()
+                if isinstance(value, FunctionType) and key[0] != "_"
+            }
+            kind = type(
+                name, (namedtuple("Padding", "padding", defaults=[0]),), methods | {"__module__": name}
+            )
         kind.__name__ = kind.__qualname__ = name
         vars(module)[name], sys.modules[name] = kind, module
     return vars(sys.modules[name])[name]

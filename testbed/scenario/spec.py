@@ -98,17 +98,17 @@ class UtilitySpec(Section):
 
 class TunedSpec(Section):
     chains: Annotated[Whole, Field(ge=1, le=MAX_CHAINS)] | None = None
-    steepness: Positive = 2.0
+    steepness: Positive = 3.0
 
 
 class QCsmaSpec(Section):
-    activation: Positive = 0.1
+    activation: Positive = 1.0
     admission: bool = True
 
 
 class BackoffSpec(Section):
-    min_window: Annotated[Whole, Field(ge=1, le=1 << 20)] = 16
-    max_window: Annotated[Whole, Field(ge=1, le=1 << 20)] = 1024
+    min_window: Annotated[Whole, Field(ge=1, le=1 << 20)] = 32
+    max_window: Annotated[Whole, Field(ge=1, le=1 << 20)] = 64
 
 
 def _policy_name(name: str) -> str:

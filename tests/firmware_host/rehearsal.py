@@ -25,7 +25,7 @@ def scenario_file(folder, driver="soapy", radio=(), **keys):
         "slots": 160,
         "network": {"links": [{"name": "ab", "tx": "a", "rx": "b"}]},
         "jobs": [{"name": "job", "size": 2, "deadline": 100, "rate": 0.5}],
-        "mac": {"super_slot": 4, "window": 4, "V": 3, "contention": "batched", "pipelined": True},
+        "mac": {"super_slot": 8, "window": 12},
         "phy": {"packet_bytes": 600},
         "radio": {"driver": driver, "frequency": 433.92e6, "tx_gain": 20, "rx_gain": 30, **dict(radio)},
     }

@@ -110,13 +110,12 @@ def test_two_links_contend_over_real_dire_wolf_modems(tmp_path):
             slots=48,
             network={"links": [{"name": "ab", "tx": "a", "rx": "b"}, {"name": "cb", "tx": "c", "rx": "b"}]},
             jobs=[{"name": "job", "size": 2, "deadline": 40, "rate": 0.2}],
-            mac={"super_slot": 6, "window": 2, "V": 4, "contention": "batched"},
+            mac={"policy": "backoff", "super_slot": 6, "window": 3, "backoff": {"min_window": 3}},
             phy={"packet_bytes": 32},
             radio={"driver": "kiss", "bit_rate": 9600, "tx_delay": 0.03, "slack": 0.16},
             nodes={name: {"device": port} for name, port in ports.items()},
         )
         summary = testbed.run(scenario, backend="hardware")
-    print(summary, testbed.run(scenario))
     assert all(flow["jobs"]["delivered"] > 0 for flow in summary["flows"])
     assert summary["radio"]["intact_jobs"] == summary["jobs"]["delivered"]
     assert summary["late_jobs"] == summary["duplicate_jobs"] == 0

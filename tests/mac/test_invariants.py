@@ -22,14 +22,7 @@ def assert_accounted_and_on_time(document, summary, jobs):
     assert summary["late_jobs"] == summary["duplicate_jobs"] == 0
 
 
-@pytest.mark.parametrize("mode", MODES, ids=mode_name)
-@pytest.mark.parametrize("seed", range(50))
-def test_perfect_channel(seed, mode, tmp_path):
-    document = random_document(seed, mode, slots=2500)
-    summary, jobs, packets = traced(scenario_of(**document), tmp_path)
-    assert_accounted_and_on_time(document, summary, jobs)
-    assert summary["drops"] == {"by_rule": summary["jobs"]["dropped"], "last_resort": 0, "outage": 0}
-
+def assert_no_collision(document, summary, packets):
     senders = defaultdict(list)
     for packet in packets:
         senders[packet["slot"]].append(packet["link"])
@@ -38,6 +31,16 @@ def test_perfect_channel(seed, mode, tmp_path):
         frozenset(pair) in conflicts for links in senders.values() for pair in combinations(links, 2)
     )
     assert summary["collisions"] == 0
+
+
+@pytest.mark.parametrize("mode", MODES, ids=mode_name)
+@pytest.mark.parametrize("seed", range(50))
+def test_perfect_channel(seed, mode, tmp_path):
+    document = random_document(seed, mode, slots=2500)
+    summary, jobs, packets = traced(scenario_of(**document), tmp_path)
+    assert_accounted_and_on_time(document, summary, jobs)
+    assert summary["drops"] == {"by_rule": summary["jobs"]["dropped"], "last_resort": 0, "outage": 0}
+    assert_no_collision(document, summary, packets)
 
     # Each job went out once, in consecutive slots of one super slot, and nothing else was sent.
     super_slot = document["mac"]["super_slot"]
