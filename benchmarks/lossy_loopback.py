@@ -8,6 +8,7 @@ from unittest.mock import patch
 import testbed
 from phy.radio import Burst, Heard, Radio, RadioWrapper, Sensed, Window
 from testbed.nodes.group import NodeGroup
+from testbed.nodes.harness import Harness
 from testbed.results.summary import Summary
 from testbed.scenario.resolve import Scenario
 
@@ -61,10 +62,10 @@ class Comparison(NamedTuple):
 def compare(name: str, keys: Mapping[str, object]) -> Comparison:
     record = Record()
 
-    def witnessed(scenario: Scenario, radios: Mapping[int, Radio]) -> NodeGroup:
+    def witnessed(scenario: Scenario, radios: Mapping[Harness, Radio]) -> NodeGroup:
         near = scenario.network.gains_db
         return NodeGroup(
-            scenario, {n: Witness(radio, n, set(near[n]), record) for n, radio in radios.items()}
+            scenario, {h: Witness(radio, h.node, set(near[h.node]), record) for h, radio in radios.items()}
         )
 
     with patch("testbed.backends.gnuradio.NodeGroup", witnessed):

@@ -95,6 +95,20 @@ def decode(data: bytes, network: int) -> Frame:
     return frame
 
 
+def describe(data: bytes) -> str:
+    """A frame of any network, in a few words."""
+    try:
+        frame = decode(data, (int.from_bytes(data[:HEADER_BYTES]) >> 12) % NETWORK_IDS)
+    except FrameError:
+        return f"{len(data)} bytes that are no frame"
+    words = (
+        f"{FrameKind(frame.kind).name}, {'node' if frame.kind == FrameKind.BEACON else 'link'} {frame.link}"
+    )
+    if frame.kind == FrameKind.DATA:
+        words += f", type {frame.job_type}, job {frame.sequence}, packet {frame.packet}"
+    return words
+
+
 def _with_body(frame: Frame, body: bytes) -> Frame:
     match frame.kind:
         case FrameKind.INTENT | FrameKind.CLEAR | FrameKind.HOLD | FrameKind.ECHO if not body:

@@ -7,7 +7,8 @@ import numpy as np
 
 import mac as mac_package
 import sim_backend
-from mac.jit import Table, rule, table
+from mac.events import Counter
+from mac.jit import Record, Table, columns, rule, table
 from mac.node import Arrivals, hear, speak, work
 from mac.plan import Action, Plan, Step, is_window
 from mac.policy import Policy
@@ -19,7 +20,15 @@ from sim_backend.faults import Faults, degrade
 from sim_backend.max_weight import Search, assign
 from sim_backend.medium import Medium, NodeIds, build_medium, fall_silent, propagate, sense
 
+_BURSTS_KEPT = 1 << 16
+
 _compile = Compiler(mac_package, sim_backend, frames, radio, _nrt=False)
+
+
+class SentBurst(Record):
+    slot: int
+    number: int  # of its window
+    link: int
 
 
 class _Air(NamedTuple):
@@ -28,6 +37,8 @@ class _Air(NamedTuple):
     headers: Table[Header]  # by node
     senders: NodeIds
     everyone: NodeIds
+    bursts: Table[SentBurst]  # the first ones of the run
+    burst_count: Table[Counter]
 
 
 class NetworkLoop:
@@ -46,11 +57,23 @@ class NetworkLoop:
         self._run_slots = _compile(_run_slots, variant_for(type(policy)))
         nodes = len(gains_db)
         self._air = _Air(
-            build_medium(gains_db), faults, table(Header, nodes), np.zeros(nodes, np.int64), np.arange(nodes)
+            build_medium(gains_db),
+            faults,
+            table(Header, nodes),
+            np.zeros(nodes, np.int64),
+            np.arange(nodes),
+            table(SentBurst, _BURSTS_KEPT),
+            table(Counter, 1),
         )
         self._first_step = [0] * plan.super_slot
         for block in reversed(plan.blocks):
             self._first_step[block.slot] = block.first
+
+    def first_bursts(self, skip: int) -> list[tuple[int, int, int]]:
+        bursts: list[tuple[int, int, int]] = columns(self._air.bursts)[
+            skip : self._air.burst_count[0].count
+        ].tolist()
+        return bursts
 
     def advance(self, slot: int, arrivals: Arrivals) -> None:
         """Run one slot for each row of `arrivals`, starting with `slot`."""
@@ -89,12 +112,16 @@ def _run_slots(
 
 @rule
 def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> None:
-    medium, faults, headers, senders, everyone = air
+    medium, faults, headers, senders, everyone, bursts, burst_count = air
     count = 0
     for row in range(len(mac.nodes)):
         if speak(mac, policy, mac.nodes[row], step, slot, headers[row]):
             senders[count] = row
             count += 1
+            if burst_count[0].count < len(bursts):
+                burst = bursts[burst_count[0].count]
+                burst.slot, burst.number, burst.link = slot, step.number, headers[row].link
+                burst_count[0].count += 1
     reached = medium.reached[: propagate(medium, faults, senders[:count], slot, step.number)]
     # Only a false alarm can make a node that nothing reached hear something.
     for row in everyone if faults.false_energy else reached:

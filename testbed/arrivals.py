@@ -50,7 +50,7 @@ class ArrivalStream:
         tails: list[float] = []
         for flow, source in zip(scenario.flows, self._sources, strict=True):
             job = scenario.spec.jobs[flow.job_type]
-            if not flow.rate or job.arrivals == "replay":
+            if not flow.rate or job.arrivals in ("replay", "application"):
                 continue
             source.pattern, source.link, source.job_type = Pattern.INDEPENDENT, flow.link, flow.job_type
             source.first_tail = len(tails)

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import tomli_w
 
 from firmware_host.sdr.probe import TRIES, Timing, probe
-from testbed.backends.base import Options
 from testbed.backends.devices import device_jobs
+from testbed.backends.options import Options
 from testbed.errors import InputError
 from testbed.nodes.stations import open_sdr
 from testbed.scenario.checks import look_up

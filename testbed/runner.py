@@ -3,18 +3,22 @@
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from pathlib import Path
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from numba.core.errors import NumbaError
 
 from mac.events import Events
+from mac.jit import columns
 from phy.radio import RadioError
-from testbed.backends.base import Backend, Options
+from testbed.backends.base import Backend
 from testbed.backends.compiled import CompiledBackend
-from testbed.backends.radios import on_simulated_radios
-from testbed.errors import InputError, RunError, suggest
+from testbed.backends.options import Options
+from testbed.errors import InputError, RunError
 from testbed.interruption import Interruption
-from testbed.optimum.solve import DEFAULT_SECONDS, find_optimum
+from testbed.nodes.report import merge_events
+from testbed.optimum.solve import find_optimum
+from testbed.results.details import SAMPLES
 from testbed.results.folder import ResultFolder, check_vacant
 from testbed.results.ledger import Ledger
 from testbed.results.summary import Summary, summarise
@@ -22,29 +26,15 @@ from testbed.scenario.own_policy import gist_of
 from testbed.scenario.resolve import Scenario
 from testbed.schedule import strides
 
-
-# The simulator need not wait for these two imports.
-def _on_gnuradio(scenario: Scenario, options: Options) -> AbstractContextManager[Backend]:
-    from testbed.backends.gnuradio import on_gnuradio
-
-    return on_gnuradio(scenario, options)
-
-
-def _on_devices(scenario: Scenario, options: Options) -> AbstractContextManager[Backend]:
-    from testbed.backends.devices import on_devices
-
-    return on_devices(scenario, options)
-
-
-BACKENDS: dict[str, Callable[[Scenario, Options], AbstractContextManager[Backend]]] = {
-    "sim": lambda scenario, _: nullcontext(CompiledBackend(scenario)),
-    "sim-radio": lambda scenario, _: nullcontext(on_simulated_radios(scenario)),
-    "gnuradio": _on_gnuradio,
-    "virtual": _on_devices,
-    "hardware": _on_devices,
-}
-
 PathName = str | os.PathLike[str]
+
+
+class Step(NamedTuple):
+    """A run as it stands after some slots, and their events."""
+
+    ledger: Ledger
+    backend: Backend
+    events: Events
 
 
 def run(
@@ -55,75 +45,38 @@ def run(
     trace: bool = False,
     overwrite: bool = False,
     progress: Callable[[int], object] | None = None,
-    processes: bool = False,
-    channel: PathName | None = None,
-    ports: PathName | None = None,
-    speed: float = 1.0,
-    air: PathName | None = None,
-    keys: PathName | None = None,
-    patience: float = Options.patience,
-    optimum_seconds: float = DEFAULT_SECONDS,
+    **flags: Any,
 ) -> Summary:
-    """Run a scenario and return the content of summary.json. The arguments are the command's flags.
+    """Run a scenario and return the content of summary.json. The keywords are the command's flags.
 
     `progress` is called now and then with the number of slots done. After Ctrl-C, or a failure on the
     way, the results so far are written and marked incomplete, and `KeyboardInterrupt` or `RunError` is
     raised.
     """
-    if backend not in BACKENDS:
-        raise InputError(f"There is no backend {backend!r}. {suggest(backend, BACKENDS)}")
-    interruption = Interruption()
-    options = Options(
-        backend=backend,
-        processes=processes,
-        channel=_path(channel),
-        ports=_path(ports),
-        speed=speed,
-        air=_path(air),
-        keys=_path(keys),
-        patience=patience,
-        logs=None if out is None else Path(out, "logs").absolute(),
-        check=interruption.check,
+    options = Options.of(backend, out=out, trace=trace, overwrite=overwrite, **flags)
+    summary, stopped_by = execute(
+        scenario, options, lambda step: progress and step.ledger.slots and progress(step.ledger.slots)
     )
-    if out is not None:
-        check_vacant(Path(out), scenario, overwrite)
-    elif trace:
-        raise InputError("A trace needs a folder to go in. Add --out DIR.")
+    if stopped_by is not None:
+        raise stopped_by
+    return summary
+
+
+def execute(
+    scenario: Scenario,
+    options: Options,
+    watch: Callable[[Step], object],
+    check: Callable[[], None] | None = None,
+) -> tuple[Summary, BaseException | None]:
+    """The summary, and what cut the run short. `check` raises `KeyboardInterrupt` to end it."""
+    options = options.fitted_to(scenario)
+    if options.out is not None:
+        check_vacant(options.out, scenario, options.overwrite)
     try:
-        with ExitStack() as stack:
-            ledger = Ledger(scenario)
-            stack.enter_context(interruption)
-            optimum = find_optimum(scenario, optimum_seconds)
-            nodes = stack.enter_context(BACKENDS[backend](scenario, options))
-            interruption.defer()
-            folder = None
-            if out is not None:
-                folder = stack.enter_context(ResultFolder(Path(out), scenario, trace, overwrite))
-
-            def record(events: Events) -> None:
-                outcomes = ledger.enter(events)
-                if folder is not None:
-                    folder.add_trace(events, outcomes)
-
-            failure: BaseException | None = None
-            for stride in strides(scenario, nodes.longest_stride):
-                try:
-                    interruption.check()
-                    events = nodes.advance(stride)
-                except (RunError, KeyboardInterrupt) as error:
-                    if isinstance(error, KeyboardInterrupt) and interruption.insisted:
-                        raise
-                    failure = error
-                    break
-                ledger.offer(stride.arrivals)
-                record(events)
-                if progress is not None:
-                    progress(ledger.slots)
-            ending = nodes.finish(ledger.slots)
-            record(ending.events)
-            summary = summarise(scenario, backend, ledger, ending, optimum)
-            if folder is not None:
-                folder.write_summary(summary)
+        with Interruption() as interruption:
+            return _execute(
+                scenario, replace(options, check=check or interruption.check), watch, interruption
+            )
     except NumbaError as error:
         if scenario.policy_source is None:
             raise
@@ -131,11 +84,66 @@ def run(
     except RadioError as error:
         raise RunError(str(error)) from error
     except OSError as error:
-        raise RunError(f"{error.filename or out}: {error.strerror}.") from error
-    if failure is not None:
-        raise failure
-    return summary
+        raise RunError(f"{error.filename or options.out}: {error.strerror}.") from error
 
 
-def _path(name: PathName | None) -> Path | None:
-    return None if name is None else Path(name)
+def _execute(
+    scenario: Scenario, options: Options, watch: Callable[[Step], object], interruption: Interruption
+) -> tuple[Summary, BaseException | None]:
+    ledger = Ledger(scenario)
+    # Before the run if it can be, so that Ctrl-C does not wait for it.
+    optimum = None if scenario.application_flows else find_optimum(scenario, options.optimum_seconds)
+    with ExitStack() as files:
+        with _open(scenario, options) as nodes:
+            interruption.defer()
+            folder = files.enter_context(ResultFolder(scenario, options, ledger)) if options.out else None
+            # A report's curves are sampled between strides.
+            longest = (
+                min(nodes.longest_stride, max(scenario.spec.slots // SAMPLES, 8))
+                if folder
+                else nodes.longest_stride
+            )
+            stopped_by: BaseException | None = None
+            try:
+                watch(Step(ledger, nodes, merge_events([])))
+                for stride in strides(scenario, longest):
+                    options.check()
+                    events = nodes.advance(stride)
+                    ledger.offer(stride.arrivals)
+                    outcomes = ledger.enter(events)
+                    if folder is not None:
+                        folder.add(events, outcomes, nodes)
+                    watch(Step(ledger, nodes, events))
+            except (RunError, KeyboardInterrupt) as error:
+                if interruption.insisted:
+                    raise
+                stopped_by = error
+            ending = nodes.finish(ledger.slots)
+        outcomes = ledger.enter(ending.events)
+        if optimum is None:
+            offered = columns(ledger.flows)["offered"] / max(ledger.slots, 1)
+            flows = [
+                flow._replace(rate=rate) for flow, rate in zip(scenario.flows, offered.tolist(), strict=True)
+            ]
+            optimum = find_optimum(replace(scenario, flows=flows), options.optimum_seconds)
+        summary = summarise(scenario, options.backend, ledger, ending, optimum)
+        if folder is not None:
+            folder.finish(ending.events, outcomes, summary)
+    return summary, stopped_by
+
+
+def _open(scenario: Scenario, options: Options) -> AbstractContextManager[Backend]:
+    """The simulator need not wait for the others' imports."""
+    if options.backend == "gnuradio":
+        from testbed.backends.gnuradio import on_gnuradio
+
+        return on_gnuradio(scenario, options)
+    if options.backend in ("virtual", "hardware"):
+        from testbed.backends.devices import on_devices
+
+        return on_devices(scenario, options)
+    if options.backend in ("sim-radio", "paced"):
+        from testbed.backends.stepped import on_simulated_radios
+
+        return on_simulated_radios(scenario, options)
+    return nullcontext(CompiledBackend(scenario))

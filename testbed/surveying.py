@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import tomli_w
 
-from testbed.backends.base import Options
 from testbed.backends.devices import started_nodes
+from testbed.backends.options import Options
 from testbed.interruption import Interruption
 from testbed.nodes.survey import FRAMES
 from testbed.scenario.resolve import Scenario

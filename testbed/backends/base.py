@@ -1,54 +1,18 @@
 """What the runner needs of a backend."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, Protocol
+
+import numpy as np
 
 from mac import lifecycle
 from mac.events import Events
 from mac.jit import Table
 from mac.state import Flow, Mac, Node
-from testbed.errors import InputError
+from testbed.nodes.report import Report
 from testbed.scenario.outages import Switch
 from testbed.schedule import Stride
-
-# The backends on which each option means something.
-_OPTION_BACKENDS = {
-    "processes": ["gnuradio"],
-    "channel": ["gnuradio"],
-    "ports": ["gnuradio"],
-    "speed": ["virtual"],
-    "air": ["virtual"],
-    "keys": ["hardware", "virtual", "gnuradio"],
-}
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to run a scenario on radios, as opposed to what it is. See `testbed.run`."""
-
-    backend: str
-    processes: bool = False
-    channel: Path | None = None
-    ports: Path | None = None
-    speed: float = 1.0
-    air: Path | None = None
-    keys: Path | None = None
-    patience: float = 10.0
-    logs: Path | None = None  # for the nodes that are started here
-    check: Callable[[], None] = lambda: None  # called while waiting; raises after Ctrl-C
-
-    def __post_init__(self) -> None:
-        for name, backends in _OPTION_BACKENDS.items():
-            if getattr(self, name) != getattr(Options, name) and self.backend not in backends:
-                raise InputError(
-                    f"--{name} has no meaning on backend {self.backend}. Add --backend {backends[0]}."
-                )
-        if not 0 < self.patience <= 86400:
-            raise InputError("--patience: give a time in seconds, above 0 and up to a day.")
-        if not 0.01 <= self.speed <= 1:
-            raise InputError("--speed: give a share of real time, from 0.01 to 1.")
 
 
 @dataclass(frozen=True)
@@ -62,8 +26,18 @@ class Backend(Protocol):
     @property
     def longest_stride(self) -> int: ...
 
+    @property
+    def reports(self) -> Sequence[Report]:
+        """Of the last stride, from nodes on radios."""
+
     def advance(self, stride: Stride) -> Events:
         """All the events of these slots. After a `RunError`, `finish` still works for the slots before."""
+
+    def flows(self) -> np.ndarray[Any, Any]:
+        """The rows of `Flow` as they stand, in order of id."""
+
+    def take_bursts(self) -> list[tuple[int, int, int]]:
+        """The tick, kind and link of each burst of the last stride, in the run's first slots."""
 
     def finish(self, slots: int) -> Ending: ...
 

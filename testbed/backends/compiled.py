@@ -1,6 +1,7 @@
 """The `sim` backend: the compiled whole-network loop."""
 
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from mac import lifecycle
 from mac.config import build_mac
 from mac.events import Events, take_events
 from mac.jit import columns
+from mac.plan import is_window
 from phy import frames
 from phy.compiled import Compiler
 from sim_backend.loop import NetworkLoop
 from sim_backend.max_weight import new_search
 from testbed.backends.base import Ending, apply_switch
+from testbed.nodes.report import DETAILED_SLOTS
 from testbed.scenario.resolve import Scenario
 from testbed.schedule import Stride
 
@@ -24,10 +27,14 @@ _report_queued = Compiler(mac_package, frames, _nrt=False)(lifecycle.report_queu
 
 
 class CompiledBackend:
+    reports = ()
+
     def __init__(self, scenario: Scenario) -> None:
         load = sum(max(flow.config.max_arrivals, 1) for flow in scenario.flows)
         self.longest_stride = max(_FLOW_SLOTS_IN_A_STRIDE // load, 1)
         self.mac = build_mac(scenario.settings, scenario.node_configs, self.longest_stride)
+        self._by_id = np.argsort(columns(self.mac.flows)["id"])
+        self._timeline, self._bursts_taken = scenario.timeline, 0
         network, policy = scenario.network, copy.deepcopy(scenario.policy)  # max-weight writes to its own
         search = new_search(network.conflicts) if scenario.spec.mac.policy == "max_weight" else None
         self._loop = NetworkLoop(self.mac, policy, scenario.plan, network.gains_db, scenario.faults, search)
@@ -38,7 +45,20 @@ class CompiledBackend:
         self._loop.advance(stride.slot, stride.arrivals)
         return take_events(self.mac.log)
 
+    def flows(self) -> np.ndarray[Any, Any]:
+        return columns(self.mac.flows)[self._by_id]
+
+    def take_bursts(self) -> list[tuple[int, int, int]]:
+        sent = self._loop.first_bursts(self._bursts_taken)
+        self._bursts_taken += len(sent)
+        steps = self._timeline.plan.steps
+        windows = [index for index, step in enumerate(steps) if is_window(step.action)] if sent else []
+        return [
+            (self._timeline.span(windows[number], slot)[0], int(steps[windows[number]].action), link)
+            for slot, number, link in sent
+            if slot < DETAILED_SLOTS
+        ]
+
     def finish(self, slots: int) -> Ending:
         _report_queued(self.mac, slots)
-        flows = columns(self.mac.flows)
-        return Ending(take_events(self.mac.log), flows[np.argsort(flows["id"])])
+        return Ending(take_events(self.mac.log), self.flows())

@@ -8,8 +8,9 @@ from typing import Literal
 
 from firmware_host.virtual.module import Station, describe_air, plugin_environment
 from phy.modem.radio import warm_up
-from testbed.backends.base import Options
-from testbed.backends.radios import RadioBackend, simulated_group
+from testbed.backends.options import Options
+from testbed.backends.radios import RadioBackend
+from testbed.backends.stepped import compile_nodes
 from testbed.errors import InputError
 from testbed.nodes.controller import Controller
 from testbed.nodes.messages import Job
@@ -23,7 +24,7 @@ _OWN_LEAKAGE = 0.3
 @contextmanager
 def on_devices(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
     with started_nodes(scenario, options, "run") as controller:
-        yield RadioBackend(scenario, [controller.reports], real_time=True)
+        yield RadioBackend(scenario, [controller], real_time=True)
 
 
 @contextmanager
@@ -31,8 +32,7 @@ def started_nodes(
     scenario: Scenario, options: Options, task: Literal["run", "survey"]
 ) -> Iterator[Controller]:
     with device_jobs(scenario, options, task) as (jobs, scratch):
-        # Once here, rather than in each node's process at the same time.
-        simulated_group(scenario)
+        compile_nodes(scenario)
         if scenario.spec.radio and scenario.spec.radio.driver != "kiss":
             warm_up(scenario.spec.phy.burst_format)
         with Controller(scenario, jobs, options, scratch, options.check) as controller:
@@ -61,7 +61,12 @@ def device_jobs(
         else:
             _check_devices(scenario)
         files, nodes = scenario.files(), range(len(scenario.network.nodes))
-        shared = {"backend": options.backend, "patience": options.patience, "speed": options.speed}
+        shared = {
+            "backend": options.backend,
+            "patience": options.patience,
+            "speed": options.speed,
+            "taps": options.taps,
+        }
         jobs = [Job(files=files, node=node, task=task, folder=str(air), **shared) for node in nodes]  # type: ignore[arg-type]
         yield jobs, Path(scratch)
 

@@ -9,11 +9,13 @@ from pathlib import Path
 from phy.helpers import GNU_RADIO, Helper, interpreter_for
 from phy.loopback.channel import start_built_in, start_own
 from phy.modem.radio import warm_up
-from testbed.backends.base import Options
-from testbed.backends.radios import RadioBackend, Source, from_group, simulated_group
+from testbed.backends.options import Options
+from testbed.backends.radios import RadioBackend, Source
+from testbed.backends.stepped import compile_nodes
 from testbed.errors import InputError
 from testbed.nodes.controller import Controller
 from testbed.nodes.group import NodeGroup
+from testbed.nodes.harness import Harness
 from testbed.nodes.messages import Job
 from testbed.nodes.stations import open_loopback
 from testbed.scenario.resolve import Scenario
@@ -24,9 +26,8 @@ MAX_NODES = 100
 @contextmanager
 def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
     _check(scenario, options)
-    # Once here, rather than in each node's process at the same time.
     warm_up(scenario.spec.phy.burst_format)
-    simulated_group(scenario)
+    compile_nodes(scenario)
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="intentmac-")))
         ports = options.ports.absolute() if options.ports else scratch
@@ -50,26 +51,34 @@ def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
         files = scenario.files()
         jobs = {
             node: Job(
-                files=files, node=node, backend="gnuradio", folder=str(ports), patience=options.patience
+                files=files,
+                node=node,
+                backend="gnuradio",
+                folder=str(ports),
+                patience=options.patience,
+                taps=options.taps,
             )
             for node in nodes
             if options.processes or scenario.node_specs[node].address
         }
         # A node that is missing must be named before the channel, which waits for it, is blamed.
         patience = options.patience * (2 if jobs else 1)
-        radios = {
-            node: open_loopback(stack, scenario, node, ports, patience, check)
+        harnesses = [
+            Harness(stack, scenario, node, options.taps, options.logs or scratch)
             for node in nodes
             if node not in jobs
+        ]
+        radios = {
+            harness: open_loopback(stack, scenario, harness, ports, patience, check) for harness in harnesses
         }
-        sources: list[Source] = [from_group(NodeGroup(scenario, radios))] if radios else []
+        sources: list[Source] = [NodeGroup(scenario, radios).begin()] if radios else []
         if jobs:
             controller = stack.enter_context(
                 Controller(scenario, list(jobs.values()), options, scratch, check)
             )
             watched.append(controller)
             controller.start()
-            sources.append(controller.reports)
+            sources.append(controller)
         yield RadioBackend(scenario, sources)
 
 

@@ -2,20 +2,20 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, Protocol
 
 import numpy as np
 
 from mac.events import EventKind, Events
 from mac.jit import NONE, columns, table
 from mac.state import Flow
+from phy.frames import FrameError, FrameKind, decode
 from phy.radio import RadioError, Trouble
-from sim_backend.radio import Air, SimulatedRadio
 from testbed.backends.base import Ending
 from testbed.errors import RunError
-from testbed.nodes.group import NodeGroup
-from testbed.nodes.report import EVENT_ROW, STRIDE, Report, merge_events
+from testbed.nodes.report import DETAILED_SLOTS, EVENT_ROW, STRIDE, Report, merge_events
 from testbed.scenario.resolve import Scenario
 from testbed.schedule import Stride
 
@@ -26,14 +26,17 @@ _COUNTS = (
     "bursts",
     *(t.value for t in Trouble),
     "absent_slots",
+    *(f"{fate}_messages" for fate in ("overflowed", "oversized", "unroutable", "unsent")),
 )
 
-Source = Callable[[int, int], list[Report]]  # from a stride's first slot and its end
 
+class Source(Protocol):
+    """Some of the nodes."""
 
-def from_group(group: NodeGroup) -> Source:
-    reports = group.reports()
-    return lambda _slot, _end: next(reports)
+    def reports(self, slot: int, end: int) -> list[Report]: ...
+
+    def submit(self, node: int, ticket: int, flow: int, message: bytes) -> None:
+        """Does nothing if the node is not one of them."""
 
 
 class RadioBackend:
@@ -46,53 +49,88 @@ class RadioBackend:
         self._flows = table(Flow, len(scenario.flows))
         self._earlier_backlog = np.zeros(len(scenario.flows), np.int64)  # summed before a node restarted
         self._transmitters = np.array([scenario.network.links[flow.link].tx for flow in scenario.flows])
-        self._health = [Counter[str]() for _ in scenario.network.nodes]
+        self.health = [Counter[str]() for _ in scenario.network.nodes]
+        self.reports: list[Report] = []
+        self.absent_flows: set[int] = set()  # whose transmitter did not report the last stride
         self._held: set[tuple[int, int, int]] = set()
         self._started = time.monotonic()
         self._seconds = 0.0
 
     def advance(self, stride: Stride) -> Events:
         try:
-            reports = [report for source in self._sources for report in source(stride.slot, stride.end)]
+            reports = [
+                report for source in self._sources for report in source.reports(stride.slot, stride.end)
+            ]
         except RadioError as error:
             raise RunError(str(error)) from error
+        self.reports, self.absent_flows = reports, set()
         for report in reports:
             self._note_queues(report)
-            self._health[report.node].update(report.health)
+            self.health[report.node].update(report.health)
         events = merge_events([report.events for report in reports])
-        if absent := set(range(len(self._health))) - {report.node for report in reports}:
+        if absent := set(range(len(self.health))) - {report.node for report in reports}:
             events = self._stand_in_for(list(absent), stride, events)
         for _, kind, flow, sequence, admitted_slot in events[events["kind"] >= EventKind.ADMITTED].tolist():
             change = self._held.add if kind == EventKind.ADMITTED else self._held.discard
             change((flow, sequence, admitted_slot))
+        if self._scenario.application_flows:
+            self._count_messages(stride, events)
         self._seconds = time.monotonic() - self._started
         return events
+
+    def submit(self, ticket: int, flow: int, message: bytes) -> None:
+        for source in self._sources:
+            source.submit(int(self._transmitters[flow]), ticket, flow, message)
+
+    def flows(self) -> np.ndarray[Any, Any]:
+        return columns(self._flows)
+
+    def take_bursts(self) -> list[tuple[int, int, int]]:
+        bursts, links = [], self._scenario.network.links
+        for report in self.reports:
+            for tick, _, data in report.extras.frames if report.slot < DETAILED_SLOTS else []:
+                with suppress(FrameError):
+                    kind, link, *_ = decode(data, self._scenario.network_id)
+                    if kind == FrameKind.BEACON:
+                        link = next(index for index, ends in enumerate(links) if report.node in ends[1:])
+                    bursts.append((tick, kind, link))
+        return sorted(bursts)
+
+    def _count_messages(self, stride: Stride, events: Events) -> None:
+        """Only the nodes know what applications offered."""
+        arrived = np.isin(events["kind"], [EventKind.ADMITTED, EventKind.REFUSED])
+        own = events[arrived & np.isin(events["flow"], list(self._scenario.application_flows))]
+        np.add.at(stride.arrivals, (own["slot"] - stride.slot, own["flow"]), 1)
 
     def finish(self, slots: int) -> Ending:
         queued = np.array([(slots, EventKind.QUEUED, *job) for job in self._held], EVENT_ROW)
         total = Counter[str]()
-        for health in self._health:
+        for health in self.health:
             total.update(health)
         radio = _figures(total)
         airtime = self._scenario.timeline.slot_start(slots) / self._scenario.spec.phy.sample_rate
         radio["real_time_factor"] = airtime / self._seconds if self._seconds and not self._real_time else None
         radio["nodes"] = {
             name: _figures(health) | {"mean_frequency_offset": _mean(health, "offset_hertz", 1)}
-            for name, health in zip(self._scenario.network.nodes, self._health, strict=True)
+            for name, health in zip(self._scenario.network.nodes, self.health, strict=True)
         }
         return Ending(queued, self._flows, {"radio": radio})
 
     def _note_queues(self, report: Report) -> None:
         flows, ids = columns(self._flows), report.flows["id"]
         flows["backlog_sum"][ids] = self._earlier_backlog[ids] + report.flows["backlog_sum"]
+        for queue in ("backlog", "tokens", "delay_debt"):
+            flows[queue][ids] = report.flows[queue]
         for peak in ("peak_backlog", "peak_tokens", "peak_delay_debt"):
             flows[peak][ids] = np.maximum(flows[peak][ids], report.flows[peak])
 
     def _stand_in_for(self, absent: list[int], stride: Stride, events: Events) -> Events:
         """A node counts as stopped from its last report on, whatever it still got through."""
         for node in absent:
-            self._health[node]["absent_slots"] += len(stride.arrivals)
+            self.health[node]["absent_slots"] += len(stride.arrivals)
         silent = np.isin(self._transmitters, absent)
+        self.absent_flows = set(np.flatnonzero(silent).tolist())
+        self.flows()["backlog"][silent] = 0
         self._earlier_backlog[silent] = columns(self._flows)["backlog_sum"][silent]
         rows = [(stride.slot, EventKind.ABANDONED, *job) for job in self._held if silent[job[0]]]
         for row, flow in np.argwhere(stride.arrivals * silent).tolist():
@@ -108,14 +146,3 @@ def _figures(health: Counter[str]) -> dict[str, Any]:
 
 def _mean(health: Counter[str], name: str, scale: int) -> float | None:
     return health[name] / scale / health["measured_frames"] if health["measured_frames"] else None
-
-
-def simulated_group(scenario: Scenario) -> NodeGroup:
-    air = Air(scenario.network.gains_db, scenario.faults)
-    return NodeGroup(
-        scenario, {node: SimulatedRadio(air, node) for node in range(len(scenario.network.nodes))}
-    )
-
-
-def on_simulated_radios(scenario: Scenario) -> RadioBackend:
-    return RadioBackend(scenario, [from_group(simulated_group(scenario))])

@@ -55,7 +55,7 @@ def probe(
 ) -> None:
     """Measure a device's timing, and recommend settings. It sends five short bursts."""
     with exit_statuses():
-        from testbed.backends.base import Options
+        from testbed.backends.options import Options
         from testbed.probing import advice, probe_node
         from testbed.scenario.load import load_scenario
 
@@ -81,7 +81,7 @@ def survey(
     """Have the nodes send in turn, and write the scenario with who hears whom as its network."""
     with exit_statuses():
         from testbed import surveying
-        from testbed.backends.base import Options
+        from testbed.backends.options import Options
         from testbed.cli.tables import show_table
         from testbed.scenario.load import load_scenario
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli import devices, options, sweeps
-from testbed.cli.terminal import exit_statuses, progress_bar, write_new
+from testbed.cli import devices, options, sweeps, viewing
+from testbed.cli.terminal import exit_statuses, write_new
 
 app = typer.Typer(
     help="Li and Vaidya's CSMA with worst-case delay and non-uniform job sizes.",
@@ -16,6 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(sweeps.app)
+app.add_typer(viewing.app)
 app.add_typer(devices.app)
 
 _TEMPLATES = {
@@ -29,7 +30,7 @@ _TEMPLATES = {
 def run(
     source: options.Source,
     backend: Annotated[
-        str, typer.Option(metavar="NAME", help="sim, sim-radio, gnuradio, virtual or hardware.")
+        str, typer.Option(metavar="NAME", help="sim, sim-radio, paced, gnuradio, virtual or hardware.")
     ] = "sim",
     policy: options.Policy = None,
     slots: options.Replacement = None,
@@ -39,6 +40,11 @@ def run(
     trace: Annotated[bool, typer.Option("--trace", help="Also write jobs.csv and slots.csv.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
     overwrite: options.Overwrite = False,
+    pcap: Annotated[bool, typer.Option("--pcap", help="Also write air.pcapng.")] = False,
+    iq: Annotated[
+        str | None, typer.Option(metavar="NODE", help="Also record what it receives, as SigMF.")
+    ] = None,
+    iq_megabytes: Annotated[float, typer.Option(metavar="N", help="The most to record.")] = 256.0,
     processes: Annotated[
         bool, typer.Option("--processes", help="gnuradio: a process for each node.")
     ] = False,
@@ -54,32 +60,28 @@ def run(
 ) -> None:
     """Run a scenario."""
     with exit_statuses():
-        from testbed import runner
-        from testbed.cli.tables import show_summary
-        from testbed.results.folder import summary_as_json
+        from testbed.backends.options import Options
+        from testbed.cli.running import run_and_show
 
         scenario = options.load(source, assignments, {"mac.policy": policy, "slots": slots, "seed": seed})
-        with progress_bar(scenario.spec.slots, "slots") as progress:
-            summary = runner.run(
-                scenario,
-                backend=backend,
-                out=out,
-                trace=trace,
-                overwrite=overwrite,
-                progress=progress,
-                processes=processes,
-                channel=channel,
-                ports=ports,
-                speed=speed,
-                air=air,
-                keys=keys,
-                patience=patience,
-                optimum_seconds=optimum_seconds,
-            )
-        if as_json:
-            print(summary_as_json(summary))
-        else:
-            show_summary(scenario, summary)
+        flags = Options(
+            backend=backend,
+            out=out,
+            trace=trace,
+            overwrite=overwrite,
+            pcap=pcap,
+            iq=iq,
+            iq_megabytes=iq_megabytes,
+            processes=processes,
+            channel=channel,
+            ports=ports,
+            speed=speed,
+            air=air,
+            keys=keys,
+            patience=patience,
+            optimum_seconds=optimum_seconds,
+        )
+        run_and_show(scenario, flags, as_json)
 
 
 @app.command()

@@ -78,6 +78,7 @@ def _sweep(
     source: str, fixed: dict[str, object], axes: dict[str, Any], seeds: int, out: Path | None, **how: Any
 ) -> None:
     from testbed.cli.tables import show_table
+    from testbed.sweeps.series import interval, total
     from testbed.sweeps.sweep import sweep
 
     with (
@@ -85,13 +86,7 @@ def _sweep(
         progress_bar(seeds * prod(map(len, axes.values())), "runs") as progress,
     ):
         result = sweep(source, fixed, axes, seeds, out or Path(scratch), progress=progress, **how)
-    formats = {
-        "ratio": ".3f",
-        "charged_ratio": ".3f",
-        "throughput": ".3f",
-        "mean_delay": ".1f",
-        "dropped_share": ".1%",
-    }
+    metrics = ("ratio", "charged_ratio", "throughput", "mean_delay", "dropped_share")
     headings = [
         "utility /\noptimum",
         "with control\ncharged",
@@ -100,13 +95,11 @@ def _sweep(
         "jobs\ndropped",
     ]
     rows = [
-        [*(str(row[key]) for key in axes), *(_interval(row, name, spec) for name, spec in formats.items())]
+        [*(str(row[key]) for key in axes), *(interval(row, metric) for metric in metrics)]
         for row in result["means"]
     ]
     show_table(list(axes), headings, rows)
-    collisions, late = (
-        round(sum(row[name] for row in result["means"]) * seeds) for name in ("collisions", "late_jobs")
-    )
+    collisions, late = (total(result["means"], name) for name in ("collisions", "late_jobs"))
     stdout.print(
         f"Means over {seeds} seeds, ± 95% intervals. "
         f"In all runs: {collisions:,} collisions, {late:,} late jobs.",
@@ -116,8 +109,3 @@ def _sweep(
         stdout.print("Some ratios are to an upper bound on the optimum, and so are too low.")
     if out:
         tell(f"Wrote {out}.")
-
-
-def _interval(row: dict[str, Any], name: str, spec: str) -> str:
-    mean, half = row[name], row[f"{name}_ci"]
-    return "-" if mean is None else f"{mean:{spec}}" + ("" if half is None else f" ±{half:{spec}}")

@@ -6,7 +6,6 @@ from rich import box
 from rich.table import Table
 
 from mac.bounds import queue_bounds
-from phy.radio import Trouble
 from testbed.cli.terminal import stdout
 from testbed.optimum.guarantee import theorem_4
 from testbed.optimum.solve import find_optimum
@@ -17,15 +16,20 @@ from testbed.scenario.resolve import Scenario
 _MOST_ROWS = 100
 
 
-def show_table(names: Sequence[str], figures: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """A cut-off figure is a wrong figure, so a table that is too wide for the terminal runs over."""
+def make_table(names: Sequence[str], figures: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
     for heading in names:
         table.add_column(heading, max_width=30, overflow="fold")
     for heading in figures:
         table.add_column(heading, justify="right", no_wrap=True)
-    for row in rows[:_MOST_ROWS]:
+    for row in rows:
         table.add_row(*row)
+    return table
+
+
+def show_table(names: Sequence[str], figures: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """A cut-off figure is a wrong figure, so a table that is too wide for the terminal runs over."""
+    table = make_table(names, figures, rows[:_MOST_ROWS])
     table.width = stdout.measure(table, options=stdout.options.update_width(1000)).maximum
     stdout.print(table, crop=False)
     if len(rows) > _MOST_ROWS:
@@ -67,6 +71,8 @@ def show_summary(scenario: Scenario, summary: Summary) -> None:
         f"{summary['drops']['last_resort']:,} drops at the deadline.",
         _airtime(scenario),
     ]
+    if not summary["complete"]:
+        lines.insert(0, f"Incomplete: these figures are of the first {summary['slots']:,} slots.")
     if "radio" in summary:
         lines += _radio_health(summary["radio"])
     stdout.print("\n".join(lines), soft_wrap=True)
@@ -81,9 +87,12 @@ def _against(optimum: Summary) -> str:
 def _radio_health(radio: Summary) -> Iterator[str]:
     snr = "" if radio["mean_snr_db"] is None else f" Mean SNR {radio['mean_snr_db']:.1f} dB."
     pace = f" Real-time factor {radio['real_time_factor']:.2f}." if radio["real_time_factor"] else ""
-    yield f"Payloads: {radio['intact_jobs']:,} jobs intact, {radio['corrupt_jobs']:,} corrupt.{snr}{pace}"
+    checked = f"Payloads: {radio['intact_jobs']:,} jobs intact, {radio['corrupt_jobs']:,} corrupt."
+    yield f"{checked * bool(radio['intact_jobs'] + radio['corrupt_jobs'])}{snr}{pace}".strip()
     for name, node in radio["nodes"].items():
-        keys = (*(trouble.value for trouble in Trouble), "foreign_frames", "absent_slots")
+        keys = [
+            key for key, count in node.items() if type(count) is int and not key.endswith(("_jobs", "bursts"))
+        ]
         if troubles := [f"{node[key]:,} {key.replace('_', ' ')}" for key in keys if node[key]]:
             yield f"Node {name}, with {node['bursts']:,} bursts: {', '.join(troubles)}."
 

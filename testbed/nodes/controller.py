@@ -13,11 +13,11 @@ import zmq
 from firmware_host.drivers.interface import host_time
 from phy.helpers import Helper
 from phy.radio import RadioError
-from testbed.backends.base import Options
+from testbed.backends.options import Options
 from testbed.errors import InputError
 from testbed.nodes.endpoints import is_local
 from testbed.nodes.keys import Keys
-from testbed.nodes.messages import MAX_MESSAGE_BYTES, Job, Order, build
+from testbed.nodes.messages import MAX_MESSAGE_BYTES, Job, Order, Submission, build
 from testbed.nodes.peer import Peer
 from testbed.nodes.report import Report
 from testbed.scenario.resolve import Scenario
@@ -74,6 +74,11 @@ class Controller(ExitStack):
             peer.reports.popleft() for peer in self._peers if peer.reports and peer.reports[0].slot == slot
         ]
 
+    def submit(self, node: int, ticket: int, flow: int, message: bytes) -> None:
+        for peer in self._peers:
+            if peer.node == node and not peer.away:
+                peer.submissions.append(Submission(ticket, flow, message))
+
     def check(self) -> None:
         if self._failure is not None:
             raise self._failure
@@ -117,7 +122,7 @@ class Controller(ExitStack):
         return Peer(name, address, socket, job, process, len(self._scenario.flows))
 
     def _converse(self) -> None:
-        while not self._closing.wait(_ORDER_INTERVAL):
+        while not self._closing.wait(_ORDER_INTERVAL / 10 if self._options.taps.relay else _ORDER_INTERVAL):
             with self._news:
                 for peer in self._peers:
                     try:

@@ -1,4 +1,4 @@
-"""ZeroMQ addresses."""
+"""The addresses of nodes and of UDP gateways."""
 
 import ipaddress
 import re
@@ -22,3 +22,16 @@ def check_address(address: str) -> str:
     if match is None or (match["host"] and "*" in address) or len(address) > 100:
         raise ValueError("write tcp://HOST:PORT, or ipc://PATH with a short path")
     return address
+
+
+def split_udp_address(text: str) -> tuple[str, int]:
+    """A port alone is on loopback."""
+    host, _, port = text.rpartition(":")
+    try:
+        if 0 < int(port) < 1 << 16:
+            return str(ipaddress.ip_address(host.strip("[]").replace("localhost", "") or "127.0.0.1")), int(
+                port
+            )
+    except ValueError:
+        pass
+    raise ValueError('write a port, or an IP address and a port such as "127.0.0.1:9000"')

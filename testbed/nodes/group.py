@@ -8,6 +8,7 @@ from itertools import chain
 from mac.plan import Block
 from phy.radio import Radio
 from sim_backend.faults import FaultyRadio
+from testbed.nodes.harness import Harness
 from testbed.nodes.radio_node import RadioNode
 from testbed.nodes.report import STRIDE, Report
 from testbed.scenario.resolve import Scenario
@@ -15,26 +16,40 @@ from testbed.schedule import Stride, strides
 
 
 class NodeGroup:
-    def __init__(self, scenario: Scenario, radios: Mapping[int, Radio]) -> None:
+    def __init__(self, scenario: Scenario, radios: Mapping[Harness, Radio]) -> None:
         self._scenario = scenario
         self._nodes = [
-            RadioNode(scenario, node, FaultyRadio(radio, scenario.faults, node))
-            for node, radio in radios.items()
+            RadioNode(scenario, harness, FaultyRadio(radio, scenario.faults, harness.node))
+            for harness, radio in radios.items()
         ]
+        self._harnesses = {harness.node: harness for harness in radios}
         self._blocks: list[list[Block]] = [[] for _ in range(scenario.plan.super_slot)]
         for block in scenario.plan.blocks:
             self._blocks[block.slot].append(block)
+        self._played: Iterator[list[Report]] = iter(())
         next(strides(scenario, 1))  # compiles the arrivals before time matters
 
-    def reports(self, first_slot: int = 0) -> Iterator[list[Report]]:
-        """For each stride, once its last window has been heard. The slots before are skipped at once."""
+    def begin(self, first_slot: int = 0) -> "NodeGroup":
         remaining = strides(self._scenario, STRIDE)
         while (stride := next(remaining)).slot < first_slot:
             for node in self._nodes:
                 node.apply(stride.switches)
-        for node in self._nodes:
+        for node, harness in zip(self._nodes, self._harnesses.values(), strict=True):
             node.join(first_slot)
-        return self._play(chain([stride], remaining))
+            harness.open_gateways()
+        self._played = self._play(chain([stride], remaining))
+        return self
+
+    def __iter__(self) -> Iterator[list[Report]]:
+        """For each stride, once its last window has been heard."""
+        return self._played
+
+    def reports(self, slot: int, end: int) -> list[Report]:
+        return next(self._played)
+
+    def submit(self, node: int, ticket: int, flow: int, message: bytes) -> None:
+        if node in self._harnesses:
+            self._harnesses[node].mailbox.offer(flow, message, ticket)
 
     def _play(self, remaining: Iterator[Stride]) -> Iterator[list[Report]]:
         """A node never waits just to report."""

@@ -8,9 +8,9 @@ import hashlib
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, NamedTuple, TypeVar
 
-from pydantic import BaseModel, Field, FiniteFloat, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError
 
 MAX_MESSAGE_BYTES = 256 << 20
 
@@ -22,7 +22,47 @@ class MessageError(ValueError):
     """The peer sent something that is not a message."""
 
 
-class Job(BaseModel):
+class _Message(BaseModel):
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
+
+class Taps(_Message):
+    """What a run wants of its nodes beyond their events."""
+
+    pcap: bool = False
+    relay: bool = False  # the applications' messages that are delivered
+    iq_node: Count | None = None
+    iq_name: Annotated[str, Field(pattern=r"^[a-z0-9-]+$")] = "iq"
+    iq_bytes: Count = 0
+
+
+class SentFrame(NamedTuple):
+    tick: Count
+    slot: Count
+    frame: bytes
+
+
+class Submission(NamedTuple):
+    ticket: Count
+    flow: Count
+    message: bytes
+
+
+class Receipt(NamedTuple):
+    ticket: int
+    flow: int
+    sequence: int  # of the job that it became; below 0 if it was refused
+    slot: int
+
+
+class Extras(_Message):
+    frames: list[SentFrame] = []
+    receipts: list[Receipt] = []
+    deliveries: list[tuple[Count, bytes]] = []  # each with its flow
+
+
+class Job(_Message):
+    taps: Taps = Taps()
     files: dict[FileName, str]
     node: Count
     backend: Literal["gnuradio", "virtual", "hardware"]
@@ -32,30 +72,33 @@ class Job(BaseModel):
     patience: Annotated[float, Field(gt=0, le=86400)]
 
 
-class Order(BaseModel):
+class Order(_Message):
     build: str
     run: Annotated[str, Field(pattern=r"^[0-9a-f-]{1,40}$")]
     attempt: Count = 0  # rises when the controller has given up on the node
     start: FiniteFloat | None = None  # the host time of slot 0
     stop: bool = False
+    submissions: list[Submission] = []
     sent_at: FiniteFloat = 0.0
     job: Job | None = None  # only for a node that has said that it is idle
     have: Count = 0  # the controller has the reports of all slots before this
 
 
-class ReportHead(BaseModel):
+class ReportHead(_Message):
     slot: Count
     end: Count
     health: dict[str, int]
+    extras: Extras
 
 
-class Answer(BaseModel):
+class Answer(_Message):
     build: str
     attempt: Count = 0
     asked_at: FiniteFloat = 0.0  # the order's `sent_at`
     clock: FiniteFloat = 0.0
     state: Literal["idle", "busy", "preparing", "ready", "running", "done", "failed"] = "idle"
     failure: str = ""
+    taken: Count = 0  # the last ticket that it has
     first_slot: Count | None = None  # in real time, once it knows
     reports: list[ReportHead] = []  # each has two more parts: its events and its flows
 

@@ -3,17 +3,19 @@
 import logging
 import time
 from collections import Counter, deque
+from itertools import islice
 
 import numpy as np
 import zmq
 
 from phy.helpers import Helper
 from phy.radio import RadioError
-from testbed.nodes.messages import Answer, Job, MessageError, Order, build, parse
+from testbed.nodes.messages import Answer, Job, MessageError, Order, Submission, build, parse
 from testbed.nodes.report import EVENT_ROW, FLOW_ROW, Report
 
 _TIME_TO_LAUNCH = 120.0  # for a process of our own, which we can see is alive
 _MOST_CLOCK_ERROR = 0.25
+_SUBMISSIONS_IN_AN_ORDER = 256
 _log = logging.getLogger("intentmac")
 
 
@@ -27,6 +29,8 @@ class Peer:
         self.have = 0  # all slots before this are reported or written off
         self.away = False
         self.reports: deque[Report] = deque()
+        self.node = job.node
+        self.submissions: deque[Submission] = deque()
         self._socket, self._job, self._process, self._flows = socket, job, process, flows
         self._attempt = 0
         self._awaited_since = 0.0
@@ -49,7 +53,13 @@ class Peer:
 
     def send(self, order: Order) -> None:
         job = self._job if self.state == "idle" else None
-        update = {"attempt": self._attempt, "job": job, "have": self.have, "sent_at": time.time()}
+        update: dict[str, object] = {
+            "attempt": self._attempt,
+            "job": job,
+            "have": self.have,
+            "sent_at": time.time(),
+        }
+        update["submissions"] = list(islice(self.submissions.copy(), _SUBMISSIONS_IN_AN_ORDER))
         try:
             self._socket.send(order.model_copy(update=update).model_dump_json().encode(), zmq.NOBLOCK)
         except zmq.Again:
@@ -72,6 +82,8 @@ class Peer:
         if answer.attempt != self._attempt:
             return
         self.state = answer.state
+        while self.submissions and (self.away or self.submissions[0].ticket <= answer.taken):
+            self.submissions.popleft()
         if self._job.backend != "gnuradio" and not self.away:
             self._check_clock(answer)
         if answer.first_slot is not None and (self.away or answer.first_slot > self.have):
@@ -114,10 +126,12 @@ def _unpack_reports(answer: Answer, parts: list[bytes], node: int, flow_count: i
         if len(event_bytes) % EVENT_ROW.itemsize or len(flow_bytes) % FLOW_ROW.itemsize:
             raise MessageError("not a whole report")
         events, flows = np.frombuffer(event_bytes, EVENT_ROW), np.frombuffer(flow_bytes, FLOW_ROW)
-        ids = np.concatenate([events["flow"], flows["id"]])
+        ids = np.concatenate(
+            [events["flow"], flows["id"], [min(flow, flow_count) for flow, _ in head.extras.deliveries]]
+        )
         slots, admitted = events["slot"], events["admitted_slot"]
         misplaced = (slots < head.slot) | (slots >= head.end) | (admitted > slots) | (admitted < -1)
         if ((ids < 0) | (ids >= flow_count)).any() or misplaced.any():
             raise MessageError("not a report of this run")
-        reports.append(Report(node, head.slot, head.end, events, flows, Counter(head.health)))
+        reports.append(Report(node, head.slot, head.end, events, flows, Counter(head.health), head.extras))
     return reports

@@ -13,7 +13,7 @@ from mac.config import build_mac
 from mac.events import EventKind, take_events
 from mac.jit import Table, columns, table
 from mac.node import Arrivals, hear, speak, work
-from mac.plan import Block, Step, is_window, slots_until_settled
+from mac.plan import Action, Block, Step, is_window, slots_until_settled
 from mac.policy import Policy
 from mac.state import Header, Mac
 from phy import frames
@@ -22,7 +22,8 @@ from phy.frames import Frame, FrameKind
 from phy.radio import Burst, Heard, Radio, Sensed, Window
 from testbed.backends.base import apply_switch
 from testbed.errors import InputError
-from testbed.nodes.payloads import Reassembler, job_bytes
+from testbed.nodes.harness import Harness
+from testbed.nodes.payloads import Payloads
 from testbed.nodes.report import STRIDE, Report, merge_events
 from testbed.scenario.outages import Switch
 from testbed.scenario.resolve import Scenario
@@ -33,8 +34,8 @@ _compile = Compiler(__file__, mac_package, frames, _nrt=False)
 class RadioNode:
     """Its tables hold this node alone, so it cannot know more than its radio tells it."""
 
-    def __init__(self, scenario: Scenario, node: int, radio: Radio) -> None:
-        config = scenario.node_configs[node]
+    def __init__(self, scenario: Scenario, harness: Harness, radio: Radio) -> None:
+        config = scenario.node_configs[harness.node]
         self._health = Counter[str]()
         self._unreported = merge_events([])
         self._radio = radio
@@ -42,18 +43,16 @@ class RadioNode:
             scenario.settings, [config], STRIDE + slots_until_settled(scenario.plan.super_slot)
         )
         self._policy, self._steps, self._timeline = scenario.policy, scenario.plan.steps, scenario.timeline
-        self._network_id, self._packet_bytes = scenario.network_id, scenario.spec.phy.packet_bytes
+        self._network_id, self._harness = scenario.network_id, harness
         self._act = _compile(_act, variant_for(type(scenario.policy)))
         self._rate = scenario.spec.phy.sample_rate
-        self._sizes = [job.size for job in scenario.spec.jobs]
         self._is_window = [is_window(step.action) for step in self._steps]
         self._headers = table(Header, len(self._steps))
         self._sends = np.zeros(len(self._steps), np.bool_)
         self._unheard: deque[tuple[int, Window]] = deque()
-        self._reassemblers = {
-            (link.id, job_type): Reassembler(flow.capacity)
-            for link in config.inbound
-            for job_type, flow in enumerate(link.flows)
+        self._payloads = Payloads(scenario, harness.node, harness.mailbox)
+        self._application_flows = {
+            int(flow.id): flow for flow in self._mac.flows if flow.id in scenario.application_flows
         }
         _check_radio(scenario, radio)
         # Neither call does anything but compile, which must not wait until a burst is due.
@@ -66,6 +65,11 @@ class RadioNode:
         pace = self._unheard[-1][1].start if self._unheard else -math.inf
         latest = self._timeline.span(block.first, slot)[0] - self._timeline.turnaround
         self.listen_until(min(max(self._timeline.needed_by(block, slot), pace), latest))
+        waiting = {}
+        if self._application_flows and self._steps[block.end - 1].action == Action.QUEUES:
+            waiting, arrivals = self._harness.mailbox.take_waiting(), arrivals.copy()
+            arrivals[list(waiting)] = [len(messages) for messages in waiting.values()]
+        admitted = {flow: int(self._application_flows[flow].admitted) for flow in waiting}
         self._act(
             self._mac,
             self._policy,
@@ -84,6 +88,9 @@ class RadioNode:
                 self._unheard.append((index, window))
                 if self._sends[index]:
                     bursts.append(Burst(window, self._frame_bytes(index, slot)))
+        # After this slot's packet is made, since a new job may take the row of one that has just left.
+        for flow, messages in waiting.items():
+            self._payloads.store(self._application_flows[flow], admitted[flow], slot, messages)
         self._health["bursts"] += len(bursts)
         self._radio.send(bursts, until=self._timeline.start_after(block, slot))
 
@@ -127,35 +134,28 @@ class RadioNode:
         events = merge_events([self._unreported, take_events(self._mac.log)])
         due = events["slot"] < draft.end
         self._unreported, health, self._health = events[~due], self._health, Counter()
-        return draft._replace(events=events[due], health=health)
+        extras, counts = self._harness.take_news(draft.end)
+        health.update(counts)
+        return draft._replace(events=events[due], health=health, extras=extras)
 
     def _frame_bytes(self, index: int, slot: int) -> bytes:
         frame = Frame(*columns(self._headers)[index].item())
         if frame.kind == FrameKind.DATA:
-            start = frame.packet * self._packet_bytes
-            frame = frame._replace(payload=self._job_bytes(frame, slot)[start : start + self._packet_bytes])
+            frame = frame._replace(payload=self._payloads.packet(frame, slot))
         return frames.encode(frame, self._network_id)
-
-    def _job_bytes(self, frame: Frame, slot: int) -> bytes:
-        flow = frame.link * len(self._sizes) + frame.job_type
-        length = self._sizes[frame.job_type] * self._packet_bytes
-        return job_bytes(self._mac.settings.seed, flow, frame.sequence, slot - frame.age, length)
 
     def _hear(self, index: int, slot: int, heard: Heard) -> None:
         frame = self._decode(heard)
         if heard.signal is not None:
             snr, offset = round(100 * heard.signal.snr_db), round(heard.signal.frequency_offset * self._rate)
             self._health.update(measured_frames=1, snr_millibels=snr, offset_hertz=offset)
+            if frame is not None:
+                self._health.update({f"frames {frame.link}": 1, f"snr {frame.link}": snr})
         if frame is not None:
             columns(self._headers)[index] = frame[:-1]
         delivered = _hear(self._mac, self._steps, index, slot, frame is not None, self._headers)
-        if frame is None or frame.kind != FrameKind.DATA:
-            return
-        if reassembler := self._reassemblers.get((frame.link, frame.job_type)):
-            reassembler.add(frame, slot)
-            if delivered:
-                intact = reassembler.take(frame.sequence) == self._job_bytes(frame, slot)
-                self._health["intact_jobs" if intact else "corrupt_jobs"] += 1
+        if frame is not None and frame.kind == FrameKind.DATA:
+            self._payloads.receive(frame, slot, delivered, self._health)
 
     def _decode(self, heard: Heard) -> Frame | None:
         try:

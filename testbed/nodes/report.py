@@ -8,8 +8,10 @@ import numpy as np
 from mac.events import Event, Events, in_order
 from mac.jit import columns, table
 from mac.state import Flow
+from testbed.nodes.messages import Extras
 
 STRIDE = 8
+DETAILED_SLOTS = 256  # from the start, in which every burst is kept for the timeline
 EVENT_ROW = columns(table(Event, 0)).dtype
 FLOW_ROW = columns(table(Flow, 0)).dtype
 
@@ -21,6 +23,7 @@ class Report(NamedTuple):
     events: Events
     flows: np.ndarray[Any, Any]  # the node's rows of `Flow`, as they stood at the end
     health: Counter[str]  # since its last report
+    extras: Extras = Extras()
 
 
 def merge_events(logs: list[Events]) -> Events:

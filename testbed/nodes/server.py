@@ -70,6 +70,7 @@ class NodeServer:
         if (worker := self._worker) is None:
             return [answer.model_dump_json().encode()]
         worker.start_time = order.start
+        answer.taken = worker.submit(order.submissions)
         answer.state, answer.failure = worker.state, worker.failure
         while worker.reports and worker.reports[0].head.end <= order.have:
             worker.reports.popleft()

@@ -16,9 +16,11 @@ from firmware_host.sdr.scan import ScanningRadio
 from firmware_host.sdr.stream import DeviceStream
 from firmware_host.virtual.module import device_arguments, plugin_environment
 from phy.loopback.port import LoopbackPort
-from phy.modem.radio import ModemRadio, lead_in, warm_up
+from phy.modem.radio import lead_in, warm_up
 from phy.radio import Radio
+from testbed.nodes.harness import Harness
 from testbed.nodes.messages import Job
+from testbed.nodes.pacing import PacedRadio
 from testbed.nodes.report import STRIDE
 from testbed.scenario.radios import modem_timing, time_masters
 from testbed.scenario.resolve import Scenario
@@ -29,14 +31,15 @@ Check = Callable[[], None]
 
 
 def open_loopback(
-    stack: ExitStack, scenario: Scenario, node: int, ports: Path, patience: float, check: Check
+    stack: ExitStack, scenario: Scenario, harness: Harness, ports: Path, patience: float, check: Check
 ) -> Radio:
     context = zmq.Context()
     stack.callback(context.destroy, linger=0)
-    shape, channel = scenario.spec.phy.burst_format, scenario.channel
+    shape, channel, node = scenario.spec.phy.burst_format, scenario.channel, harness.node
     ratios = channel.tx_ratios[node], channel.rx_ratios[node]
     port = LoopbackPort(context, ports, node, lead_in(shape), ratios, patience, check)
-    return ModemRadio(port, shape, scenario.spec.phy.false_alarm)
+    radio = harness.modem(port)
+    return PacedRadio(radio, scenario.spec.phy.sample_rate) if scenario.application_flows else radio
 
 
 def open_sdr(scenario: Scenario, job: Job, check: Check) -> Device:
@@ -71,7 +74,9 @@ def beacon_plan(scenario: Scenario) -> BeaconPlan | None:
 class Station:
     """A radio that keeps real time."""
 
-    def __init__(self, stack: ExitStack, scenario: Scenario, job: Job, check: Check) -> None:
+    def __init__(
+        self, stack: ExitStack, scenario: Scenario, job: Job, harness: Harness, check: Check
+    ) -> None:
         self._scenario, self._speed = scenario, job.speed
         self._beacons = beacon_plan(scenario) if job.task == "run" else None
         self._is_master = False
@@ -83,7 +88,8 @@ class Station:
             modem = KissRadio(
                 node.device or "", modem_timing(spec), node.callsign or "NOCALL", phy.sample_rate, check
             )
-            self.radio = self._timed = stack.enter_context(closing(modem))
+            self._timed = stack.enter_context(closing(modem))
+            self.radio = harness.captured(modem)
             return
         self._timed = stream = DeviceStream(
             stack.enter_context(open_sdr(scenario, job, check)), node.delay or 0
@@ -91,7 +97,7 @@ class Station:
         if job.task == "survey":
             self.radio = ScanningRadio(stream, phy.burst_format)
             return
-        self.radio = ModemRadio(stream, phy.burst_format, phy.false_alarm)
+        self.radio = harness.modem(stream)
         if self._beacons:
             self._is_master = job.node in time_masters(spec, scenario.network).nodes
             self.radio = BeaconRadio(

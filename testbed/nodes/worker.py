@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from phy.radio import RadioError
 from testbed.errors import InputError
-from testbed.nodes.messages import Job, Order, ReportHead
+from testbed.nodes.messages import Job, Order, ReportHead, Submission
 
 if TYPE_CHECKING:
+    from testbed.nodes.group import NodeGroup
     from testbed.nodes.report import Report
     from testbed.scenario.resolve import Scenario
 
@@ -40,6 +41,8 @@ class Worker(threading.Thread):
         self.reports: deque[PackedReport] = deque()
         self.must_stop = threading.Event()
         self._trusted = trusted
+        self._running: tuple[Scenario, NodeGroup] | None = None
+        self._taken = 0
         self._log = logs / f"{order.run}-node-{job.node}.jsonl"
 
     def run(self) -> None:
@@ -54,6 +57,16 @@ class Worker(threading.Thread):
             self.failure, self.state = repr(error), "failed"
             raise
 
+    def submit(self, submissions: list[Submission]) -> int:
+        """Returns the last ticket taken. An order repeats the others until they are."""
+        for ticket, flow, message in submissions:
+            if self._running is not None and ticket > self._taken:
+                scenario, group = self._running
+                if flow in scenario.application_flows and not scenario.oversize(flow, len(message)):
+                    group.submit(self.job.node, ticket, flow, message)
+                self._taken = ticket
+        return self._taken
+
     def _work(self, stack: ExitStack) -> None:
         from testbed.nodes.log import log_line
         from testbed.scenario.load import from_files
@@ -65,7 +78,7 @@ class Worker(threading.Thread):
         lock_step = self.job.backend == "gnuradio"
         for report in (self._in_lock_step if lock_step else self._in_real_time)(stack, scenario):
             log.write(log_line(scenario, report))
-            head = ReportHead(slot=report.slot, end=report.end, health=report.health)
+            head = ReportHead(slot=report.slot, end=report.end, health=report.health, extras=report.extras)
             self.reports.append(PackedReport(head, report.events.tobytes(), report.flows.tobytes()))
             self._check()
         self.state = "done"
@@ -77,36 +90,45 @@ class Worker(threading.Thread):
         document = tomllib.loads(self.job.files["scenario.toml"])
         if any("file" in job and job["file"] not in self.job.files for job in document["jobs"]):
             raise InputError("the scenario names a file that it did not bring")
-        if not self._trusted and document["mac"]["policy"].lower().endswith(".py"):
+        if self._trusted:
+            return
+        if document["mac"]["policy"].lower().endswith(".py"):
             raise InputError("a policy file is code, which a node takes only with --keys or on ipc://.")
+        if document["gateways"] or any("tun" in node for node in document["nodes"].values()):
+            raise InputError("a node opens gateways only with --keys or on ipc://.")
 
     def _in_lock_step(self, stack: ExitStack, scenario: "Scenario") -> Iterator["Report"]:
         from testbed.nodes.group import NodeGroup
+        from testbed.nodes.harness import Harness
         from testbed.nodes.stations import open_loopback
 
         # The controller names a missing peer sooner than this would blame the channel.
         job = self.job
-        radio = open_loopback(stack, scenario, job.node, Path(job.folder), 2 * job.patience, self._check)
-        group = NodeGroup(scenario, {job.node: radio})
+        harness = Harness(stack, scenario, job.node, job.taps, self._log.parent)
+        radio = open_loopback(stack, scenario, harness, Path(job.folder), 2 * job.patience, self._check)
+        group = NodeGroup(scenario, {harness: radio})
         self._await_start()
-        return (report for (report,) in group.reports())
+        self._running = scenario, group.begin()
+        return (report for (report,) in group)
 
     def _in_real_time(self, stack: ExitStack, scenario: "Scenario") -> Iterator["Report"]:
         from testbed.nodes.group import NodeGroup
+        from testbed.nodes.harness import Harness
         from testbed.nodes.stations import Station
         from testbed.nodes.survey import take_turns
 
-        station = Station(stack, scenario, self.job, self._check)
+        harness = Harness(stack, scenario, self.job.node, self.job.taps, self._log.parent)
+        station = Station(stack, scenario, self.job, harness, self._check)
         if self.job.task == "survey":
             station.set_start(self._await_start())
             return iter([take_turns(scenario, self.job.node, station.radio)])
-        group = NodeGroup(scenario, {self.job.node: station.radio})
+        group = NodeGroup(scenario, {harness: station.radio})
         self.first_slot = station.set_start(self._await_start())
         if self.first_slot >= scenario.spec.slots:
             return iter([])
-        reports = group.reports(self.first_slot)
+        self._running = scenario, group.begin(self.first_slot)
         station.warm_up(self.first_slot)
-        return (report for (report,) in reports)
+        return (report for (report,) in group)
 
     def _await_start(self) -> float:
         self.state = "ready"

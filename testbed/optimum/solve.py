@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from testbed.backends.options import Options
 from testbed.optimum.columns import generate_columns
 from testbed.optimum.demand import Demand, Floats
 from testbed.optimum.schedules import Graph, components, grow_clique, subgraph
 from testbed.scenario.resolve import Scenario
 
-DEFAULT_SECONDS = 20.0
 _MOST_LINKS, _MOST_FLOWS = 400, 4000  # in a connected part; a larger one gets the cliques' bound alone
 
 
@@ -23,7 +23,9 @@ class Optimum(NamedTuple):
     rates: list[float] | None  # by flow, if solved
 
 
-def find_optimum(scenario: Scenario, seconds: float = DEFAULT_SECONDS, capacity: float = 1.0) -> Optimum:
+def find_optimum(
+    scenario: Scenario, seconds: float = Options.optimum_seconds, capacity: float = 1.0
+) -> Optimum:
     """`capacity` is the share of the capacity region that may be used."""
     flows = tuple((flow.rate * flow.config.packets, flow.config.utility_weight) for flow in scenario.flows)
     graph, settings = tuple(map(frozenset, scenario.network.conflicts)), scenario.settings

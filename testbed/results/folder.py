@@ -2,6 +2,7 @@
 
 import csv
 import json
+import logging
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,13 +12,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mac.events import EventKind, Events, in_order
+from testbed.backends.base import Backend
+from testbed.backends.options import Options
+from testbed.captures.pcap import DISSECTOR, Pcap
 from testbed.errors import InputError
-from testbed.results.ledger import Outcome
+from testbed.results.details import Details
+from testbed.results.ledger import Ledger, Outcome
 from testbed.results.summary import Summary
 from testbed.scenario.csv_text import guard
 from testbed.scenario.resolve import Scenario
 
-_SUMMARY, _JOBS, _SLOTS = "summary.json", "jobs.csv", "slots.csv"
+_SUMMARY, _DETAILS, _JOBS, _SLOTS, _PCAP = (
+    "summary.json",
+    "details.json",
+    "jobs.csv",
+    "slots.csv",
+    "air.pcapng",
+)
+_RECORDING = ("iq.sigmf-data", "iq.sigmf-meta")
 _ENDINGS = np.dtype([(name, np.int64) for name in ("slot", "kind", "flow", "sequence", "admitted_slot")])
 
 
@@ -29,32 +41,68 @@ def check_vacant(path: Path, scenario: Scenario, overwrite: bool) -> None:
 
 
 def _files(path: Path, scenario: Scenario) -> list[Path]:
-    return [path / name for name in (_SUMMARY, _JOBS, _SLOTS, *scenario.files())]
+    names = (_SUMMARY, _DETAILS, _JOBS, _SLOTS, _PCAP, DISSECTOR.name, *_RECORDING, "report.html")
+    return [path / name for name in (*names, *scenario.files())]
 
 
 class ResultFolder(ExitStack):
-    def __init__(self, path: Path, scenario: Scenario, trace: bool, overwrite: bool) -> None:
+    def __init__(self, scenario: Scenario, options: Options, ledger: Ledger) -> None:
         super().__init__()
-        self._path = path
+        assert options.out
+        self._path, self._options = options.out, options
         self._names = [tuple(map(guard, scenario.names_of(flow))) for flow in scenario.flows]
         self._sizes = [flow.config.packets for flow in scenario.flows]
+        self._details = Details(scenario, ledger)
         self._traces: dict[str, TextIO] = {}
+        self._pcap: Pcap | None = None
+        texts = scenario.files() | ({DISSECTOR.name: DISSECTOR.read_text()} if options.pcap else {})
         try:
-            path.mkdir(parents=True, exist_ok=True)
+            self._path.mkdir(parents=True, exist_ok=True)
             # All of them go, so that an earlier run's trace is never taken for this one's.
-            for file in _files(path, scenario) if overwrite else []:
+            for file in _files(self._path, scenario) if options.overwrite else []:
                 file.unlink(missing_ok=True)
-            for name, text in scenario.files().items():
+            for name, text in texts.items():
                 with self._create(name) as created:
                     created.write(text)
         except OSError as error:
-            raise InputError(f"{path}: cannot write there ({error.strerror}). Name another folder.") from None
-        if trace:
+            raise InputError(
+                f"{self._path}: cannot write there ({error.strerror}). Name another folder."
+            ) from None
+        if options.pcap:
+            self._pcap = Pcap(self.enter_context((self._path / _PCAP).open("xb")), scenario)
+        if options.trace:
             self._traces = {name: self.enter_context(self._create(name)) for name in (_JOBS, _SLOTS)}
             self._write(_JOBS, [("link", "type", "size", "admitted_slot", "ended_slot", "outcome")])
             self._write(_SLOTS, [("slot", "link", "type")])
 
-    def add_trace(self, events: Events, outcomes: NDArray[np.uint8]) -> None:
+    def add(self, events: Events, outcomes: NDArray[np.uint8], backend: Backend) -> None:
+        self._details.observe(backend)
+        self._add_trace(events, outcomes)
+        if self._pcap is not None:
+            self._pcap.add(backend.reports)
+
+    def finish(self, events: Events, outcomes: NDArray[np.uint8], summary: Summary) -> None:
+        """The summary comes last, and in one move: a folder that has one has whole traces too."""
+        self._add_trace(events, outcomes)
+        self.close()
+        self._fetch_recording()
+        with self._create(_DETAILS) as file:
+            json.dump(self._details.document(), file, separators=(",", ":"))
+        draft = self._path / f".{_SUMMARY}.part"
+        draft.write_text(summary_as_json(summary) + "\n", encoding="utf-8")
+        draft.replace(self._path / _SUMMARY)
+
+    def _fetch_recording(self) -> None:
+        if self._options.iq is None or self._options.logs is None:
+            return
+        stem = self._options.logs / self._options.taps.iq_name
+        if not stem.with_suffix(".sigmf-meta").exists():
+            logging.getLogger("intentmac").info("The recording is %s, among its node's own logs.", stem.name)
+            return
+        for name in _RECORDING:
+            stem.with_suffix(Path(name).suffix).replace(self._path / name)
+
+    def _add_trace(self, events: Events, outcomes: NDArray[np.uint8]) -> None:
         if not self._traces:
             return
         sent = in_order(events[events["kind"] == EventKind.SENT])
@@ -73,13 +121,6 @@ class ResultFolder(ExitStack):
             for slot, kind, flow, _, admitted in in_order(ended).tolist()
         )
         self._write(_JOBS, rows)
-
-    def write_summary(self, summary: Summary) -> None:
-        """Last, and in one move: a folder with a summary has whole traces too."""
-        self.close()
-        draft = self._path / f".{_SUMMARY}.part"
-        draft.write_text(summary_as_json(summary) + "\n", encoding="utf-8")
-        draft.replace(self._path / _SUMMARY)
 
     def _create(self, name: str) -> TextIO:
         return (self._path / name).open("x", encoding="utf-8", newline="")

@@ -104,10 +104,13 @@ class Ledger:
         _enter(self._books, events, outcomes)
         return outcomes
 
+    def delay_counts(self, tally: Tally) -> NDArray[np.int64]:
+        """The flow's delivered jobs, by their delay."""
+        return self._books.delay_counts[tally.first_bin :][: min(tally.worst_delay + 1, tally.bins)]
+
     def delay_quantile(self, tally: Tally, percent: int) -> int:
         """The least delay that so many percent of the flow's delivered jobs kept to."""
-        counts = self._books.delay_counts[tally.first_bin :][: min(tally.worst_delay + 1, tally.bins)]
-        return int(np.searchsorted(100 * np.cumsum(counts), percent * tally.delivered))
+        return int(np.searchsorted(100 * np.cumsum(self.delay_counts(tally)), percent * tally.delivered))
 
 
 @_compile

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from testbed.errors import InputError, KeyProblemError, suggest
+from testbed.scenario.deadlines import deadline_in_slots, timed_deadlines
 from testbed.scenario.explain import explain
 from testbed.scenario.overrides import set_key
 from testbed.scenario.resolve import SCENARIO_FILE, Scenario, resolve
@@ -57,11 +58,25 @@ def from_document(document: dict[str, Any], folder: Path) -> Scenario:
     version = document.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise KeyProblemError("format_version", f"{version} is newer than this release. Upgrade intentmac.")
-    try:
-        spec = ScenarioSpec.model_validate(document)
-    except ValidationError as error:
-        raise InputError(explain(error, ScenarioSpec)) from None
-    return resolve(spec, document, folder)
+
+    def resolved(deadlines: Mapping[int, int]) -> Scenario:
+        jobs = document.get("jobs")
+        if deadlines:
+            jobs = [
+                job | {"deadline": deadlines[at]} if at in deadlines else job
+                for at, job in enumerate(document["jobs"])
+            ]
+        try:
+            spec = ScenarioSpec.model_validate(document | {"jobs": jobs} if deadlines else document)
+        except ValidationError as error:
+            raise InputError(explain(error, ScenarioSpec)) from None
+        return resolve(spec, document, folder)
+
+    if not (timed := timed_deadlines(document)):
+        return resolved({})
+    # How long a slot takes does not depend on any deadline.
+    draft = resolved(dict.fromkeys(timed, 100))
+    return resolved({at: deadline_in_slots(draft, at, seconds) for at, seconds in timed.items()})
 
 
 def _locate(source: str) -> Path:

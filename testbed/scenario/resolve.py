@@ -18,6 +18,7 @@ from phy.loopback.channel import Channel
 from sim_backend.faults import Faults
 from testbed.errors import KeyProblemError
 from testbed.policies import Situation, configure_policy
+from testbed.scenario.applications import check_applications
 from testbed.scenario.channel import build_channel, check_channel
 from testbed.scenario.checks import by_name, forbid, index_names, require
 from testbed.scenario.network import Network, build_network
@@ -25,7 +26,7 @@ from testbed.scenario.outages import Switch, build_switches
 from testbed.scenario.own_policy import load_policy
 from testbed.scenario.radios import check_radios
 from testbed.scenario.replay import replay_as_csv
-from testbed.scenario.spec import POLICIES, NodeSpec, ScenarioSpec, UtilitySpec
+from testbed.scenario.spec import POLICIES, GatewaySpec, NodeSpec, ScenarioSpec, UtilitySpec
 from testbed.scenario.text import read_text
 from testbed.scenario.traffic import Traffic, build_traffic
 from testbed.timeline import Timeline, lay_out
@@ -58,12 +59,32 @@ class Scenario:
     plan: Plan
     switches: list[Switch]
     node_specs: list[NodeSpec]
+    gateways: dict[int, GatewaySpec]  # by flow id
 
     def __repr__(self) -> str:
         return f"<Scenario {self.spec.name!r}>"
 
     def names_of(self, flow: ScenarioFlow) -> tuple[str, str]:
         return self.network.links[flow.link].name, self.spec.jobs[flow.job_type].name
+
+    @cached_property
+    def application_flows(self) -> frozenset[int]:
+        jobs = self.spec.jobs
+        return frozenset(
+            index for index, flow in enumerate(self.flows) if jobs[flow.job_type].arrivals == "application"
+        )
+
+    def message_bytes(self, flow: int) -> int:
+        return self.flows[flow].config.packets * self.spec.phy.packet_bytes
+
+    def oversize(self, flow: int, length: int) -> str:
+        """Why a message cannot be one job of this flow, or "" if it can."""
+        if length <= self.message_bytes(flow):
+            return ""
+        return (
+            f"A message of {length:,} bytes is too long for job type {self.names_of(self.flows[flow])[1]!r}, "
+            f"which holds {self.message_bytes(flow):,}. Raise its size or phy.packet_bytes."
+        )
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -156,7 +177,19 @@ def resolve(spec: ScenarioSpec, document: dict[str, Any], folder: Path) -> Scena
     check_channel(spec, network)
     nodes = check_radios(spec, network)
     return Scenario(
-        document, folder, spec, network, traffic, flows, settings, policy, source, plan, switches, nodes
+        document,
+        folder,
+        spec,
+        network,
+        traffic,
+        flows,
+        settings,
+        policy,
+        source,
+        plan,
+        switches,
+        nodes,
+        check_applications(spec, network, types),
     )
 
 

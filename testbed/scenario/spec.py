@@ -1,15 +1,16 @@
 """The keys of a scenario file (docs/scenarios.md). None stands for a default that depends on other keys."""
 
 import re
+from ipaddress import ip_interface
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from mac.state import MAX_CHAINS, MAX_JOB_PACKETS
 from phy.frames import JOB_TYPES, MAX_AGE
 from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
 from testbed.errors import suggest
-from testbed.nodes.endpoints import check_address
+from testbed.nodes.endpoints import check_address, split_udp_address
 from testbed.scenario.fields import (
     ANY_SPELLING,
     BY_SHAPE,
@@ -29,12 +30,16 @@ from testbed.scenario.fields import (
     Weights,
     Whole,
 )
+from testbed.scenario.units import BIT_RATE, DECIBELS, HERTZ, SAMPLE_RATE, SECONDS, accepting
 
 FORMAT_VERSION = 1
 MAX_LINKS = 100_000
 MAX_ARRIVALS = 255
 POLICIES = ("tuned", "paper", "q_csma", "backoff", "tdma", "max_weight")
 
+Hertz = Annotated[Number, accepting(HERTZ)]
+Seconds = Annotated[Number, accepting(SECONDS)]
+Decibels = Annotated[Number, accepting(DECIBELS)]
 LinkCount = Annotated[Whole, Field(ge=1, le=MAX_LINKS)]
 
 
@@ -73,19 +78,26 @@ class NetworkSpec(Section):
     generate: GeneratorSpec | None = None
 
 
+class MatchSpec(Section):
+    dscp: list[Annotated[Whole, Field(ge=0, le=63)]] | None = None
+    ports: list[Annotated[Whole, Field(ge=0, le=65_535)]] | None = None
+    max_bytes: Annotated[Whole, Field(ge=1)] | None = None
+
+
 class JobSpec(Section):
     name: Name
     size: Annotated[Whole, Field(ge=1, le=MAX_JOB_PACKETS)]
     deadline: Annotated[Whole, Field(ge=2, le=MAX_AGE)]
-    arrivals: Annotated[Literal["bernoulli", "poisson", "bursty", "periodic", "replay"], ANY_SPELLING] = (
-        "bernoulli"
-    )
+    arrivals: Annotated[
+        Literal["bernoulli", "poisson", "bursty", "periodic", "replay", "application"], ANY_SPELLING
+    ] = "bernoulli"
     rate: Rates | None = None
     max_arrivals: Annotated[Whole, Field(ge=1, le=MAX_ARRIVALS)] | None = None
     on_slots: Annotated[Number, Field(ge=1)] | None = None
     off_slots: Annotated[Number, Field(ge=1)] | None = None
     file: Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")] | None = None
     weight: Weights = 1.0
+    match: MatchSpec | None = None
 
 
 class UtilitySpec(Section):
@@ -135,9 +147,9 @@ class MacSpec(Section):
 
 
 class PhySpec(Section):
-    sample_rate: Annotated[Number, Field(ge=1, le=1e9)] = 500e3
+    sample_rate: Annotated[Number, accepting(SAMPLE_RATE), Field(ge=1, le=1e9)] = 500e3
     packet_bytes: Annotated[Whole, Field(ge=1, le=4000)] = 1500
-    turnaround: Annotated[Number, Field(ge=0, le=60)] | None = None
+    turnaround: Annotated[Seconds, Field(ge=0, le=60)] | None = None
     modulation: Annotated[Literal["qpsk", "bpsk"], ANY_SPELLING] = "qpsk"
     guard: Annotated[Whole, Field(ge=8, le=10_000)] = 16
     false_alarm: Annotated[Number, Field(ge=1e-15, le=0.1)] = 1e-9
@@ -148,12 +160,12 @@ class PhySpec(Section):
 
 
 class ChannelSpec(Section):
-    snr_db: Annotated[Number, Field(ge=-30, le=100)] = 30.0
-    frequency_offset: OneOrByName[Number] | None = None
+    snr_db: Annotated[Decibels, Field(ge=-30, le=100)] = 30.0
+    frequency_offset: OneOrByName[Hertz] | None = None
     clock_ppm: OneOrByName[Annotated[Number, Field(ge=-100, le=100)]] = 0.0
     delay: Annotated[Whole, Field(ge=0)] = 0
     taps: Annotated[list[Tap], Field(min_length=1)] = Field(default_factory=lambda: list[Tap]([1.0]))
-    doppler: Annotated[Number, Field(ge=0)] = 0.0
+    doppler: Annotated[Hertz, Field(ge=0)] = 0.0
     k_factor: Annotated[Number, Field(ge=0)] = 0.0
 
 
@@ -161,8 +173,8 @@ class DeviceSpec(Section):
     """In [radio] for all nodes, or in [nodes.NAME] for one."""
 
     driver: Annotated[Literal["uhd", "soapy", "kiss"], ANY_SPELLING] | None = None
-    tx_gain: Number | None = None
-    rx_gain: Number | None = None
+    tx_gain: Decibels | None = None
+    rx_gain: Decibels | None = None
     tx_antenna: Name | None = None
     rx_antenna: Name | None = None
     delay: Annotated[Whole, Field(ge=-2000, le=2000)] | None = None
@@ -170,17 +182,36 @@ class DeviceSpec(Section):
 
 
 class RadioSpec(DeviceSpec):
-    frequency: Annotated[Number, Field(ge=1e3, le=1e12)] | None = None
+    frequency: Annotated[Hertz, Field(ge=1e3, le=1e12)] | None = None
     sync: Annotated[Literal["beacon", "pps", "gpsdo"], ANY_SPELLING] | None = None
     master: Name | None = None
-    bit_rate: Positive | None = None
-    baud: Annotated[Whole, Field(ge=50, le=10**8)] | None = None
-    tx_delay: Annotated[Number, Field(ge=0, le=2.55)] | None = None
-    tx_tail: Annotated[Number, Field(ge=0, le=2.55)] | None = None
-    slack: Annotated[Number, Field(ge=0.02, le=60)] | None = None
+    bit_rate: Annotated[Positive, accepting(BIT_RATE)] | None = None
+    baud: Annotated[Whole, accepting(BIT_RATE), Field(ge=50, le=10**8)] | None = None
+    tx_delay: Annotated[Seconds, Field(ge=0, le=2.55)] | None = None
+    tx_tail: Annotated[Seconds, Field(ge=0, le=2.55)] | None = None
+    slack: Annotated[Seconds, Field(ge=0.02, le=60)] | None = None
+
+
+class TunSpec(Section):
+    address: Annotated[str, AfterValidator(lambda text: str(ip_interface(text)))]
+    name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,14}$")] = "intentmac0"
+    namespace: Annotated[str, Field(pattern=r"^[^\x00]+$")] | None = None
+
+
+def _udp_address(value: object) -> str:
+    host, port = split_udp_address(str(value))
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+class GatewaySpec(Section):
+    link: Name
+    type: Name
+    listen: Annotated[str, BeforeValidator(_udp_address)]
+    deliver: Annotated[str, BeforeValidator(_udp_address)]
 
 
 class NodeSpec(DeviceSpec):
+    tun: TunSpec | None = None
     device: Name | None = None
     address: Annotated[str, AfterValidator(check_address)] | None = None
 
@@ -213,4 +244,5 @@ class ScenarioSpec(Section):
     channel: ChannelSpec = Field(default_factory=ChannelSpec)
     radio: RadioSpec | None = None
     nodes: dict[Name, NodeSpec] = Field(default_factory=dict)
+    gateways: list[GatewaySpec] = Field(default_factory=list)
     faults: FaultsSpec = Field(default_factory=FaultsSpec)

@@ -14,6 +14,7 @@ from testbed.scenario.checks import by_name, forbid, require
 from testbed.scenario.replay import Replay, read_replay
 from testbed.scenario.spec import MAX_ARRIVALS, JobSpec
 
+_MESSAGES_IN_A_SLOT = 32
 _OPTIONAL_KEYS = {"rate", "max_arrivals", "on_slots", "off_slots", "file"}
 _NEEDED_KEYS = {
     "bernoulli": ["rate"],
@@ -21,6 +22,7 @@ _NEEDED_KEYS = {
     "bursty": ["rate", "on_slots", "off_slots"],
     "periodic": ["rate"],
     "replay": ["file"],
+    "application": [],
 }
 
 
@@ -35,11 +37,18 @@ def build_traffic(
     job: JobSpec, links: Mapping[str, int], types: Mapping[str, int], slots: int, folder: Path
 ) -> Traffic:
     key, reason = f"jobs.{types[job.name]}", f"for {job.arrivals} arrivals"
-    allowed = {*_NEEDED_KEYS[job.arrivals], *(["max_arrivals"] if job.arrivals == "poisson" else [])}
+    allowed = {
+        *_NEEDED_KEYS[job.arrivals],
+        *(["max_arrivals"] if job.arrivals in ("poisson", "application") else []),
+    }
     require(job, _NEEDED_KEYS[job.arrivals], key, reason)
     forbid(job, sorted(_OPTIONAL_KEYS - allowed), key, reason)
     if job.file is not None:
         return _replayed(read_replay(folder / job.file, links, types, types[job.name]), len(links), slots)
+    if job.arrivals == "application":
+        # Its rate is unknown, so settings are derived as for a link that always has something to send.
+        job.max_arrivals = job.max_arrivals or _MESSAGES_IN_A_SLOT
+        return Traffic([1 / job.size] * len(links), [job.max_arrivals] * len(links))
     assert job.rate is not None
     rates = by_name(job.rate, links, "link", 0.0, f"{key}.rate")
     top = max(rates)

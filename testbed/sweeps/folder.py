@@ -15,7 +15,7 @@ from testbed.sweeps.grid import Figures, Point
 
 FORMAT_VERSION = 1
 SWEEP_FILE, _JOURNAL = "sweep.json", "journal.jsonl"
-_FILES = (SWEEP_FILE, _JOURNAL, "runs.csv", "means.csv", "plot.png")
+_FILES = (SWEEP_FILE, _JOURNAL, "runs.csv", "means.csv", "plot.png", "report.html")
 
 
 class SweepFolder:

@@ -1,6 +1,6 @@
 """A sweep's means as lines to draw: one key along the axis, and a line for each value of the others."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 TITLES = {
@@ -9,6 +9,7 @@ TITLES = {
     "mean_delay": "mean delay (slots)",
     "dropped_share": "share of admitted jobs dropped",
 }
+_FORMATS = {"mean_delay": ".1f", "dropped_share": ".1%"}
 
 
 class Series(NamedTuple):
@@ -41,3 +42,12 @@ def lay_out(sweep: Mapping[str, Any]) -> Layout:
     return Layout(
         axis, bool(numeric), bool(numeric) and 0 < 10 * min(places) <= max(places), list(lines.values())
     )
+
+
+def interval(row: Mapping[str, Any], metric: str) -> str:
+    mean, half, spec = row[metric], row[f"{metric}_ci"], _FORMATS.get(metric, ".3f")
+    return "-" if mean is None else f"{mean:{spec}}" + ("" if half is None else f" ±{half:{spec}}")
+
+
+def total(means: Iterable[Mapping[str, Any]], metric: str) -> int:
+    return round(sum(float(row[metric] * row["seeds"]) for row in means))

@@ -4,7 +4,8 @@ import pytest
 
 import testbed
 from tests.firmware_host.rehearsal import SPEED, each_driver, needs_drivers, scenario_file
-from tests.support import read_csv
+from tests.support import command, read_csv
+from tests.testbed.test_captures import dissected, needs_tshark
 
 pytestmark = needs_drivers
 
@@ -48,25 +49,45 @@ def with_faults(air, faults):
 
 @each_driver
 def test_a_link_recovers_from_overflow_underflow_and_lost_beacons(driver, tmp_path, sockets):
-    faults = {"0.underflow": (8, None), "1.overflow": (16, None), "1.deaf": (32, 96)}
-    file = scenario_file(tmp_path, driver, slots=200, channel={"clock_ppm": {"b": 15}})
+    faults = {"0.underflow": (8, None), "1.overflow": (16, None), "1.deaf": (32, 144)}
+    file = scenario_file(tmp_path, driver, slots=248, channel={"clock_ppm": {"b": 15}})
     out = tmp_path / "out"
     nodes = rehearse(file, air=sockets, progress=with_faults(sockets, faults), out=out, trace=True)["radio"][
         "nodes"
     ]
     assert min(nodes["a"]["underflow"], nodes["b"]["overflow"], nodes["b"]["unsynced"]) > 0
     ends = [int(row["ended_slot"]) for row in read_csv(out / "jobs.csv") if row["outcome"] == "delivered"]
-    assert not [slot for slot in ends if 64 < slot < 96]
-    assert len([slot for slot in ends if slot > 160]) > 10
+    assert not [slot for slot in ends if 64 < slot < 144]
+    assert len([slot for slot in ends if slot > 200]) > 10
     assert len(list((out / "logs").glob("*-node-?.jsonl"))) == 2
 
 
 @pytest.mark.parametrize(("driver", "sync"), [("uhd", "pps"), ("soapy", "gpsdo")])
 def test_a_shared_reference_keeps_time_and_its_loss_silences_a_node(driver, sync, tmp_path, sockets):
     file = scenario_file(tmp_path, driver, {"sync": sync}, slots=280, channel={"clock_ppm": {"b": 90}})
-    out, progress = tmp_path / "out", with_faults(sockets, {"0.unlocked": (24, 48)})
+    out, progress = tmp_path / "out", with_faults(sockets, {"0.unlocked": (24, 64)})
     nodes = rehearse(file, air=sockets, progress=progress, out=out, trace=True)["radio"]["nodes"]
     assert nodes["a"]["unsynced"] > nodes["b"]["unsynced"] == 0
     assert abs(nodes["b"]["mean_frequency_offset"]) < 50
     ends = [int(row["ended_slot"]) for row in read_csv(out / "jobs.csv") if row["outcome"] == "delivered"]
     assert min(ends) < 24 and max(ends) > 260
+
+
+@needs_tshark
+def test_messages_and_captures_work_on_devices(tmp_path):
+    jobs = [{"name": "note", "size": 2, "deadline": "2 s", "arrivals": "application"}]
+    scenario, out = testbed.load_scenario(scenario_file(tmp_path, slots=10**6, jobs=jobs)), tmp_path / "out"
+    with testbed.connect(scenario, backend="virtual", speed=0.5, out=out, pcap=True, iq="b") as session:
+        assert session.submit("ab", "note", b"hello" * 200).result(120) == "delivered"
+        assert session.receive() == ("ab", "note", b"hello" * 200)
+    beacons = [
+        packet for packet in dissected(out, "kind", "node", "super_slot", "time_age") if packet["kind"] == "7"
+    ]
+    assert [(packet["node"], packet["super_slot"]) for packet in beacons[:4]] == [
+        ("0", "0"),
+        ("1", "0"),
+        ("0", "1"),
+        ("1", "1"),
+    ]
+    assert {packet["time_age"] for packet in beacons[::2]} == {"0"}
+    assert "DATA, link 0" in command("decode", out / "iq.sigmf-meta").stdout

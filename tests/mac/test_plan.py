@@ -1,13 +1,13 @@
 import pytest
 
 from mac.plan import Action, Exchange, make_plan
-from testbed.scenario.spec import PhySpec
 from testbed.timeline import lay_out
+from tests.support import scenario_of
 
 
 def timeline(sequential, pipelined, super_slot=8, turnaround=0.005):
     plan = make_plan(super_slot, [Exchange(2, 16, sequential)], pipelined)
-    return lay_out(plan, PhySpec(turnaround=turnaround))
+    return lay_out(plan, scenario_of(phy={"turnaround": turnaround}).spec, 2)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Real traffic: from Python, UDP and IP."""

@@ -1,0 +1,36 @@
+"""The `sim-radio` and `paced` backends: each node on a simulated radio of its own, in this process."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from phy.radio import Radio
+from sim_backend.radio import Air, SimulatedRadio
+from testbed.backends.options import Options
+from testbed.backends.radios import RadioBackend
+from testbed.nodes.group import NodeGroup
+from testbed.nodes.harness import Harness
+from testbed.nodes.messages import Taps
+from testbed.nodes.pacing import PacedRadio
+from testbed.scenario.resolve import Scenario
+
+
+@contextmanager
+def on_simulated_radios(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
+    with ExitStack() as stack:
+        group = _group(stack, scenario, options.taps, options.backend == "paced")
+        yield RadioBackend(scenario, [group.begin()])
+
+
+def compile_nodes(scenario: Scenario) -> None:
+    """Once here, rather than in each node's process at the same time."""
+    _group(ExitStack(), scenario, Taps(), paced=False)
+
+
+def _group(stack: ExitStack, scenario: Scenario, taps: Taps, paced: bool) -> NodeGroup:
+    air, radios = Air(scenario.network.gains_db, scenario.faults), dict[Harness, Radio]()
+    for node in range(len(scenario.network.nodes)):
+        harness = Harness(stack, scenario, node, taps, Path())
+        radio = harness.captured(SimulatedRadio(air, node))
+        radios[harness] = PacedRadio(radio, scenario.spec.phy.sample_rate) if paced else radio
+    return NodeGroup(scenario, radios)

@@ -1,0 +1,1 @@
+"""What was on the air, for Wireshark and for SigMF tools."""

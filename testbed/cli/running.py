@@ -1,0 +1,25 @@
+"""What `run` shows while it runs, and after."""
+
+from testbed.backends.options import Options
+from testbed.cli.tables import show_summary
+from testbed.cli.terminal import progress_bar, stderr
+from testbed.results.folder import summary_as_json
+from testbed.runner import execute
+from testbed.scenario.resolve import Scenario
+
+
+def run_and_show(scenario: Scenario, options: Options, as_json: bool) -> None:
+    if options.is_real_time(scenario) and stderr.is_terminal:
+        from testbed.cli.live import live_view
+
+        with live_view(scenario) as watch:
+            summary, stopped_by = execute(scenario, options, watch)
+    else:
+        with progress_bar(scenario.spec.slots, "slots") as progress:
+            summary, stopped_by = execute(scenario, options, lambda step: progress(step.ledger.slots))
+    if as_json:
+        print(summary_as_json(summary))
+    elif summary["slots"]:
+        show_summary(scenario, summary)
+    if stopped_by is not None:
+        raise stopped_by

@@ -1,0 +1,64 @@
+"""What is attached to a node beside its radio: real traffic, and captures."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from phy.frames import DATA_HEADER_BYTES
+from phy.modem.radio import ModemRadio, SampleStream
+from phy.radio import Burst, Radio, RadioWrapper
+from testbed.applications.gateways import Gateways
+from testbed.applications.mailbox import Mailbox
+from testbed.nodes.messages import Extras, SentFrame, Taps
+from testbed.nodes.report import DETAILED_SLOTS
+from testbed.scenario.resolve import Scenario
+
+
+class _CapturingRadio(RadioWrapper):
+    """Without a pcap, it keeps only the headers for the report's timeline."""
+
+    def __init__(self, inner: Radio, frames: list[SentFrame], whole: bool, detail_end: int) -> None:
+        super().__init__(inner)
+        self._frames, self._whole, self._detail_end = frames, whole, detail_end
+
+    def send(self, bursts: Sequence[Burst], until: int) -> None:
+        for window, frame in bursts:
+            if window.start >= 0 and (self._whole or window.start < self._detail_end):
+                self._frames.append(
+                    SentFrame(window.start, window.slot, frame if self._whole else frame[:DATA_HEADER_BYTES])
+                )
+        self.inner.send(bursts, until)
+
+
+class Harness:
+    def __init__(self, stack: ExitStack, scenario: Scenario, node: int, taps: Taps, logs: Path) -> None:
+        self.node = node
+        self.mailbox = Mailbox(scenario, taps.relay)
+        self._stack, self._scenario, self._taps, self._logs = stack, scenario, taps, logs
+        self._frames: list[SentFrame] = []
+
+    def open_gateways(self) -> None:
+        self._stack.enter_context(Gateways(self._scenario, self.node, self.mailbox))
+
+    def captured(self, radio: Radio) -> Radio:
+        return _CapturingRadio(
+            radio, self._frames, self._taps.pcap, self._scenario.timeline.slot_start(DETAILED_SLOTS)
+        )
+
+    def modem(self, stream: SampleStream) -> Radio:
+        phy = self._scenario.spec.phy
+        if self._taps.iq_node != self.node:
+            return self.captured(ModemRadio(stream, phy.burst_format, phy.false_alarm))
+        from testbed.captures.recording import Recording  # only a recording waits for SigMF
+
+        path, most_bytes = self._logs / self._taps.iq_name, self._taps.iq_bytes
+        recording = self._stack.enter_context(Recording(stream, self._scenario, self.node, path, most_bytes))
+        return self.captured(recording.annotating(ModemRadio(recording, phy.burst_format, phy.false_alarm)))
+
+    def take_news(self, end_slot: int) -> tuple[Extras, Counter[str]]:
+        end = self._scenario.timeline.slot_start(end_slot)
+        frames = [frame for frame in self._frames if frame.tick < end]
+        del self._frames[: len(frames)]
+        receipts, deliveries, counts = self.mailbox.take_news()
+        return Extras.model_construct(frames=frames, receipts=receipts, deliveries=deliveries), counts

@@ -1,0 +1,227 @@
+"""A run's plots. Plotly reads tags in any label, so each name is escaped."""
+
+import html
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import plotly.graph_objects as go
+from plotly.colors import qualitative
+from plotly.subplots import make_subplots
+
+from phy.frames import FrameKind
+
+Document = Mapping[str, Any]
+COLOURS = qualitative.D3
+_MOST_LABELS, _MOST_BARS, _MOST_LINES = 40, 200, 12
+
+
+def label(name: object) -> str:
+    return html.escape(str(name), quote=False)
+
+
+def figure(height: int, **layout: Any) -> go.Figure:
+    return styled(go.Figure(), height, **layout)
+
+
+def styled(plot: go.Figure, height: int, **layout: Any) -> go.Figure:
+    margin, legend = (
+        {"l": 60, "r": 20, "t": 30, "b": 45},
+        {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
+    )
+    plot.update_layout(template="simple_white", height=height, margin=margin, legend=legend, colorway=COLOURS)
+    return plot.update_layout(**layout)
+
+
+def by_link(summary: Document, key: str) -> dict[str, float]:
+    totals: dict[str, float] = defaultdict(float)
+    for flow in summary["flows"]:
+        totals[flow["link"]] += flow[key] or 0
+    return totals
+
+
+def network(summary: Document, details: Document) -> go.Figure:
+    names, graph = details["links"], nx.Graph(details["conflicts"])
+    graph.add_nodes_from(range(len(names)))
+    # Parts that do not touch are held a little farther apart than any that do.
+    hops = dict(nx.all_pairs_shortest_path_length(graph))
+    apart = 1 + 0.6 * max(max(row.values()) for row in hops.values())
+    distances = {a: {b: hops[a].get(b, apart) for b in graph} for a in graph}
+    places = nx.kamada_kawai_layout(graph, distances) if len(names) > 1 else {0: (0, 0)}
+    hidden = {"visible": False}
+    plot = figure(260 if len(names) < 8 else 480, xaxis=hidden, yaxis=hidden, showlegend=False)
+    x, y = (
+        [value for a, b in graph.edges for value in (places[a][axis], places[b][axis], None)]
+        for axis in (0, 1)
+    )
+    plot.add_scatter(x=x, y=y, mode="lines", line={"color": "#bbb", "width": 1}, hoverinfo="skip")
+    rates, few = by_link(summary, "throughput"), len(names) <= _MOST_LABELS
+    x, y = ([places[link][axis] for link in range(len(names))] for axis in (0, 1))
+    marker = {
+        "color": [rates[name] for name in names],
+        "colorscale": "Viridis",
+        "cmin": 0,
+        "size": 18 if few else 11,
+    }
+    return plot.add_scatter(
+        x=x,
+        y=y,
+        text=list(map(label, names)),
+        mode="markers+text" if few else "markers",
+        textposition="top center",
+        cliponaxis=False,
+        marker=marker | {"colorbar": {"title": {"text": "packets<br>per slot"}}},
+        hovertemplate="%{text}: %{marker.color:.3f}<extra></extra>",
+    )
+
+
+def throughput(summary: Document) -> go.Figure:
+    rates = dict(list(by_link(summary, "throughput").items())[:_MOST_BARS])
+    plot = figure(
+        320, xaxis={"type": "category", "title": "link"}, yaxis={"title": "packets per slot"}, showlegend=True
+    )
+    plot.add_bar(x=list(map(label, rates)), y=list(rates.values()), name="delivered")
+    if summary["optimum"]["solved"]:
+        optimal = by_link(summary, "optimal_throughput")
+        marker = {"symbol": "diamond", "color": COLOURS[1], "size": 9 if len(rates) <= _MOST_LABELS else 5}
+        plot.add_scatter(
+            x=list(map(label, rates)),
+            y=[optimal[name] for name in rates],
+            mode="markers",
+            marker=marker,
+            name="optimum",
+        )
+    return plot
+
+
+def delays(details: Document) -> go.Figure:
+    plot = figure(
+        320,
+        xaxis={"title": "delay (slots)"},
+        yaxis={"title": "share of delivered jobs", "range": [0, 1.05]},
+        showlegend=True,
+    )
+    for index, (name, curve) in enumerate(details["delays"].items()):
+        colour, shares = COLOURS[index % len(COLOURS)], np.divide(curve["jobs"], max(curve["jobs"][-1], 1))
+        plot.add_scatter(
+            x=curve["slots"],
+            y=shares.tolist(),
+            mode="lines",
+            line={"shape": "hv", "color": colour},
+            name=label(name),
+        )
+        dashed = {"color": colour, "dash": "dash"}
+        plot.add_scatter(
+            x=[curve["deadline"]] * 2, y=[0, 1.05], mode="lines", line=dashed, name="its deadline"
+        )
+    return plot
+
+
+def queues(summary: Document, details: Document) -> go.Figure:
+    names = [name for name in "QYZ" if name == "Q" or name in details["bounds"][0]]
+    plot = make_subplots(len(names), 1, shared_xaxes=True, vertical_spacing=0.05)
+    for row, name in enumerate(names, 1):
+        flows = sorted(range(len(details[name])), key=lambda flow: -summary["flows"][flow][f"peak_{name}"])[
+            :_MOST_LINES
+        ]
+        for flow in flows:
+            title = label(f"{summary['flows'][flow]['link']} {summary['flows'][flow]['type']}")
+            line = {"width": 1, "color": COLOURS[flow % len(COLOURS)]}
+            plot.add_scatter(
+                x=details["slots"], y=details[name][flow], mode="lines", line=line, name=title, row=row, col=1
+            )
+        for bound in {details["bounds"][flow].get(name) for flow in flows} - {None}:
+            ends, dashed = [0, summary["slots"]], {"color": "black", "dash": "dash"}
+            plot.add_scatter(x=ends, y=[bound] * 2, mode="lines", line=dashed, name="bound", row=row, col=1)
+        plot.update_yaxes(title=f"{name} (packets)", rangemode="tozero", row=row, col=1)
+    plot.update_xaxes(title="slot", row=len(names), col=1)
+    return styled(plot, 110 + 170 * len(names), showlegend=False)
+
+
+def _link_axis(details: Document) -> dict[str, Any]:
+    step = -(-len(details["links"]) // _MOST_LABELS)
+    places = list(range(0, len(details["links"]), step))
+    texts = [label(details["links"][place]) for place in places]
+    return {
+        "tickvals": places,
+        "ticktext": texts,
+        "range": [len(details["links"]) - 0.5, -0.5],
+        "title": "link",
+    }
+
+
+def _rows_height(details: Document) -> int:
+    return min(120 + 22 * len(details["links"]), 760)
+
+
+def activity(details: Document) -> go.Figure:
+    sent = np.reshape(details["sent"], (len(details["links"]), len(details["delays"]), -1)).sum(axis=1)
+    shares = np.diff(sent, prepend=0) / np.diff(details["slots"], prepend=0)
+    plot = figure(_rows_height(details), xaxis={"title": "slot"}, yaxis=_link_axis(details))
+    bar = {"title": {"text": "share of<br>slots"}}
+    return plot.add_heatmap(
+        z=shares.round(2).tolist(), x=[0, *details["slots"]], zmin=0, colorscale="Blues", colorbar=bar
+    )
+
+
+def timeline(details: Document) -> go.Figure:
+    milliseconds = 1e3 / details["sample_rate"]
+    height, first = _rows_height(details), [0, 40 * details["slot_ticks"] * milliseconds]
+    plot = figure(
+        height, xaxis={"title": "time (ms)", "range": first}, yaxis=_link_axis(details) | {"fixedrange": True}
+    )
+    width = max(0.6 * (height - 100) / len(details["links"]), 1)
+    for index, kind in enumerate(sorted(FrameKind, key=lambda kind: kind != FrameKind.DATA)):
+        if bursts := [(tick, link) for tick, own_kind, link in details["bursts"] if own_kind == kind]:
+            length = details["window_ticks"][kind.name]
+            x = [
+                at
+                for tick, _ in bursts
+                for at in (
+                    round(tick * milliseconds, 4),
+                    round((tick + 0.95 * length) * milliseconds, 4),
+                    None,
+                )
+            ]
+            y = [at for _, link in bursts for at in (link, link, None)]
+            line = {
+                "width": min(width, 14),
+                "color": "#9ecae1" if kind == FrameKind.DATA else COLOURS[index],
+                "simplify": False,
+            }
+            plot.add_scatter(x=x, y=y, mode="lines", line=line, name=kind.name, hoverinfo="name+x")
+    return plot
+
+
+def airtime(summary: Document) -> go.Figure:
+    shares, links = summary["airtime"], len(by_link(summary, "throughput"))
+    sending = shares["data"] * summary["packets_sent"] / max(summary["slots"], 1) / links
+    delivering = shares["data"] * summary["throughput"] / links
+    parts = {
+        "sending jobs that arrived": delivering,
+        "sending what did not, or not yet": max(sending - delivering, 0),
+        "data slots in which it was silent": shares["data"] - sending,
+        "control": shares["control"],
+        "turnarounds": shares["turnaround"],
+    }
+    plot = figure(
+        170,
+        barmode="stack",
+        xaxis={"tickformat": ".0%", "range": [0, 1]},
+        yaxis={"visible": False},
+        legend_traceorder="normal",
+    )
+    for (name, share), colour in zip(
+        parts.items(), (COLOURS[0], COLOURS[3], "#ddd", COLOURS[1], COLOURS[4]), strict=True
+    ):
+        plot.add_bar(
+            x=[share],
+            y=[0],
+            orientation="h",
+            name=f"{name}: {share:.1%}",
+            marker={"color": colour},
+            hoverinfo="name",
+        )
+    return plot

@@ -1,0 +1,48 @@
+"""The keys that join real traffic to job types."""
+
+import socket
+from collections.abc import Mapping
+from ipaddress import ip_interface
+
+from testbed.errors import KeyProblemError
+from testbed.nodes.endpoints import split_udp_address
+from testbed.scenario.checks import forbid, index_names, look_up
+from testbed.scenario.network import Network
+from testbed.scenario.spec import GatewaySpec, ScenarioSpec
+
+_LEAST_MTU = 68
+
+
+def udp_address(text: str) -> tuple[socket.AddressFamily, tuple[str, int]]:
+    host, port = split_udp_address(text)
+    return socket.AF_INET6 if ":" in host else socket.AF_INET, (host, port)
+
+
+def check_applications(
+    spec: ScenarioSpec, network: Network, types: Mapping[str, int]
+) -> dict[int, GatewaySpec]:
+    """The gateways, by flow."""
+    sizes = [job.size for job in spec.jobs if job.arrivals == "application"]
+    for index, job in enumerate(spec.jobs):
+        if job.arrivals != "application":
+            forbid(job, ["match"], f"jobs.{index}", 'unless arrivals = "application"')
+    tuns = {name: node.tun for name, node in spec.nodes.items() if node.tun}
+    index_names([str(ip_interface(tun.address).ip) for tun in tuns.values()], "nodes.*.tun.address")
+    if tuns and max(sizes, default=0) * spec.phy.packet_bytes < _LEAST_MTU:
+        raise KeyProblemError(
+            f"nodes.{next(iter(tuns))}.tun",
+            f'needs a job type with arrivals = "application" that holds {_LEAST_MTU} bytes.',
+        )
+    gateways = {}
+    for index, gateway in enumerate(spec.gateways):
+        key = f"gateways.{index}"
+        job_type = look_up(gateway.type, types, "job type", f"{key}.type")
+        flow = look_up(gateway.link, network.link_ids, "link", f"{key}.link") * len(types) + job_type
+        if spec.jobs[job_type].arrivals != "application":
+            raise KeyProblemError(
+                f"{key}.type", f'{gateway.type!r} needs arrivals = "application". Set that.'
+            )
+        if flow in gateways:
+            raise KeyProblemError(key, "another gateway has this link and type. Add a job type for it.")
+        gateways[flow] = gateway
+    return gateways
