@@ -9,7 +9,7 @@ from mac.job_queue import link_backlog, waiting_time
 from mac.state import Flow, Mac, Node
 from mac.utility import marginal_utility
 
-_HORIZON = 125  # super slots over which service is averaged, and the most that a queue is sized for
+HORIZON = 125  # super slots over which service is averaged, and the most that a queue is sized for
 # A queue may hold the service of this share of its deadline. The share shrinks while jobs wait long.
 _LEAST_SHARE, _MOST_SHARE, _LONG_WAIT = 0.12, 0.84, 0.6
 _SHARE_STEP, _SHARE_DECAY = 0.0013, 0.98
@@ -22,7 +22,7 @@ _FULL = 0.8  # of the limit
 def admit_what_can_be_served(mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int) -> int:
     """Call it in every slot. It also keeps the flow's price up to date."""
     super_slot = mac.settings.super_slot
-    averaged = min(_HORIZON * super_slot, slot - node.running_since + 12 * super_slot)
+    averaged = min(HORIZON * super_slot, slot - node.running_since + 12 * super_slot)
     flow.service_rate += (served - flow.service_rate) / averaged
     if slot % super_slot == 0:
         _review(mac, flow, slot)
@@ -39,7 +39,7 @@ def _review(mac: Mac, flow: Flow, slot: int) -> None:
         flow.deadline_share = max(flow.deadline_share * _SHARE_DECAY, _LEAST_SHARE)
     else:
         flow.deadline_share = min(flow.deadline_share + _SHARE_STEP, _MOST_SHARE)
-    slots = flow.deadline_share * min(flow.deadline, _HORIZON * settings.super_slot)
+    slots = flow.deadline_share * min(flow.deadline, HORIZON * settings.super_slot)
     limit = slots * flow.service_rate
     if slot - flow.last_expiry > _REST * flow.deadline:
         others = link_backlog(mac, flow.link) - flow.backlog

@@ -26,3 +26,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {choices[close[0]]!r}?"
     listed = list(choices.values())
     return f"Use one of: {', '.join(listed[:16])}{', ...' if len(listed) > 16 else '.'}"
+
+
+def folded(word: str) -> str:
+    """The same for the spellings of a key or keyword that people take for one."""
+    return word.strip().casefold().replace("-", "_").replace(" ", "_")

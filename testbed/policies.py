@@ -14,6 +14,7 @@ from mac.policies.backoff import Backoff
 from mac.policies.paper import Paper
 from mac.policies.q_csma import QCsma
 from mac.policy import Policy
+from mac.pricing import HORIZON
 from mac.utility import marginal_utility
 from sim_backend import max_weight
 from testbed.errors import KeyProblemError
@@ -54,8 +55,12 @@ def configure_policy(situation: Situation, own: Policy | None) -> tuple[Policy, 
     mac.contention = mac.contention or ("sequential" if mac.policy in ("q_csma", "backoff") else "batched")
     if mac.pipelined is None:
         mac.pipelined = mac.contention == "batched"
-    # Here V only caps the queues, and by default at what a link could send within a deadline.
-    mac.V = mac.V or max(job.deadline for job in situation.spec.jobs) / min(map(min, situation.weights))
+    # Here V only caps the queues, and by default at more than admission would let in.
+    longest = max(job.deadline for job in situation.spec.jobs)
+    admits_all = mac.policy == "q_csma" and not mac.q_csma.admission
+    mac.V = mac.V or (longest if admits_all else min(longest, HORIZON * mac.super_slot)) / min(
+        map(min, situation.weights)
+    )
     policy = _BUILDERS[mac.policy](situation) if own is None else own
     exchanges = policy.exchanges(mac.window, mac.contention == "sequential")
     _check_exchanges(exchanges)

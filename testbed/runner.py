@@ -81,6 +81,8 @@ def execute(
         if scenario.policy_source is None:
             raise
         raise InputError(f"{scenario.spec.mac.policy}: Numba cannot compile it.\n{gist_of(error)}") from None
+    except MemoryError:
+        raise RunError("Out of memory. Use fewer links, shorter deadlines or a lower mac.V.") from None
     except RadioError as error:
         raise RunError(str(error)) from error
     except OSError as error:
@@ -114,7 +116,7 @@ def _execute(
                     if folder is not None:
                         folder.add(events, outcomes, nodes)
                     watch(Step(ledger, nodes, events))
-            except (RunError, KeyboardInterrupt) as error:
+            except (RunError, OSError, KeyboardInterrupt) as error:
                 if interruption.insisted:
                     raise
                 stopped_by = error
@@ -127,8 +129,11 @@ def _execute(
             ]
             optimum = find_optimum(replace(scenario, flows=flows), options.optimum_seconds)
         summary = summarise(scenario, options.backend, ledger, ending, optimum)
+        summary["complete"] &= stopped_by is None
         if folder is not None:
             folder.finish(ending.events, outcomes, summary)
+    if isinstance(stopped_by, OSError):
+        raise stopped_by
     return summary, stopped_by
 
 

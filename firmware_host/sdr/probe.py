@@ -1,7 +1,6 @@
 """Measuring the timing that a device and its host can keep. Only the delay's test sends any signal."""
 
 import statistics
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,32 +29,24 @@ class Timing(NamedTuple):
 
 
 def probe(device: Device, shape: BurstFormat) -> Timing:
-    def from_now(margin: int) -> None:
-        device.send(margin, _SILENCE, Kind.BURST_FROM_NOW)
+    def least(kind: Kind) -> float | None:
+        return next((margin for margin in _MARGINS if not _any_late(device, kind, margin, TRIES)), None)
 
-    def from_newest_sample(margin: int) -> None:
-        device.send(newest[0] + margin, _SILENCE, Kind.UNCHECKED_BURST)
-
-    def any_late(send: Callable[[int], None], seconds: float, tries: int) -> bool:
-        rate = device.settings.sample_rate
-        newest[0] = device.catch_up()
-        for _ in range(tries):
-            wait(max(round(seconds * rate), 0) + 2 * len(_SILENCE) + round(0.002 * rate))
-            send(round(seconds * rate))
-        wait(round((seconds + _SECONDS_TO_REPORT) * rate))
-        return any(event.trouble != Trouble.OVERFLOW for event in device.take_events())
-
-    def wait(ticks: int) -> None:
-        newest[0] += ticks
-        device.read(newest[0] - 1, 1)
-
-    def least(send: Callable[[int], None]) -> float | None:
-        return next((margin for margin in _MARGINS if not any_late(send, margin, TRIES)), None)
-
-    newest = [0]
-    if not any_late(from_now, -0.01, 1):
+    if not _any_late(device, Kind.BURST_FROM_NOW, -0.01, 1):
         return Timing(False, None, None, _delay(device, shape))
-    return Timing(True, least(from_now), least(from_newest_sample), _delay(device, shape))
+    return Timing(True, least(Kind.BURST_FROM_NOW), least(Kind.UNCHECKED_BURST), _delay(device, shape))
+
+
+def _any_late(device: Device, kind: Kind, seconds: float, tries: int) -> bool:
+    """Send bursts so long after the device's present time, or after the sample that has just come."""
+    rate = device.settings.sample_rate
+    margin, newest = round(seconds * rate), device.catch_up()
+    for _ in range(tries):
+        newest += max(margin, 0) + 2 * len(_SILENCE) + round(0.002 * rate)
+        device.read(newest - 1, 1)
+        device.send(margin if kind == Kind.BURST_FROM_NOW else newest + margin, _SILENCE, kind)
+    device.read(newest + margin + round(_SECONDS_TO_REPORT * rate), 1)
+    return any(event.trouble != Trouble.OVERFLOW for event in device.take_events())
 
 
 def _delay(device: Device, shape: BurstFormat) -> int | None:

@@ -60,15 +60,20 @@ def device_jobs(
             _set_up_air(scenario, air, options.speed)
         else:
             _check_devices(scenario)
-        files, nodes = scenario.files(), range(len(scenario.network.nodes))
-        shared = {
-            "backend": options.backend,
-            "patience": options.patience,
-            "speed": options.speed,
-            "taps": options.taps,
-        }
-        jobs = [Job(files=files, node=node, task=task, folder=str(air), **shared) for node in nodes]  # type: ignore[arg-type]
-        yield jobs, Path(scratch)
+        first = Job(
+            files=scenario.files(),
+            node=0,
+            backend="virtual" if options.backend == "virtual" else "hardware",
+            task=task,
+            folder=str(air),
+            patience=options.patience,
+            speed=options.speed,
+            taps=options.taps,
+        )
+        yield (
+            [first.model_copy(update={"node": node}) for node in range(len(scenario.node_specs))],
+            Path(scratch),
+        )
 
 
 def _check_devices(scenario: Scenario) -> None:

@@ -1,9 +1,8 @@
 """air.pcapng (IETF draft-ietf-opsawg-pcapng), with an interface for each node."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import BinaryIO
 
 from testbed.nodes.report import Report
 from testbed.scenario.resolve import Scenario
@@ -15,8 +14,8 @@ _LINKTYPE_USER0, _NAME, _RESOLUTION, _NANOSECONDS = 147, 2, 9, b"\x09"
 
 
 class Pcap:
-    def __init__(self, file: BinaryIO, scenario: Scenario) -> None:
-        self._file, self._rate = file, scenario.spec.phy.sample_rate
+    def __init__(self, append: Callable[[bytes], None], scenario: Scenario) -> None:
+        self._append, self._rate = append, scenario.spec.phy.sample_rate
         self._write(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
         for name in scenario.network.nodes:
             options = _option(_NAME, name.encode()) + _option(_RESOLUTION, _NANOSECONDS) + _option(0, b"")
@@ -33,7 +32,7 @@ class Pcap:
 
     def _write(self, kind: int, body: bytes) -> None:
         length = struct.pack("<I", len(_padded(body)) + 12)
-        self._file.write(struct.pack("<I", kind) + length + _padded(body) + length)
+        self._append(struct.pack("<I", kind) + length + _padded(body) + length)
 
 
 def _option(code: int, value: bytes) -> bytes:

@@ -1,8 +1,9 @@
 """What a node received, as SigMF."""
 
 import logging
+import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from phy.frames import describe
 from phy.modem.jit import Samples
 from phy.modem.radio import SampleStream
 from phy.radio import Heard, Radio, RadioEvent, RadioWrapper, Sensed, Window
+from testbed.results.growing_file import GrowingFile
 from testbed.scenario.resolve import Scenario
 
 FORMAT_VERSION = "1.0.0"  # of the intentmac: fields
+_SAMPLE_BYTES = np.dtype(np.complex64).itemsize
 _PIECE = 1 << 16
 
 
@@ -28,13 +31,13 @@ class Recording(ExitStack):
         super().__init__()
         self.capabilities = inner.capabilities
         self._inner, self._scenario, self._node, self._path = inner, scenario, node, path
-        self._room = most_bytes // np.dtype(np.complex64).itemsize
+        self._room = most_bytes // _SAMPLE_BYTES
         self._first: int | None = None
         self._length = 0
         self._annotations: list[dict[str, Any]] = []
         path.parent.mkdir(parents=True, exist_ok=True)
-        self.callback(self._describe)
-        self._file = self.enter_context(path.with_suffix(".sigmf-data").open("wb"))
+        self.callback(self._finish)
+        self._file = self.enter_context(closing(GrowingFile(path.with_suffix(".sigmf-data"))))
 
     def write(self, bursts: Sequence[tuple[int, Samples]], until: int) -> None:
         self._inner.write(bursts, until)
@@ -49,7 +52,7 @@ class Recording(ExitStack):
             while (next_tick := self._first + self._length) < min(end, self._first + self._room):
                 count = min(end - next_tick, self._room - self._length, _PIECE)
                 samples = self._inner.read(next_tick, next_tick + count)
-                self._file.write(np.zeros(count, np.complex64).data if samples is None else samples.data)
+                self._file.append(bytes(count * _SAMPLE_BYTES) if samples is None else samples.tobytes())
                 self._length += count
             if self._length == self._room:
                 logging.getLogger("intentmac").warning("The recording has reached its limit, and stops here.")
@@ -74,6 +77,22 @@ class Recording(ExitStack):
             {"core:sample_start": start, "core:sample_count": min(count, self._length - start), **note}
         )
 
+    def _finish(self) -> None:
+        """On a full disk, samples give way to the description, without which none could be read."""
+        while True:
+            try:
+                return self._describe()
+            except OSError:
+                if not self._length:
+                    raise
+            self._length = max(self._length - _PIECE, 0)
+            os.truncate(self._path.with_suffix(".sigmf-data"), self._length * _SAMPLE_BYTES)
+            self._annotations = [
+                note
+                for note in self._annotations
+                if note["core:sample_start"] + note["core:sample_count"] <= self._length
+            ]
+
     def _describe(self) -> None:
         spec = self._scenario.spec
         capture = {"core:sample_start": 0, "intentmac:tick": self._first or 0}
@@ -82,7 +101,7 @@ class Recording(ExitStack):
                 "core:datatype": "cf32_le",
                 "core:sample_rate": spec.phy.sample_rate,
                 "core:recorder": "intentmac",
-                "core:description": f"{spec.name}, as node {self._scenario.network.nodes[self._node]} heard it",
+                "core:description": f"{spec.name}, at node {self._scenario.network.nodes[self._node]}",
                 "core:extensions": [{"name": "intentmac", "version": FORMAT_VERSION, "optional": True}],
                 "intentmac:modulation": spec.phy.modulation,
             },

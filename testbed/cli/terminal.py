@@ -60,6 +60,9 @@ def exit_statuses() -> Iterator[None]:
     except (InputError, RunError, RadioError) as error:
         tell(str(error), "error", "bold red")
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except MemoryError:
+        tell("Out of memory. Use a smaller scenario.", "error", "bold red")
+        raise typer.Exit(1) from None
     except KeyboardInterrupt:
         tell("Interrupted.")
         raise typer.Exit(130) from None

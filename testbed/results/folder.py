@@ -1,10 +1,12 @@
 """The files of one run."""
 
 import csv
+import io
 import json
 import logging
+import tempfile
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -17,6 +19,7 @@ from testbed.backends.options import Options
 from testbed.captures.pcap import DISSECTOR, Pcap
 from testbed.errors import InputError
 from testbed.results.details import Details
+from testbed.results.growing_file import GrowingFile
 from testbed.results.ledger import Ledger, Outcome
 from testbed.results.summary import Summary
 from testbed.scenario.csv_text import guard
@@ -30,6 +33,7 @@ _SUMMARY, _DETAILS, _JOBS, _SLOTS, _PCAP = (
     "air.pcapng",
 )
 _RECORDING = ("iq.sigmf-data", "iq.sigmf-meta")
+_RESERVE_BYTES = 2048  # for each flow and node, whose parts of the summary take under half of that
 _ENDINGS = np.dtype([(name, np.int64) for name in ("slot", "kind", "flow", "sequence", "admitted_slot")])
 
 
@@ -53,7 +57,7 @@ class ResultFolder(ExitStack):
         self._names = [tuple(map(guard, scenario.names_of(flow))) for flow in scenario.flows]
         self._sizes = [flow.config.packets for flow in scenario.flows]
         self._details = Details(scenario, ledger)
-        self._traces: dict[str, TextIO] = {}
+        self._traces: dict[str, GrowingFile] = {}
         self._pcap: Pcap | None = None
         texts = scenario.files() | ({DISSECTOR.name: DISSECTOR.read_text()} if options.pcap else {})
         try:
@@ -64,14 +68,20 @@ class ResultFolder(ExitStack):
             for name, text in texts.items():
                 with self._create(name) as created:
                     created.write(text)
+            # Given back at the end, so that a full disk has room for the summary.
+            reserve = self.enter_context(tempfile.TemporaryFile(dir=self._path))  # noqa: SIM115
+            reserve.write(bytes(_RESERVE_BYTES * (len(scenario.flows) + len(scenario.network.nodes) + 16)))
+            reserve.flush()
         except OSError as error:
+            with suppress(OSError):
+                self.close()
             raise InputError(
                 f"{self._path}: cannot write there ({error.strerror}). Name another folder."
             ) from None
         if options.pcap:
-            self._pcap = Pcap(self.enter_context((self._path / _PCAP).open("xb")), scenario)
+            self._pcap = Pcap(self._grow(_PCAP).append, scenario)
         if options.trace:
-            self._traces = {name: self.enter_context(self._create(name)) for name in (_JOBS, _SLOTS)}
+            self._traces = {name: self._grow(name) for name in (_JOBS, _SLOTS)}
             self._write(_JOBS, [("link", "type", "size", "admitted_slot", "ended_slot", "outcome")])
             self._write(_SLOTS, [("slot", "link", "type")])
 
@@ -82,15 +92,25 @@ class ResultFolder(ExitStack):
             self._pcap.add(backend.reports)
 
     def finish(self, events: Events, outcomes: NDArray[np.uint8], summary: Summary) -> None:
-        """The summary comes last, and in one move: a folder that has one has whole traces too."""
-        self._add_trace(events, outcomes)
-        self.close()
-        self._fetch_recording()
-        with self._create(_DETAILS) as file:
-            json.dump(self._details.document(), file, separators=(",", ":"))
-        draft = self._path / f".{_SUMMARY}.part"
-        draft.write_text(summary_as_json(summary) + "\n", encoding="utf-8")
-        draft.replace(self._path / _SUMMARY)
+        """The summary comes last and in one move, and says "complete" only if all else is whole."""
+        try:
+            self._fetch_recording()
+            self._add_trace(events, outcomes)
+            self._replace(_DETAILS, json.dumps(self._details.document(), separators=(",", ":")))
+        except OSError:
+            summary["complete"] = False
+            raise
+        finally:
+            self.close()
+            self._replace(_SUMMARY, summary_as_json(summary) + "\n")
+
+    def _replace(self, name: str, text: str) -> None:
+        draft = self._path / f".{name}.part"
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(self._path / name)
+        finally:
+            draft.unlink(missing_ok=True)
 
     def _fetch_recording(self) -> None:
         if self._options.iq is None or self._options.logs is None:
@@ -122,11 +142,16 @@ class ResultFolder(ExitStack):
         )
         self._write(_JOBS, rows)
 
+    def _grow(self, name: str) -> GrowingFile:
+        return self.enter_context(closing(GrowingFile(self._path / name)))
+
     def _create(self, name: str) -> TextIO:
         return (self._path / name).open("x", encoding="utf-8", newline="")
 
     def _write(self, name: str, rows: Iterable[Iterable[object]]) -> None:
-        csv.writer(self._traces[name], lineterminator="\n").writerows(rows)
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        self._traces[name].append(text.getvalue().encode())
 
 
 def summary_as_json(summary: Summary) -> str:

@@ -8,7 +8,7 @@ from testbed.scenario.resolve import Scenario
 
 def warnings_for(scenario: Scenario) -> list[str]:
     of_paper = [*_persistence(scenario), *_threshold(scenario)] if scenario.spec.mac.policy == "paper" else []
-    return [*of_paper, *_timing(scenario), *_traffic(scenario), *_carriers(scenario)]
+    return [*of_paper, *_timing(scenario), *_traffic(scenario), *_carriers(scenario), *_names(scenario)]
 
 
 def _persistence(scenario: Scenario) -> Iterator[str]:
@@ -93,3 +93,8 @@ def _carriers(scenario: Scenario) -> Iterator[str]:
                 f"With these clocks, carriers are up to {apart / 1e3:.1f} kHz apart, and the modem takes "
                 f"{MAX_FREQUENCY_OFFSET:.0%} of the sample rate. Raise that, or lower radio.frequency."
             )
+
+
+def _names(scenario: Scenario) -> Iterator[str]:
+    if alike := [names for names in scenario.network.node_ids.by_lower_case.values() if len(names) > 1]:
+        yield f"{alike[0][0]!r} and {alike[0][1]!r} differ only in letter case, and are two nodes."

@@ -1,12 +1,11 @@
 """The keys that join real traffic to job types."""
 
 import socket
-from collections.abc import Mapping
 from ipaddress import ip_interface
 
 from testbed.errors import KeyProblemError
 from testbed.nodes.endpoints import split_udp_address
-from testbed.scenario.checks import forbid, index_names, look_up
+from testbed.scenario.checks import Names, forbid, index_names, look_up
 from testbed.scenario.network import Network
 from testbed.scenario.spec import GatewaySpec, ScenarioSpec
 
@@ -18,9 +17,7 @@ def udp_address(text: str) -> tuple[socket.AddressFamily, tuple[str, int]]:
     return socket.AF_INET6 if ":" in host else socket.AF_INET, (host, port)
 
 
-def check_applications(
-    spec: ScenarioSpec, network: Network, types: Mapping[str, int]
-) -> dict[int, GatewaySpec]:
+def check_applications(spec: ScenarioSpec, network: Network, types: Names) -> dict[int, GatewaySpec]:
     """The gateways, by flow."""
     sizes = [job.size for job in spec.jobs if job.arrivals == "application"]
     for index, job in enumerate(spec.jobs):

@@ -2,13 +2,12 @@
 
 import cmath
 import math
-from collections.abc import Mapping
 
 from mac.draws import Purpose, uniform
 from phy.loopback.channel import Channel, resampling_ratios
 from phy.modem.transmitter import SYMBOL_ENERGY
 from testbed.errors import KeyProblemError
-from testbed.scenario.checks import by_name
+from testbed.scenario.checks import Names, by_name
 from testbed.scenario.network import Network
 from testbed.scenario.spec import ScenarioSpec
 
@@ -57,9 +56,7 @@ def _taps(spec: ScenarioSpec) -> list[complex]:
     return [complex(*tap) if isinstance(tap, list) else complex(tap) for tap in spec.channel.taps]
 
 
-def _by_node(
-    spec: ScenarioSpec, value: float | dict[str, float], nodes: Mapping[str, int], index: int
-) -> list[float]:
+def _by_node(spec: ScenarioSpec, value: float | dict[str, float], nodes: Names, index: int) -> list[float]:
     """A table gives each node its own. One number is the bound of a draw for each."""
     if isinstance(value, dict):
         return by_name(value, nodes, "node", 0.0, "channel")

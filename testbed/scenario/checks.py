@@ -1,34 +1,49 @@
 """Checks that several parts of a scenario need."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from pydantic import BaseModel
 
 from testbed.errors import KeyProblemError, suggest
 
 
-def index_names(names: Sequence[str], key: str) -> dict[str, int]:
+class Names(dict[str, int]):
+    """Each name's place in a list."""
+
+    @cached_property
+    def by_lower_case(self) -> dict[str, list[str]]:
+        alike: dict[str, list[str]] = {}
+        for name in self:
+            alike.setdefault(name.casefold(), []).append(name)
+        return alike
+
+
+def index_names(names: Sequence[str], key: str) -> Names:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise KeyProblemError(key, f"the name {repeated[0]!r} is used twice. Rename one.")
-    return {name: index for index, name in enumerate(names)}
+    return Names((name, index) for index, name in enumerate(names))
 
 
-def look_up(name: str, known: Mapping[str, int], what: str, key: str) -> int:
-    if name not in known:
+def look_up(name: str, known: Names, what: str, key: str) -> int:
+    """In any letter case, unless that could mean two."""
+    alike = [name] if name in known else known.by_lower_case.get(name.casefold(), [])
+    if len(alike) != 1:
         raise KeyProblemError(key, f"there is no {what} {name!r}. {suggest(name, known)}")
-    return known[name]
+    return known[alike[0]]
 
 
-def by_name(
-    value: float | dict[str, float], ids: Mapping[str, int], what: str, absent: float, key: str
-) -> list[float]:
+def by_name(value: float | dict[str, float], ids: Names, what: str, absent: float, key: str) -> list[float]:
     """One number for all links or nodes, or a table of them in which some may be left out."""
     if not isinstance(value, dict):
         return [value] * len(ids)
     values = [absent] * len(ids)
-    for name, number in value.items():
-        values[look_up(name, ids, what, key)] = number
+    places = [look_up(name, ids, what, key) for name in value]
+    if len(set(places)) < len(places):
+        raise KeyProblemError(key, f"names a {what} twice, in different letter case. Remove one.")
+    for place, number in zip(places, value.values(), strict=True):
+        values[place] = number
     return values
 
 

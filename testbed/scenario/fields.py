@@ -1,19 +1,30 @@
 """The kinds of value that scenario keys take."""
 
+import re
 import unicodedata
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+
+from testbed.errors import folded
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-def _not_boolean(value: object) -> object:
+def _number(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("write a number, not true or false")
-    return value
+    if isinstance(value, str) and re.search(r"\d,\d", value):
+        raise ValueError("write it with a decimal point, and no comma")
+    return (
+        float(value) if isinstance(value, str) and re.fullmatch(r"\s*[\d.]+[eE][-+]?\d+\s*", value) else value
+    )
+
+
+def _digits_as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
 
 
 def clean_name(name: str) -> str:
@@ -24,7 +35,7 @@ def clean_name(name: str) -> str:
 
 
 def _keyword(value: object) -> object:
-    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+    return folded(value) if isinstance(value, str) else value
 
 
 def _shape(value: object) -> str:
@@ -35,9 +46,10 @@ def _shape(value: object) -> str:
 SINGLE, TABLE, BY_SHAPE = Tag("<single>"), Tag("<table>"), Discriminator(_shape)
 ANY_SPELLING: Any = BeforeValidator(_keyword)
 
-Whole = Annotated[int, BeforeValidator(_not_boolean)]
-Number = Annotated[float, BeforeValidator(_not_boolean)]
-Name = Annotated[str, Field(max_length=200), AfterValidator(clean_name)]
+Whole = Annotated[int, BeforeValidator(_number)]
+Number = Annotated[float, BeforeValidator(_number)]
+Name = Annotated[str, Field(max_length=200), BeforeValidator(_digits_as_text), AfterValidator(clean_name)]
+FileName = Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63 - 1)]
 Slot = Annotated[Whole, Field(ge=0, le=10**15)]
 Probability = Annotated[Number, Field(ge=0, le=1)]

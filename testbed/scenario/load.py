@@ -1,6 +1,8 @@
 """Finding and reading a scenario."""
 
+import json
 import os
+import re
 import tempfile
 import tomllib
 from collections.abc import Mapping
@@ -9,13 +11,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from testbed.errors import InputError, KeyProblemError, suggest
+from testbed.errors import InputError, KeyProblemError, folded, suggest
 from testbed.scenario.deadlines import deadline_in_slots, timed_deadlines
 from testbed.scenario.explain import explain
 from testbed.scenario.overrides import set_key
 from testbed.scenario.resolve import SCENARIO_FILE, Scenario, resolve
 from testbed.scenario.spec import FORMAT_VERSION, ScenarioSpec
-from testbed.scenario.text import read_text
+from testbed.scenario.spelling import respelled
+from testbed.scenario.text import check_decoded, read_leniently
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("builtin").glob("*.toml"))}
 
@@ -27,23 +30,35 @@ def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, object
     """
     label = os.fspath(source)
     path = _locate(label)
-    text = read_text(path)
+    text = read_leniently(path)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{label}: not valid TOML: {error}. `intentmac init` writes an example.") from None
-    document.setdefault("name", path.stem)
+        check_decoded(text, label)
+        raise InputError(f"{label}: not valid TOML: {error}. {_toml_cure(text, str(error))}") from None
+    check_decoded(json.dumps(document, ensure_ascii=False, default=str), label)
     try:
+        document = {"name": path.stem} | respelled(document, ScenarioSpec)
         for key, value in (overrides or {}).items():
-            if key == "mac.policy" and str(value).lower().endswith(".py"):
+            if folded(key) == "mac.policy" and str(value).lower().endswith(".py"):
                 value = str(
                     Path(str(value)).absolute()
                 )  # named from where the user is, not from the scenario
             set_key(document, key, value)
-        return from_document(document, path.parent)
+        return from_document(respelled(document, ScenarioSpec), path.parent)
     except InputError as error:
         changed = f" (with {', '.join(overrides)} set)" if overrides else ""
         raise InputError(f"{label}{changed}: {error}") from None
+
+
+def _toml_cure(text: str, error: str) -> str:
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1].partition("#")[0] if number else ""
+    if re.search(r"=\s*\d+,\d", line):
+        return "Write a number with a decimal point, and no comma."
+    if re.search(r"=\s*[\d.]+\s*[a-zA-Zµ]", line):
+        return 'Put a quantity with a unit in quotes, as in "2 ms".'
+    return "`intentmac init` writes an example."
 
 
 def from_files(files: Mapping[str, str], overrides: Mapping[str, object]) -> Scenario:

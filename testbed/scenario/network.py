@@ -1,7 +1,7 @@
 """Every form of network as one: nodes, links between them, and who hears whom."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.errors import KeyProblemError
-from testbed.scenario.checks import forbid, index_names, look_up, require
+from testbed.scenario.checks import Names, forbid, index_names, look_up, require
 from testbed.scenario.generators import Edge, generate, pairs_within
 from testbed.scenario.spec import MAX_LINKS, LinkSpec, NetworkSpec
 
@@ -30,12 +30,12 @@ class Network:
     gains_db: list[dict[int, float]]  # for each node, those that hear it; 0 dB is the edge of range
 
     @cached_property
-    def link_ids(self) -> dict[str, int]:
-        return {link.name: index for index, link in enumerate(self.links)}
+    def link_ids(self) -> Names:
+        return index_names([link.name for link in self.links], "network.links")
 
     @cached_property
-    def node_ids(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.nodes)}
+    def node_ids(self) -> Names:
+        return index_names(self.nodes, "network.links")
 
     @cached_property
     def conflicts(self) -> list[set[int]]:
@@ -62,7 +62,7 @@ def build_network(spec: NetworkSpec) -> Network:
         if count > MAX_LINKS:
             raise KeyProblemError("network.generate", f"{count:,} links. Use at most {MAX_LINKS:,}.")
         return _from_conflicts([f"l{index}" for index in range(count)], edges)
-    require(spec, ["links"], "network", "unless network.generate is given")
+    require(spec, ["links"], "network", "unless network.generate or network.file is given")
     assert spec.links
     names = [link for link in spec.links if isinstance(link, str)]
     radios = [link for link in spec.links if isinstance(link, LinkSpec)]
@@ -76,12 +76,13 @@ def build_network(spec: NetworkSpec) -> Network:
     return _from_conflicts(names, _edges(spec.conflicts or [], ids, "link", "network.conflicts"))
 
 
-def _edges(pairs: list[list[str]], ids: Mapping[str, int], what: str, key: str) -> Iterator[Edge]:
+def _edges(pairs: list[list[str]], ids: Names, what: str, key: str) -> Iterator[Edge]:
     for index, (first, second) in enumerate(pairs):
         place = f"{key}.{index}"
-        if first == second:
+        edge = look_up(first, ids, what, place), look_up(second, ids, what, place)
+        if edge[0] == edge[1]:
             raise KeyProblemError(place, f"pairs {first!r} with itself. Name two different {what}s.")
-        yield look_up(first, ids, what, place), look_up(second, ids, what, place)
+        yield edge
 
 
 def _from_conflicts(names: list[str], conflicts: Iterable[Edge]) -> Network:
@@ -113,7 +114,8 @@ def _from_positions(nodes: list[str], links: list[Link], spec: NetworkSpec) -> N
     points = np.zeros((len(nodes), 3))
     for name, position in spec.positions.items():
         points[look_up(name, ids, "node", "network.positions"), : len(position)] = position
-    if unplaced := [name for name in nodes if name not in spec.positions]:
+    placed = {look_up(name, ids, "node", "network.positions") for name in spec.positions}
+    if unplaced := [name for name in nodes if ids[name] not in placed]:
         raise KeyProblemError("network.positions", f"node {unplaced[0]!r} has none. Give it [x, y].")
     for link in links:
         if (length := math.dist(points[link.tx], points[link.rx])) > reach:

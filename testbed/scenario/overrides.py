@@ -4,7 +4,7 @@ import copy
 import tomllib
 from typing import Any
 
-from testbed.errors import InputError, KeyProblemError, suggest
+from testbed.errors import InputError, KeyProblemError, folded, suggest
 
 
 def parse_assignment(text: str) -> tuple[str, object]:
@@ -39,6 +39,8 @@ def _parts(key: str) -> list[str]:
 def _assign(container: object, parts: list[str], value: object, key: str) -> None:
     part, rest = parts[0], parts[1:]
     if isinstance(container, dict):
+        alike = [name for name in container if folded(name) == folded(part)]
+        part = alike[0] if len(alike) == 1 else part
         if rest:
             _assign(container.setdefault(part, {}), rest, value, key)
         else:
@@ -57,6 +59,8 @@ def _assign(container: object, parts: list[str], value: object, key: str) -> Non
 def _pick(rows: list[dict[str, Any]], part: str, key: str) -> dict[str, Any]:
     labelled = {str(index): row for index, row in enumerate(rows)}
     labelled |= {str(row["name"]): row for row in rows if "name" in row}
+    labelled = {name.casefold(): row for name, row in labelled.items()} | labelled
+    part = part if part in labelled else part.casefold()
     if part not in labelled:
         raise KeyProblemError(key, f"no entry is called {part!r}. {suggest(part, labelled)}")
     return labelled[part]

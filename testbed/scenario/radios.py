@@ -74,7 +74,7 @@ class Masters(NamedTuple):
 
 def time_masters(radio: RadioSpec, network: Network) -> Masters:
     """Parts of a network that cannot hear each other have one each."""
-    first = [network.node_ids[radio.master]] if radio.master else []
+    first = [look_up(radio.master, network.node_ids, "node", "radio.master")] if radio.master else []
     masters: set[int] = set()
     hops: dict[int, int] = {}
     for master in (*first, *range(len(network.nodes))):

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError
-from testbed.scenario.checks import look_up
+from testbed.scenario.checks import Names, look_up
 from testbed.scenario.csv_text import guard, unguard
 from testbed.scenario.spec import MAX_ARRIVALS
-from testbed.scenario.text import read_text
+from testbed.scenario.text import check_decoded, read_leniently
 
 _COLUMNS = ("slot", "link", "count", "type")
 _NUMBER = re.compile(r"\+?\d{1,16}([.,]\d{1,16})?([eE][+-]?\d{1,2})?", re.ASCII)
@@ -33,10 +33,11 @@ class Replay(NamedTuple):
     counts: NDArray[np.int64]
 
 
-def read_replay(path: Path, links: Mapping[str, int], types: Mapping[str, int], job_type: int) -> Replay:
+def read_replay(path: Path, links: Names, types: Names, job_type: int) -> Replay:
     totals: Counter[tuple[int, int]] = Counter()
     for line, row in _rows(path):
         place = f"{path}, line {line}"
+        check_decoded(row["link"] + row.get("type", ""), place)
         if "type" in row and look_up(unguard(row["type"]), types, "job type", place) != job_type:
             continue
         where = _whole(row["slot"], "slot", place), look_up(unguard(row["link"]), links, "link", place)
@@ -58,7 +59,7 @@ def replay_as_csv(replay: Replay, link_names: Sequence[str]) -> str:
 
 
 def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
-    lines = unicodedata.normalize("NFC", read_text(path)).split("\n")
+    lines = unicodedata.normalize("NFC", read_leniently(path)).split("\n")
     try:
         above, delimiter, header = _find_header(lines, path)
         reader = csv.reader(lines[above + 1 :], delimiter=delimiter, skipinitialspace=True, strict=True)

@@ -21,6 +21,7 @@ from testbed.policies import Situation, configure_policy
 from testbed.scenario.applications import check_applications
 from testbed.scenario.channel import build_channel, check_channel
 from testbed.scenario.checks import by_name, forbid, index_names, require
+from testbed.scenario.graph_file import written_out
 from testbed.scenario.network import Network, build_network
 from testbed.scenario.outages import Switch, build_switches
 from testbed.scenario.own_policy import load_policy
@@ -32,7 +33,7 @@ from testbed.scenario.traffic import Traffic, build_traffic
 from testbed.timeline import Timeline, lay_out
 
 MAX_FLOWS = 1_000_000
-MAX_DELAY_BINS = 1 << 30
+MAX_DELAY_BINS = 1 << 27
 SCENARIO_FILE, POLICY_FILE = "scenario.toml", "policy.py"
 
 
@@ -130,6 +131,7 @@ class Scenario:
 
 def resolve(spec: ScenarioSpec, document: dict[str, Any], folder: Path) -> Scenario:
     """Fills in the spec's defaults. Files that it names are looked for from `folder`."""
+    spec.network = written_out(spec.network, folder)
     network = build_network(spec.network)
     links, types = network.link_ids, index_names([job.name for job in spec.jobs], "jobs")
     if len(links) * len(types) > MAX_FLOWS:

@@ -16,6 +16,7 @@ from testbed.scenario.fields import (
     BY_SHAPE,
     SINGLE,
     TABLE,
+    FileName,
     Name,
     Number,
     OneOrByName,
@@ -76,6 +77,8 @@ class NetworkSpec(Section):
     positions: dict[Name, Annotated[list[Number], Field(min_length=2, max_length=3)]] | None = None
     path_loss: PathLossSpec | None = None
     generate: GeneratorSpec | None = None
+    file: FileName | None = None
+    edges: Annotated[Literal["conflicts", "links"], ANY_SPELLING] | None = None
 
 
 class MatchSpec(Section):
@@ -95,7 +98,7 @@ class JobSpec(Section):
     max_arrivals: Annotated[Whole, Field(ge=1, le=MAX_ARRIVALS)] | None = None
     on_slots: Annotated[Number, Field(ge=1)] | None = None
     off_slots: Annotated[Number, Field(ge=1)] | None = None
-    file: Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")] | None = None
+    file: FileName | None = None
     weight: Weights = 1.0
     match: MatchSpec | None = None
 

@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from testbed.errors import InputError
@@ -14,10 +15,20 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNDECODED = re.compile("[\udc80-\udcff]")
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, or what a byte-order mark says, with Unix line ends. A legacy code page cannot be told."""
+    text = read_leniently(path)
+    if found := _UNDECODED.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        check_decoded(found[0], f"{path}, line {line}")
+    return text
+
+
+def read_leniently(path: Path) -> str:
+    """With Unix line ends. The bytes of a legacy code page, which cannot be told, are left for
+    `check_decoded` to find: in a comment or a title they do no harm."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -25,15 +36,28 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Use a smaller file.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: byte 0x{error.object[error.start]:02x} is not valid Unicode text, and "
-            "the file does not say which code page it is in. Save it as UTF-8."
-        ) from None
+        text = data.decode(_encoding_of(data), "surrogateescape")
+    except UnicodeDecodeError:
+        text = "\0"
     if "\0" in text:
-        raise InputError(f"{path}: not text, or UTF-16 without a byte-order mark. Save it as UTF-8.")
+        raise InputError(f"{path}: is not text. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_decoded(text: str, place: str) -> None:
+    if found := _UNDECODED.search(text):
+        raise InputError(
+            f"{place}: byte 0x{ord(found[0]) & 0xFF:02x} is not valid Unicode text, and the file does "
+            "not say which code page it is in. Save it as UTF-8."
+        )
+
+
+def _encoding_of(data: bytes) -> str:
+    if marked := [name for mark, name in _MARKS if data.startswith(mark)]:
+        return marked[0]
+    # Each of our formats is mostly ASCII, of which every other byte in UTF-16 is zero.
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    return (
+        "utf-8-sig" if max(even, odd) <= len(data[:4096]) // 4 else "utf-16-le" if odd > even else "utf-16-be"
+    )

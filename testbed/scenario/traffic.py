@@ -1,7 +1,6 @@
 """A job type's arrival keys, checked and turned into numbers for each link."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import KeyProblemError
-from testbed.scenario.checks import by_name, forbid, require
+from testbed.scenario.checks import Names, by_name, forbid, require
 from testbed.scenario.replay import Replay, read_replay
 from testbed.scenario.spec import MAX_ARRIVALS, JobSpec
 
@@ -33,9 +32,7 @@ class Traffic:
     replay: Replay | None = None
 
 
-def build_traffic(
-    job: JobSpec, links: Mapping[str, int], types: Mapping[str, int], slots: int, folder: Path
-) -> Traffic:
+def build_traffic(job: JobSpec, links: Names, types: Names, slots: int, folder: Path) -> Traffic:
     key, reason = f"jobs.{types[job.name]}", f"for {job.arrivals} arrivals"
     allowed = {
         *_NEEDED_KEYS[job.arrivals],

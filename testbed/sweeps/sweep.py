@@ -15,7 +15,7 @@ from testbed.scenario.load import from_files
 from testbed.sweeps.folder import SweepFolder
 from testbed.sweeps.grid import METRICS, Figures, Point, make_points, run_point
 from testbed.sweeps.plot import plot_sweep
-from testbed.sweeps.workers import on_cluster, on_local_cores
+from testbed.sweeps.workers import Task, on_cluster, on_local_cores
 
 Sweep = dict[str, Any]
 
@@ -37,7 +37,7 @@ def sweep(
     folder = SweepFolder(out, list(axes), points, overwrite)
     wanted = [(index, point.first_seed + n) for n in range(seeds) for index, point in enumerate(points)]
     done = folder.finished()
-    tasks = {
+    tasks: dict[tuple[int, int], Task] = {
         (index, seed): (points[index].files, {"seed": seed})
         for index, seed in wanted
         if (index, seed) not in done
@@ -46,8 +46,8 @@ def sweep(
         with Interruption():
             if tasks and not cluster:
                 _compile(points)
-            results = on_cluster(tasks, cluster) if cluster else on_local_cores(tasks, workers)  # type: ignore[arg-type]
-            with closing(results):  # type: ignore[type-var]
+            results = on_cluster(tasks, cluster) if cluster else on_local_cores(tasks, workers)
+            with closing(results):
                 for count, (run, figures) in enumerate(results, len(wanted) - len(tasks) + 1):
                     folder.add(*run, figures)
                     done[run] = figures

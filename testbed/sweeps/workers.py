@@ -2,7 +2,7 @@
 
 import multiprocessing
 import signal
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from typing import Any, TypeVar
 
@@ -15,7 +15,7 @@ K = TypeVar("K")
 Task = tuple[dict[str, str], dict[str, object]]
 
 
-def on_local_cores(tasks: Mapping[K, Task], workers: int | None) -> Iterator[tuple[K, Figures]]:
+def on_local_cores(tasks: Mapping[K, Task], workers: int | None) -> Generator[tuple[K, Figures], None, None]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
     try:
@@ -35,7 +35,7 @@ def _start_worker() -> None:
     end_with_parent(signal.SIGKILL)
 
 
-def on_cluster(tasks: Mapping[K, Task], address: str) -> Iterator[tuple[K, Figures]]:
+def on_cluster(tasks: Mapping[K, Task], address: str) -> Generator[tuple[K, Figures], None, None]:
     try:
         import distributed
     except ImportError:

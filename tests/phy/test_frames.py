@@ -12,6 +12,7 @@ STORED = {
     "28abc000": Frame(FrameKind.ECHO, 0),
     "2aabc0050301": Frame(FrameKind.ACK, 5, received=0x103),
     "2dabc00501020003040000056869": Frame(FrameKind.DATA, 5, True, 0, 1, 2, 0x304, 5, b"hi"),
+    "2eabc005fffffffffffe0003": Frame(FrameKind.BEACON, 5, payload=bytes.fromhex("fffffffffffe0003")),
 }
 
 

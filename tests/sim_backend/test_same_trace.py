@@ -5,10 +5,12 @@ import os
 import random
 import subprocess
 import sys
+from unittest.mock import patch
 
 import pytest
 
 import testbed
+from benchmarks.soak import KEYS, near_the_wrap
 from tests.support import MODES, mode_name, random_document, scenario_of, traced
 
 FAULTS = {"data_loss": 0.1, "control_loss": 0.1, "missed_energy": 0.3, "false_energy": 0.01, "capture": 0.4}
@@ -39,3 +41,12 @@ def test_uncompiled_code_gives_the_compiled_result():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     plain = subprocess.check_output([sys.executable, "-W", "error", "-c", program], env=environment)
     assert json.loads(plain) == testbed.run(testbed.load_scenario("fim3", keys))
+
+
+def test_the_sequence_number_wraps_unnoticed(tmp_path):
+    scenario = testbed.load_scenario("fim3", KEYS | {"slots": 400})
+    summary, jobs, packets = traced(scenario, tmp_path / "plain")
+    with patch("testbed.nodes.radio_node.build_mac", near_the_wrap):
+        wrapped, wrapped_jobs, wrapped_packets = traced(scenario, tmp_path / "wrapped", "sim-radio")
+    assert (wrapped_jobs, wrapped_packets) == (jobs, packets)
+    assert wrapped["radio"]["intact_jobs"] == summary["jobs"]["delivered"] > 200

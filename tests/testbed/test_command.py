@@ -105,7 +105,12 @@ def test_nothing_is_overwritten_unasked(file, tmp_path):
     assert command(*short, "--out", out, "--seed", 2).exit_code == command("init", file).exit_code == 2
     assert {path: path.read_bytes() for path in out.iterdir()} == before
     assert command(*short, "--out", out, "--overwrite").exit_code == 0
-    assert {path.name for path in out.iterdir()} == {"summary.json", "scenario.toml", "notes.txt"}
+    assert {path.name for path in out.iterdir()} == {
+        "summary.json",
+        "details.json",
+        "scenario.toml",
+        "notes.txt",
+    }
 
 
 def test_names_stay_text(file, tmp_path):

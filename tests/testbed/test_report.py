@@ -81,9 +81,8 @@ def test_two_runs_side_by_side_with_names_that_stay_text(opened, tmp_path):
     )
     assert page.locator("body img, svg text a").count() == 0
     # The compiled loop and the radios drew the same bursts until the runs parted.
-    timelines = page.evaluate(
-        "[...document.querySelectorAll('.plotly-graph-div')].slice(10, 12).map(d => d.data.map(t => [t.name, t.x.slice(0, 30)]))"
-    )
+    plots = "[...document.querySelectorAll('.plotly-graph-div')].slice(10, 12)"
+    timelines = page.evaluate(f"{plots}.map(plot => plot.data.map(line => [line.name, line.x.slice(0, 30)]))")
     assert timelines[0] == timelines[1] and len(timelines[0]) == 6
 
 

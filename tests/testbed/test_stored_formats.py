@@ -1,0 +1,51 @@
+"""What each release wrote, in tests/stored. These files are never changed: every later release reads them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import testbed
+from tests.support import command, read_csv
+from tests.testbed.test_captures import dissected, needs_tshark
+
+STORED = Path(__file__).parents[1] / "stored" / "1"
+
+
+def test_a_run_repeats_from_its_scenario(tmp_path):
+    summary = testbed.run(testbed.load_scenario(STORED / "run" / "scenario.toml"), out=tmp_path, trace=True)
+    stored = json.loads((STORED / "run" / "summary.json").read_text())
+    assert summary.keys() >= stored.keys() - {"radio"} and summary["jobs"] == stored["jobs"]
+    assert summary["net_utility"] == pytest.approx(stored["net_utility"])
+    assert all(
+        read_csv(tmp_path / name) == read_csv(STORED / "run" / name) for name in ("jobs.csv", "slots.csv")
+    )
+
+
+def test_a_testbed_scenario_with_a_policy_of_its_own_loads_and_runs():
+    scenario = testbed.load_scenario(STORED / "testbed" / "scenario.toml")
+    assert scenario.node_specs[1].device == "serial=2"
+    assert testbed.run(scenario, backend="paced")["jobs"]["delivered"] > 0
+
+
+@pytest.mark.parametrize("name", ["run", "sweep"])
+def test_results_give_a_report(name, tmp_path):
+    shutil.copytree(STORED / name, tmp_path / name)
+    assert command("report", tmp_path / name).exit_code == 0
+    assert "of the optimum" in (tmp_path / name / "report.html").read_text()
+
+
+def test_a_recording_decodes():
+    meta = STORED / "run" / "iq.sigmf-meta"
+    labels = [note["core:label"] for note in json.loads(meta.read_text())["annotations"]]
+    decoded = command("decode", meta).stdout
+    assert len(labels) > 2 and all(label in decoded for label in labels if label != "energy")
+
+
+@needs_tshark
+def test_today_s_dissector_reads_a_capture(tmp_path):
+    shutil.copy(STORED / "run" / "air.pcapng", tmp_path)
+    shutil.copy(Path(testbed.__file__).with_name("captures") / "intentmac.lua", tmp_path)
+    slots = [packet["slot"] for packet in dissected(tmp_path, "kind", "slot") if packet["kind"] == "6"]
+    assert slots == [row["slot"] for row in read_csv(STORED / "run" / "slots.csv")]
