@@ -8,7 +8,7 @@ from mac.job_queue import is_queued, release, report_on
 from mac.state import Flow, Link, Mac, Node
 
 _NODE_MEMORY = "held doubts serving job_flow clock_rings clock_slots rival_weight countdown failures memory"
-_FLOW_MEMORY = "tokens delay_debt service_rate price deadline_share limit last_expiry memory"
+_FLOW_MEMORY = "tokens delay_debt service_rate price deadline_share limit last_expiry drops_began rest memory"
 
 
 def stop(mac: Mac, node: Node, slot: int) -> None:

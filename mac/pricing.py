@@ -4,6 +4,8 @@ In the paper a queue is both the price and the buffer, so a short deadline force
 price is U' of the measured service rate, and the queue only holds what can be sent in time.
 """
 
+import math
+
 from mac.jit import rule
 from mac.job_queue import link_backlog, waiting_time
 from mac.state import Flow, Mac, Node
@@ -14,7 +16,7 @@ HORIZON = 125  # super slots over which service is averaged, and the most that a
 _LEAST_SHARE, _MOST_SHARE, _LONG_WAIT = 0.12, 0.84, 0.6
 _SHARE_STEP, _SHARE_DECAY = 0.0013, 0.98
 _LEAST_QUEUE = 0.9  # of a super slot, for the whole link, so that one that has had no service can win some
-_REST = 5  # deadlines after a drop for which that does not hold
+_LONGEST_REST = 6  # deadlines without that, after drops that keep coming back
 _FULL = 0.8  # of the limit
 
 
@@ -41,10 +43,20 @@ def _review(mac: Mac, flow: Flow, slot: int) -> None:
         flow.deadline_share = min(flow.deadline_share + _SHARE_STEP, _MOST_SHARE)
     slots = flow.deadline_share * min(flow.deadline, HORIZON * settings.super_slot)
     limit = slots * flow.service_rate
-    if slot - flow.last_expiry > _REST * flow.deadline:
+    if not _rests(flow, slot):
         others = link_backlog(mac, flow.link) - flow.backlog
         limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots) - others, flow.packets)
     flow.limit = min(limit, max(settings.V * flow.utility_weight, flow.packets))
+
+
+@rule
+def _rests(flow: Flow, slot: int) -> bool:
+    """A first spell of drops may be bad luck. Each one that follows soon after costs a longer rest."""
+    since = flow.last_expiry - flow.drops_began
+    if since > flow.deadline:
+        flow.rest = min(flow.rest + 2, _LONGEST_REST) if since < (flow.rest + 4) * flow.deadline else 0
+        flow.drops_began = flow.last_expiry
+    return slot - flow.last_expiry < flow.rest * flow.deadline
 
 
 @rule
@@ -54,18 +66,29 @@ def _backlog_price(flow: Flow) -> float:
 
 
 @rule
+def _urgency(mac: Mac, flow: Flow, slot: int) -> float:
+    """It passes the drop penalty β early enough for a lone job to have several chances at a super slot."""
+    waited = waiting_time(mac, flow, slot)
+    lateness = (waited + min(2 * mac.settings.super_slot, waited / 2)) / flow.deadline
+    return 2.5 * mac.settings.drop_penalty * lateness**7
+
+
+@rule
 def packet_worth(mac: Mac, flow: Flow, slot: int) -> float:
-    """w_mi: the price, and a term that passes the drop penalty β just before the oldest job is due."""
-    lateness = waiting_time(mac, flow, slot) / flow.deadline
-    return _backlog_price(flow) + 2.5 * mac.settings.drop_penalty * lateness**7
+    """w_mi."""
+    return _backlog_price(flow) + _urgency(mac, flow, slot)
 
 
 @rule
 def link_worth(mac: Mac, link: int, slot: int, leaving: int) -> float:
-    """w_i for a super slot that begins at `slot`, before which the link can still send `leaving` packets."""
+    """w_i for a super slot that begins at `slot`, before which the link can still send `leaving` packets.
+
+    A link that would leave most of it empty is worth less, but a deadline is discounted less than a price.
+    """
     backlog = link_backlog(mac, link)
+    used = min(max(backlog - leaving, 0.1) / mac.settings.super_slot, 1.0)
     first, heaviest = mac.links[link].first_flow, 0.0
     for row in range(first, first + mac.settings.job_types if backlog else first):
-        flow = mac.flows[row]
-        heaviest = max(heaviest, _backlog_price(flow) if leaving else packet_worth(mac, flow, slot))
-    return heaviest * min(max(backlog - leaving, 0.1) / mac.settings.super_slot, 1.0)
+        urgency = 0.0 if leaving else _urgency(mac, mac.flows[row], slot)
+        heaviest = max(heaviest, used * _backlog_price(mac.flows[row]) + math.sqrt(used) * urgency)
+    return heaviest

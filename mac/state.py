@@ -98,6 +98,8 @@ class Flow(Record):
     deadline_share: float = 0.42
     limit: float  # of Q
     last_expiry: int = -NEVER
+    drops_began: int = -NEVER  # the latest spell of them
+    rest: int  # in deadlines
 
     memory: float  # for a user's policy
 

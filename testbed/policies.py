@@ -108,17 +108,19 @@ def _tuned(situation: Situation) -> Policy:
 
 
 def _typical_price(situation: Situation, rivals: float) -> float:
-    """The mean U'(x), if a link shares the air with half its rivals and its flows share alike."""
-    prices = []
-    for loads, weights in zip(
-        zip(*situation.loads, strict=True), zip(*situation.weights, strict=True), strict=True
-    ):
-        active = [weight for load, weight in zip(loads, weights, strict=True) if load]
-        rate = min(sum(loads), 1 / (1 + rivals / 2)) / max(len(active), 1)
-        prices += [
-            marginal_utility(rate, weight, situation.spec.utility.scale, situation.alpha) for weight in active
+    """U'(x) for the average packet, if a link shares the air with half its rivals, and its flows alike."""
+    value = packets = 0.0
+    for link in range(len(situation.network.links)):
+        flows = [
+            (loads[link], weights[link])
+            for loads, weights in zip(situation.loads, situation.weights, strict=True)
+            if loads[link]
         ]
-    return max(statistics.fmean(prices or [1]), 1e-200)
+        rate = min(sum(load for load, _ in flows), 1 / (1 + rivals / 2)) / max(len(flows), 1)
+        scale = situation.spec.utility.scale
+        value += rate * sum(marginal_utility(rate, weight, scale, situation.alpha) for _, weight in flows)
+        packets += rate * len(flows)
+    return max(value / packets if packets else 1, 1e-200)
 
 
 def _q_csma(situation: Situation) -> Policy:

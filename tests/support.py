@@ -5,7 +5,7 @@ import random
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import combinations
 from pathlib import Path
 
@@ -14,7 +14,12 @@ from typer.testing import CliRunner
 
 import testbed
 from phy.helpers import GNU_RADIO, find
+from sim_backend.radio import Air, SimulatedRadio
+from testbed.backends.radios import RadioBackend
 from testbed.cli.main import app
+from testbed.nodes.group import NodeGroup
+from testbed.nodes.harness import Harness
+from testbed.nodes.messages import Taps
 from testbed.scenario.load import from_document
 
 INTENTMAC = Path(sys.executable).with_name("intentmac")
@@ -151,6 +156,12 @@ def read_csv(path):
 def traced(scenario, folder, backend="sim", **options):
     summary = testbed.run(scenario, backend=backend, out=folder, trace=True, **options)
     return summary, read_csv(folder / "jobs.csv"), read_csv(folder / "slots.csv")
+
+
+def on_wrapped_radios(scenario, wrap):
+    air, nodes = Air(scenario.network.gains_db, scenario.faults), range(len(scenario.network.nodes))
+    radios = {Harness(ExitStack(), scenario, n, Taps(), Path()): wrap(SimulatedRadio(air, n)) for n in nodes}
+    return RadioBackend(scenario, [NodeGroup(scenario, radios).begin()])
 
 
 def command(*arguments):

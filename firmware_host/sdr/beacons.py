@@ -72,6 +72,7 @@ class BeaconRadio(RadioWrapper):
         for super_slot in range(start, end):
             self.send([], super_slot * period + self._window(0, self._plan.windows).start)
             self._hear_beacons_before(super_slot * period + period // 2)
+        self.inner.take_events()  # being without the time is no trouble yet
         self.send([], self._window(end, self._plan.windows).start)
 
     def send(self, bursts: Sequence[Burst], until: int) -> None:

@@ -26,6 +26,7 @@ LEAST_WINDOW = _RELEASE_SLOT + 1 + 2 * len(_FILL_SHARES)
 _STAY_OFFSET = 1.5
 _MOST_STAYING = 0.92  # or a heavy holder would keep out lighter rivals that outweigh it together
 _CLOCK_RATE = 0.35  # of a holder of weight 1, in each mini-slot
+_LEAST_RANKED = 4  # in fewer mini-slots, rivals of like weight would collide every time
 _OBSERVATIONS = 32
 _CHALLENGE_MARGIN = 1.5
 
@@ -145,6 +146,8 @@ def _bid_for_a_gap(policy: Tuned, mac: Mac, node: Node, step: Step, slot: int) -
     """With Gumbel noise on the scores, a link comes first with odds of about its weight to the `priority`."""
     top = 4 + policy.priority + 0.8 * math.log((1 + policy.rivals) / 5)
     span, best = 6 + policy.priority, -math.inf
+    # Rivals that are still here in the last exchange may have tied twice, at either end of the scale.
+    ranked = step.window >= _LEAST_RANKED and step.exchange < len(_FILL_SHARES)
     for row in range(node.first_link, node.end_link):
         link = mac.links[row]
         if link.weight > 0 and not link.refused:
@@ -155,4 +158,5 @@ def _bid_for_a_gap(policy: Tuned, mac: Mac, node: Node, step: Step, slot: int) -
             score += 0.5 if _was_holder(policy, mac, row) else -policy.courtesy if node.crowded else 0.0
             if score > best:
                 best = score
-                bid(node, row, min(int(max(top - score, 0.0) / span * step.window), step.window - 1))
+                place = max(top - score, 0.0) / span if ranked else draw
+                bid(node, row, min(int(place * step.window), step.window - 1))

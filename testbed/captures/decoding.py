@@ -1,5 +1,6 @@
 """`intentmac decode`: the receiver, run over a SigMF recording."""
 
+import json
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -40,6 +41,8 @@ def decode_recording(path: Path, modulation: str | None) -> Iterator[dict[str, A
 
 def _open(path: Path) -> Any:
     try:
+        if path.suffix == ".sigmf-meta":
+            json.loads(path.read_bytes())  # the library would leave a damaged file open
         with warnings.catch_warnings(action="ignore"):
             recording = sigmffile.fromfile(str(path), skip_checksum=True)
         usable = recording.is_complex_data and recording.get_global_field("core:num_channels", 1) == 1

@@ -7,13 +7,10 @@ from mac.events import EventKind
 from phy import frames
 from phy.frames import FrameKind
 from phy.radio import Heard, RadioWrapper, Sensed
-from sim_backend.radio import Air, SimulatedRadio
 from testbed.backends.compiled import CompiledBackend
-from testbed.backends.radios import RadioBackend, from_group
-from testbed.nodes.group import NodeGroup
 from testbed.results.ledger import Ledger
 from testbed.schedule import Stride, strides
-from tests.support import MODES, mode_name, scenario_of
+from tests.support import MODES, mode_name, on_wrapped_radios, scenario_of
 
 
 class Deaf(RadioWrapper):
@@ -36,9 +33,8 @@ def lone_link(loses, outages=()):
         mac={"V": 50, "super_slot": 4},
         faults={"outages": list(outages)},
     )
-    air = Air(scenario.network.gains_db, scenario.faults)
-    radios = {node: Deaf(SimulatedRadio(air, node), scenario.network_id, loses) for node in (0, 1)}
-    backend, ledger = RadioBackend(scenario, [from_group(NodeGroup(scenario, radios))]), Ledger(scenario)
+    backend = on_wrapped_radios(scenario, lambda radio: Deaf(radio, scenario.network_id, loses))
+    ledger = Ledger(scenario)
     logs = [backend.advance(stride) for stride in strides(scenario, backend.longest_stride)]
     ending = backend.finish(500)
     events = np.concatenate([*logs, ending.events])

@@ -86,8 +86,8 @@ def test_tuned_on_networks_that_it_was_not_tuned_on(seed):
 
 def test_a_link_learns_the_summed_weight_of_the_holders_round_it():
     def estimate(leaves):
-        rates = {f"l{leaf}": 1 for leaf in range(1, leaves + 1)}
-        jobs = [{"name": "job", "size": 1, "deadline": 200, "rate": rates}]
+        rates = {f"l{leaf}": 3 for leaf in range(1, leaves + 1)}
+        jobs = [{"name": "job", "size": 1, "deadline": 200, "rate": rates, "arrivals": "poisson"}]
         scenario = scenario_of(
             slots=40_000,
             network={"generate": {"kind": "star", "links": leaves + 1}},
@@ -101,6 +101,22 @@ def test_a_link_learns_the_summed_weight_of_the_holders_round_it():
         return statistics.median(ratios)
 
     assert [estimate(leaves) for leaves in (2, 8)] == pytest.approx([0.7, 0.7], abs=0.3)
+
+
+@pytest.mark.parametrize("deadline", [40, 60, 200])
+def test_a_lone_urgent_job_gets_through_beside_a_saturated_link(deadline):
+    jobs = [
+        {"name": "urgent", "size": 1, "deadline": deadline, "rate": {"ab": 0.005}},
+        {"name": "bulk", "size": 4, "deadline": 300, "rate": {"cb": 0.5}},
+    ]
+    urgent, _, _, bulk = testbed.run(testbed.load_scenario("hidden-pair", {"jobs": jobs}))["flows"]
+    assert urgent["jobs"]["dropped"] == urgent["jobs"]["refused"] == 0 < urgent["jobs"]["delivered"]
+    assert bulk["throughput"] > 0.93
+
+
+@pytest.mark.parametrize("window", [12, 16])
+def test_a_small_window_does_not_lock_rivals_in_collisions(window):
+    assert run_case(("clique4", {"slots": 20_000, "mac.window": window}, "")).ratio > 0.9
 
 
 def test_tdma_gives_a_clique_equal_turns():

@@ -2,8 +2,7 @@
 
 import random
 from collections import Counter
-from contextlib import ExitStack, suppress
-from pathlib import Path
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -15,16 +14,13 @@ from firmware_host.kiss.framing import Deframer, unwrap
 from phy.frames import Frame, FrameKind, describe, encode
 from phy.loopback.port import LoopbackPort
 from phy.radio import Heard, RadioError, RadioWrapper, Sensed
-from sim_backend.radio import Air, SimulatedRadio
 from testbed.applications.ip import parse_packet
-from testbed.backends.radios import RadioBackend
-from testbed.nodes.group import NodeGroup
-from testbed.nodes.harness import Harness
-from testbed.nodes.messages import Answer, Extras, Job, MessageError, Order, ReportHead, Taps, build, parse
+from testbed.nodes.messages import Answer, Extras, Job, MessageError, Order, ReportHead, build, parse
 from testbed.nodes.peer import Peer
 from testbed.nodes.report import EVENT_ROW, FLOW_ROW
 from testbed.nodes.server import NodeServer
 from testbed.schedule import strides
+from tests.support import on_wrapped_radios
 
 
 def damaged(rng, data):
@@ -118,12 +114,7 @@ class Eavesdropping(RadioWrapper):
 
 
 def run_hearing(scenario, frames):
-    air, nodes = Air(scenario.network.gains_db, scenario.faults), range(len(scenario.network.nodes))
-    radios = {
-        Harness(ExitStack(), scenario, n, Taps(), Path()): Eavesdropping(SimulatedRadio(air, n), frames)
-        for n in nodes
-    }
-    backend = RadioBackend(scenario, [NodeGroup(scenario, radios).begin()])
+    backend = on_wrapped_radios(scenario, lambda radio: Eavesdropping(radio, frames))
     events = np.concatenate([backend.advance(stride) for stride in strides(scenario, 8)])
     return events, backend.finish(scenario.spec.slots).report["radio"]["foreign_frames"]
 

@@ -8,6 +8,7 @@ import testbed
 from mac.events import Event, EventKind
 from mac.jit import columns, table
 from testbed.backends.compiled import CompiledBackend
+from testbed.optimum.solve import find_optimum
 from testbed.results.ledger import Ledger
 from testbed.results.summary import summarise
 from tests.support import scenario_of, traced
@@ -62,7 +63,7 @@ def test_a_job_that_went_missing_fails_the_run():
     scenario, ledger = ledger_after([])
     ledger.offer(np.ones((1, 3), np.uint8))
     with pytest.raises(testbed.RunError, match="do not add up"):
-        summarise(scenario, "sim", ledger, CompiledBackend(scenario).finish(1))
+        summarise(scenario, "sim", ledger, CompiledBackend(scenario).finish(1), find_optimum(scenario))
 
 
 def test_a_stopped_node_loses_its_jobs_and_comes_back(tmp_path):
