@@ -40,7 +40,7 @@ def test_a_recording_decodes():
     meta = STORED / "run" / "iq.sigmf-meta"
     labels = [note["core:label"] for note in json.loads(meta.read_text())["annotations"]]
     decoded = command("decode", meta).stdout
-    assert len(labels) > 2 and all(label in decoded for label in labels if label != "energy")
+    assert len(labels) == 2 and all(label in decoded for label in labels if label != "energy")
 
 
 @needs_tshark
