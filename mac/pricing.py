@@ -17,6 +17,7 @@ _LEAST_SHARE, _MOST_SHARE, _LONG_WAIT = 0.12, 0.84, 0.6
 _SHARE_STEP, _SHARE_DECAY = 0.0013, 0.98
 _LEAST_QUEUE = 0.9  # of a super slot, for the whole link, so that one that has had no service can win some
 _LONGEST_REST = 6  # deadlines without that, after drops that keep coming back
+_LONG_MEMORY = 100  # deadlines
 _FULL = 0.8  # of the limit
 
 
@@ -45,7 +46,10 @@ def _review(mac: Mac, flow: Flow, slot: int) -> None:
     limit = slots * flow.service_rate
     if not _rests(flow, slot):
         others = link_backlog(mac, flow.link) - flow.backlog
-        limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots) - others, flow.packets)
+        least = min(_LEAST_QUEUE * settings.super_slot, slots)
+        # Where jobs are dropped, turns are rare, and each must be able to empty all the link's queues.
+        sharing = settings.job_types if slot - flow.last_expiry < _LONG_MEMORY * flow.deadline else 1
+        limit = max(limit, min(least - others, least / sharing), flow.packets)
     flow.limit = min(limit, max(settings.V * flow.utility_weight, flow.packets))
 
 

@@ -80,7 +80,10 @@ def network(summary: Document, details: Document) -> go.Figure:
 def throughput(summary: Document) -> go.Figure:
     rates = dict(list(by_link(summary, "throughput").items())[:_MOST_BARS])
     plot = figure(
-        320, xaxis={"type": "category", "title": "link"}, yaxis={"title": "packets per slot"}, showlegend=True
+        320,
+        xaxis={"type": "category", "title": "link", "tickangle": -90 * (len(rates) > 12)},
+        yaxis={"title": "packets per slot"},
+        showlegend=True,
     )
     plot.add_bar(x=list(map(label, rates)), y=list(rates.values()), name="delivered")
     if summary["optimum"]["solved"]:
@@ -153,45 +156,41 @@ def _link_axis(details: Document) -> dict[str, Any]:
 
 
 def _rows_height(details: Document) -> int:
-    return min(120 + 22 * len(details["links"]), 760)
+    return min(170 + 22 * len(details["links"]), 760)
 
 
 def activity(details: Document) -> go.Figure:
     sent = np.reshape(details["sent"], (len(details["links"]), len(details["delays"]), -1)).sum(axis=1)
     shares = np.diff(sent, prepend=0) / np.diff(details["slots"], prepend=0)
     plot = figure(_rows_height(details), xaxis={"title": "slot"}, yaxis=_link_axis(details))
-    bar = {"title": {"text": "share of<br>slots"}}
+    bar = {"title": {"text": "share of<br>slots"}, "nticks": 3}
     return plot.add_heatmap(
         z=shares.round(2).tolist(), x=[0, *details["slots"]], zmin=0, colorscale="Blues", colorbar=bar
     )
 
 
 def timeline(details: Document) -> go.Figure:
-    milliseconds = 1e3 / details["sample_rate"]
-    height, first = _rows_height(details), [0, 40 * details["slot_ticks"] * milliseconds]
+    milliseconds, height = 1e3 / details["sample_rate"], _rows_height(details)
+    shown = [0, 40 * details["slot_ticks"] * milliseconds]
     plot = figure(
-        height, xaxis={"title": "time (ms)", "range": first}, yaxis=_link_axis(details) | {"fixedrange": True}
+        height, xaxis={"title": "time (ms)", "range": shown}, yaxis=_link_axis(details) | {"fixedrange": True}
     )
-    width = max(0.6 * (height - 100) / len(details["links"]), 1)
     for index, kind in enumerate(sorted(FrameKind, key=lambda kind: kind != FrameKind.DATA)):
-        if bursts := [(tick, link) for tick, own_kind, link in details["bursts"] if own_kind == kind]:
-            length = details["window_ticks"][kind.name]
-            x = [
-                at
-                for tick, _ in bursts
-                for at in (
-                    round(tick * milliseconds, 4),
-                    round((tick + 0.95 * length) * milliseconds, 4),
-                    None,
-                )
-            ]
-            y = [at for _, link in bursts for at in (link, link, None)]
-            line = {
-                "width": min(width, 14),
-                "color": "#9ecae1" if kind == FrameKind.DATA else COLOURS[index],
-                "simplify": False,
-            }
-            plot.add_scatter(x=x, y=y, mode="lines", line=line, name=kind.name, hoverinfo="name+x")
+        x: list[float | None] = []
+        y: list[float | None] = []
+        # As outlines, which still show when a mini-slot is thinner than a pixel.
+        for tick, _, link in (burst for burst in details["bursts"] if burst[1] == kind):
+            start, end = (
+                round(at * milliseconds, 3) for at in (tick, tick + details["window_ticks"][kind.name])
+            )
+            x += [start, start, end, end, None]
+            y += [link - 0.375, link + 0.375, link + 0.375, link - 0.375, None]
+        if x:
+            colour = "#9ecae1" if kind == FrameKind.DATA else COLOURS[index]
+            line = {"width": 0.7, "color": "white" if kind == FrameKind.DATA else colour}
+            plot.add_scatter(
+                x=x, y=y, mode="lines", fill="toself", fillcolor=colour, line=line, name=kind.name
+            )
     return plot
 
 
@@ -206,22 +205,8 @@ def airtime(summary: Document) -> go.Figure:
         "control": shares["control"],
         "turnarounds": shares["turnaround"],
     }
-    plot = figure(
-        170,
-        barmode="stack",
-        xaxis={"tickformat": ".0%", "range": [0, 1]},
-        yaxis={"visible": False},
-        legend_traceorder="normal",
+    plot = figure(210, xaxis={"tickformat": ".0%", "range": [0, 1.1]}, yaxis={"autorange": "reversed"})
+    labels = [f"{share:.1%}" for share in parts.values()]
+    return plot.add_bar(
+        x=list(parts.values()), y=list(parts), orientation="h", text=labels, textposition="outside"
     )
-    for (name, share), colour in zip(
-        parts.items(), (COLOURS[0], COLOURS[3], "#ddd", COLOURS[1], COLOURS[4]), strict=True
-    ):
-        plot.add_bar(
-            x=[share],
-            y=[0],
-            orientation="h",
-            name=f"{name}: {share:.1%}",
-            marker={"color": colour},
-            hoverinfo="name",
-        )
-    return plot

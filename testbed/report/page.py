@@ -12,7 +12,7 @@ body { margin: 1.5rem auto; padding: 0 1rem; max-width: 78rem }
 h1, th, td { overflow-wrap: anywhere }
 h2 { font-size: 1.15rem; margin: 2rem 0 0.2rem; border-bottom: 1px solid #ddd }
 p { margin: 0.3rem 0; color: #555 }
-.columns { display: grid; grid-auto-flow: column; grid-auto-columns: minmax(0, 1fr); gap: 1.5rem }
+.two { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 1.5rem }
 .cards { display: flex; flex-wrap: wrap; gap: 0.8rem; margin: 0.6rem 0 }
 .card { border-left: 5px solid #2ca02c; background: #f6f6f6; padding: 0.5rem 1rem }
 .card.bad { border-color: #d62728 } .card.plain { border-color: #888 }
@@ -53,9 +53,9 @@ def plot(figure: go.Figure) -> Markup:
 
 
 def columns(parts: Iterable[Markup]) -> Markup:
-    return Markup('<div class="columns">{}</div>').format(
-        Markup().join(Markup("<div>{}</div>").format(part) for part in parts)
-    )
+    """Plots take their width as the page loads, so the grid cannot wait to see how many columns come."""
+    cells = [Markup("<div>{}</div>").format(part) for part in parts]
+    return cells[0] if len(cells) == 1 else Markup('<div class="two">{}</div>').format(Markup().join(cells))
 
 
 def cards(entries: Iterable[tuple[str, str, bool | None]]) -> Markup:

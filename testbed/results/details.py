@@ -14,7 +14,7 @@ from testbed.timeline import window_ticks
 
 FORMAT_VERSION = 1
 SAMPLES = 200
-MOST_LINKS, _MOST_FLOWS, _MOST_BURSTS, _DELAY_BINS = 200, 400, 30_000, 100
+MOST_LINKS, _MOST_FLOWS, _MOST_BURSTS, _DELAY_BINS = 200, 400, 20_000, 100
 
 
 class Details:

@@ -80,6 +80,9 @@ def test_two_runs_side_by_side_with_names_that_stay_text(opened, tmp_path):
         page.locator("td").all_inner_texts()
     )
     assert page.locator("body img, svg text a").count() == 0
+    assert page.evaluate(
+        "[...document.querySelectorAll('.main-svg')].every(svg => svg.clientWidth < innerWidth / 2)"
+    )
     # The compiled loop and the radios drew the same bursts until the runs parted.
     plots = "[...document.querySelectorAll('.plotly-graph-div')].slice(10, 12)"
     timelines = page.evaluate(f"{plots}.map(plot => plot.data.map(line => [line.name, line.x.slice(0, 30)]))")
