@@ -174,11 +174,17 @@ class Page:
 
     def parts(self) -> Iterator[str]:
         yield "## What each part of `tuned` gives"
-        yield "One part is taken away at a time, with no retuning. The deadline is 500, with 2 seeds."
-        yield table(
-            ["variant", *BENCHMARKS],
-            ([name, *cells(self.on_benchmarks({}, name, SEEDS[:2]))] for name in VARIANTS),
+        yield (
+            "One part is taken away at a time, with no retuning. The benchmarks have 2 seeds. The last columns "
+            "are over the first 30 of the conflict graphs above, for 50,000 slots."
         )
+        rows = []
+        for name in VARIANTS:
+            cases = [("fim3", random_keys(seed) | {"slots": 50_000}, name) for seed in UNSEEN_SEEDS[:30]]
+            runs = list(self._pool.map(run_case, cases))
+            worst = f"{min(run.ratio for run in runs):.3f}", f"{min(run.least_share for run in runs):.2f}"
+            rows.append([name, *cells([*self.on_benchmarks({}, name, SEEDS[:2]), runs]), *worst])
+        yield table(["variant", *BENCHMARKS, "random, mean", "worst", "least share of a link"], rows)
 
     def outside_check(self) -> Iterator[str]:
         yield "## Q-CSMA on its own grid"

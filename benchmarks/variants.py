@@ -39,13 +39,13 @@ def _one_fill(scenario: Scenario) -> Scenario:
 
 
 def _priced_by_queue(scenario: Scenario) -> Scenario:
-    settings = scenario.settings._replace(V=scenario.spec.jobs[0].deadline / 15)
+    settings = scenario.settings._replace(V=min(job.deadline for job in scenario.spec.jobs) / 15)
     return replace(scenario, policy=PricedByQueue(*_tuned(scenario)), settings=settings)
 
 
 VARIANTS: dict[str, Callable[[Scenario], Scenario]] = {
     "all of `tuned`": lambda scenario: scenario,
-    "the paper's admission, and Q / V as the price (V = 33)": _priced_by_queue,
+    "the paper's admission, and Q / V as the price (V = deadline / 15)": _priced_by_queue,
     "one chain": _with(chains=1),
     "holders stay regardless of weight": _with(steepness=0.0),
     "one long exchange to fill gaps, not three": _one_fill,

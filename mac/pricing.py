@@ -13,7 +13,7 @@ from mac.utility import marginal_utility
 
 HORIZON = 125  # super slots over which service is averaged, and the most that a queue is sized for
 # A queue may hold the service of this share of its deadline. The share shrinks while jobs wait long.
-_LEAST_SHARE, _MOST_SHARE, _LONG_WAIT = 0.12, 0.84, 0.6
+_LEAST_SHARE, _MOST_SHARE, _LONG_WAIT = 0.12, 0.84, 0.55
 _SHARE_STEP, _SHARE_DECAY = 0.0013, 0.98
 _LEAST_QUEUE = 0.9  # of a super slot, for the whole link, so that one that has had no service can win some
 _LONGEST_REST = 6  # deadlines without that, after drops that keep coming back

@@ -28,7 +28,7 @@ _MOST_STAYING = 0.92  # or a heavy holder would keep out lighter rivals that out
 _CLOCK_RATE = 0.35  # of a holder of weight 1, in each mini-slot
 _LEAST_RANKED = 4  # in fewer mini-slots, rivals of like weight would collide every time
 _OBSERVATIONS = 32
-_CHALLENGE_MARGIN = 1.5
+_CHALLENGE_MARGIN = 2.0
 
 
 class Tuned(NamedTuple):
