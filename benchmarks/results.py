@@ -148,7 +148,7 @@ class Page:
 
     def deadlines(self) -> Iterator[str]:
         yield "## Utility against deadline, and the paper's trade-off"
-        yield "On `grid24`, with 2 seeds. On the right the deadline is 2000."
+        yield "On `grid24`, with 2 seeds. On the right the deadline is 2000. The left is cut off at 0."
         figure = Figure(figsize=(9, 3.6), layout="constrained")
         left, right = figure.subplots(1, 2)
         deadlines, vs = [50, 100, 200, 500, 1000, 2000, 5000], [3, 5, 8, 12, 20, 30, 50]
@@ -157,7 +157,11 @@ class Page:
                 ("grid24", {"mac.policy": policy, "jobs.deadline": deadline}, "") for deadline in deadlines
             ]
             left.semilogx(
-                deadlines, [mean(runs) for runs in self.seeded(cases, SEEDS[:2])], "o-", label=policy
+                deadlines,
+                [mean(runs) for runs in self.seeded(cases, SEEDS[:2])],
+                "o-",
+                label=policy,
+                zorder=2 + (policy == "tuned"),
             )
         for slots in (4, 8, 16, 32):
             keys = {"mac.policy": "paper", "jobs.deadline": 2000, "mac.super_slot": slots}
@@ -169,14 +173,15 @@ class Page:
             axes.minorticks_off()
             axes.grid(alpha=0.3)
             axes.legend(fontsize="small")
+        left.set_ylim(0, 1.03)
         figure.savefig(DOCS / "deadlines.png", dpi=110)
         yield "![Utility against deadline, and against V and T](deadlines.png)"
 
     def parts(self) -> Iterator[str]:
         yield "## What each part of `tuned` gives"
         yield (
-            "One part is taken away at a time, with no retuning. The benchmarks have 2 seeds. The last columns "
-            "are over the first 30 of the conflict graphs above, for 50,000 slots."
+            "One part is taken away at a time, with no retuning. The benchmarks have 2 seeds. "
+            "The last columns are over the first 30 of the conflict graphs above, for 50,000 slots."
         )
         rows = []
         for name in VARIANTS:
@@ -191,7 +196,7 @@ class Page:
         yield (
             "Unit jobs, no admission or deadline, T = 1, W = 48, α = 0.1, and 100,000 slots. "
             "The reference is a separate simulation in which links hear each other directly, and is not "
-            "the Q-CSMA paper's own result."
+            "the Q-CSMA paper's own result. Here a CLEAR stands in for that hearing."
         )
         reference = {0.5: 8, 0.8: 57, 0.9: 215}
         grid = self.seeded([("fim3", q_csma_grid(load), "") for load in reference])

@@ -36,7 +36,7 @@ def node(
 
 @app.command(name="keys")
 def make_keys(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Make the keys with which nodes on other hosts know their controller."""
+    """Make the keys for nodes on other hosts."""
     with exit_statuses():
         from testbed.nodes.keys import create_keys
 
@@ -78,7 +78,7 @@ def survey(
     speed: options.Speed = 1.0,
     air: options.Air = None,
 ) -> None:
-    """Have the nodes send in turn, and write the scenario with who hears whom as its network."""
+    """Find who hears whom, and write that as a scenario."""
     with exit_statuses():
         from testbed import surveying
         from testbed.backends.options import Options
@@ -98,7 +98,7 @@ def survey(
 
 @app.command()
 def doctor() -> None:
-    """Say which Python has GNU Radio, UHD and SoapySDR, or how to install them."""
+    """Look for GNU Radio, UHD and SoapySDR."""
     with exit_statuses():
         from testbed.cli.doctor import show_libraries
 

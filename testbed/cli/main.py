@@ -91,7 +91,7 @@ def check(
     assignments: options.Set = None,
     optimum_seconds: options.OptimumSeconds = 20.0,
 ) -> None:
-    """Validate a scenario, and print its optimum, the paper's bounds, ε and warnings."""
+    """Validate a scenario, and print its optimum and the paper's bounds."""
     with exit_statuses():
         from testbed.cli.tables import show_bounds
 
@@ -103,7 +103,7 @@ def init(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml"),
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write a commented scenario to start from; for FILE.py a policy, and for FILE.grc a channel."""
+    """Write an example: a scenario, a .py policy or a .grc channel."""
     with exit_statuses():
         template = Path(__file__).parents[2] / _TEMPLATES.get(file.suffix.lower(), _TEMPLATES[".toml"])
         write_new(file, template.read_bytes(), overwrite)

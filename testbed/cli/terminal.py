@@ -1,8 +1,10 @@
 """Messages, progress and exit statuses. Nothing that is printed is read as markup."""
 
+import io
 import logging
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,6 +54,8 @@ class _Notices(logging.Handler):
 @contextmanager
 def exit_statuses() -> Iterator[None]:
     """Run a command's body, showing the library's notices, and turn its failures into statuses."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may be beyond the terminal's encoding
     logger, notices = logging.getLogger("intentmac"), _Notices()
     logger.setLevel(logging.INFO)
     logger.addHandler(notices)

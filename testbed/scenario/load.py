@@ -58,6 +58,8 @@ def _toml_cure(text: str, error: str) -> str:
         return "Write a number with a decimal point, and no comma."
     if re.search(r"=\s*[\d.]+\s*[a-zA-Zµ]", line):
         return 'Put a quantity with a unit in quotes, as in "2 ms".'
+    if "\xa0" in line:
+        return "Replace the line's non-breaking space with a plain one."
     return "`intentmac init` writes an example."
 
 

@@ -1,5 +1,7 @@
 import json
+import os
 import signal
+import subprocess
 
 import pytest
 
@@ -111,6 +113,11 @@ def test_nothing_is_overwritten_unasked(file, tmp_path):
         "scenario.toml",
         "notes.txt",
     }
+
+
+def test_a_terminal_that_is_only_ascii():
+    arguments = [INTENTMAC, "check", "fim3", "--set=name=Süd"]
+    assert b"S\\xfcd" in subprocess.check_output(arguments, env=os.environ | {"PYTHONIOENCODING": "ascii"})
 
 
 def test_names_stay_text(file, tmp_path):
