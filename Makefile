@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/intentmac run fim3
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .

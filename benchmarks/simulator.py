@@ -29,8 +29,9 @@ def measure(keys: dict[str, object], **environment: str) -> tuple[float, float]:
     return rate, memory
 
 
-def start_up() -> None:
+def start_up(policy: dict[str, object]) -> None:
     command = [str(Path(sys.executable).with_name("intentmac")), "run", "fim3", "--slots", "5000"]
+    command += ["--policy", str(policy["mac.policy"])]
     with tempfile.TemporaryDirectory() as cache:
         for which in ("first", "second"):
             start = time.perf_counter()
@@ -45,17 +46,19 @@ def start_up() -> None:
 
 
 def main() -> None:
-    policy: dict[str, object] = {"mac.policy": sys.argv[1] if len(sys.argv) > 1 else "paper"}
+    policy: dict[str, object] = {"mac.policy": sys.argv[1] if len(sys.argv) > 1 else "tuned"}
     measure(policy | {"slots": 8})  # so that no figure includes the compiler's memory
-    rate, memory = measure(policy | {"slots": 500_000})
-    print(f"grid24, 500,000 slots: {rate / 1e6:.2f} million link-slots/s, {memory:.0f} MiB")
-    long_rate, memory = measure(policy | {"slots": 5_000_000})
-    print(f"grid24, 5,000,000 slots: {long_rate / 1e6:.2f} million link-slots/s, {memory:.0f} MiB")
-    plain, _ = measure(policy | {"slots": 400}, NUMBA_DISABLE_JIT="1")
+    rate, memory = measure(policy | {"slots": 250_000})
+    print(f"grid24, 250,000 slots: {rate / 1e6:.2f} million link-slots/s, {memory:.0f} MiB")
+    long_rate, memory = measure(policy | {"slots": 2_500_000})
+    print(f"grid24, 2,500,000 slots: {long_rate / 1e6:.2f} million link-slots/s, {memory:.0f} MiB")
+    plain, _ = measure(policy | {"slots": 100}, NUMBA_DISABLE_JIT="1")
     print(f"grid24, uncompiled: {plain:,.0f} link-slots/s; compiled is {rate / plain:,.0f} times as fast")
-    large, memory = measure(policy | {"slots": 10_000, "network": LARGE})
+    large, memory = measure(policy | {"slots": 5000, "network": LARGE})
     print(f"10,000 links: {large / 1e6:.2f} million/s, {rate / large:.2f} times the cost, {memory:.0f} MiB")
-    start_up()
+    tenth, _ = measure(policy | {"slots": 5000, "network": LARGE, "network.generate.links": 1000})
+    print(f"1,000 links: {tenth / 1e6:.2f} million/s; 10,000 take {10 * tenth / large:.1f} times as long")
+    start_up(policy)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ class Options:
     air: Path | None = None
     keys: Path | None = None
     patience: float = 10.0
-    optimum_seconds: float = 20.0
+    optimum_seconds: float | None = None
     # No flag sets these.
     taps: Taps = field(default_factory=Taps, kw_only=True)
     check: Callable[[], None] = field(default=lambda: None, kw_only=True)  # raises after Ctrl-C
@@ -74,7 +74,7 @@ class Options:
             ("iq_megabytes", 0.01, 1e6),
             ("optimum_seconds", 0, 1e6),
         ):
-            if not least <= getattr(self, name) <= most:
+            if getattr(self, name) is not None and not least <= getattr(self, name) <= most:
                 raise InputError(f"--{name.replace('_', '-')}: give a number from {least:g} to {most:,.0f}.")
 
     @property

@@ -56,7 +56,7 @@ def run(
     air: options.Air = None,
     keys: options.Keys = None,
     patience: options.Patience = 10.0,
-    optimum_seconds: options.OptimumSeconds = 20.0,
+    optimum_seconds: options.OptimumSeconds = None,
 ) -> None:
     """Run a scenario."""
     with exit_statuses():
@@ -89,7 +89,7 @@ def check(
     source: options.Source,
     policy: options.Policy = None,
     assignments: options.Set = None,
-    optimum_seconds: options.OptimumSeconds = 20.0,
+    optimum_seconds: options.OptimumSeconds = None,
 ) -> None:
     """Validate a scenario, and print its optimum and the paper's bounds."""
     with exit_statuses():

@@ -25,7 +25,8 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is al
 Patience = Annotated[float, typer.Option(metavar="SECONDS", help="For a peer that is silent.")]
 Keys = Annotated[Path | None, typer.Option(metavar="DIR", help="From `intentmac keys`, for other hosts.")]
 OptimumSeconds = Annotated[
-    float, typer.Option(metavar="SECONDS", min=0, help="To find the optimum in; then it is only bounded.")
+    float | None,
+    typer.Option(metavar="SECONDS", min=0, help="To find the optimum in; then it is only bounded."),
 ]
 Speed = Annotated[float, typer.Option(metavar="X", help="virtual: of its clock; below 1 is slower.")]
 Air = Annotated[Path | None, typer.Option(metavar="DIR", help="virtual: keep its air here, to add faults.")]

@@ -97,7 +97,7 @@ def _radio_health(radio: Summary) -> Iterator[str]:
             yield f"Node {name}, with {node['bursts']:,} bursts: {', '.join(troubles)}."
 
 
-def show_bounds(scenario: Scenario, seconds: float) -> None:
+def show_bounds(scenario: Scenario, seconds: float | None) -> None:
     _show_setup(scenario)
     optimum = find_optimum(scenario, seconds)
     found = (

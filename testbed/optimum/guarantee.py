@@ -14,7 +14,7 @@ class Guarantee(NamedTuple):
     gap: float
 
 
-def theorem_4(scenario: Scenario, seconds: float) -> Guarantee:
+def theorem_4(scenario: Scenario, seconds: float | None) -> Guarantee:
     b = b1 = b2 = 0.0
     for config in (flow.config for flow in scenario.flows):
         arrivals, drops = config.max_arrivals * config.packets, config.drop_quota * config.packets

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.backends.options import Options
 from testbed.optimum.columns import generate_columns
 from testbed.optimum.demand import Demand, Floats
 from testbed.optimum.schedules import Graph, components, grow_clique, subgraph
 from testbed.scenario.resolve import Scenario
 
+_SECONDS, _LINKS_WORTH_THE_WAIT = 20, 150  # unless the user gives a time
 _MOST_LINKS, _MOST_FLOWS = 400, 4000  # in a connected part; a larger one gets the cliques' bound alone
 
 
@@ -23,10 +23,10 @@ class Optimum(NamedTuple):
     rates: list[float] | None  # by flow, if solved
 
 
-def find_optimum(
-    scenario: Scenario, seconds: float = Options.optimum_seconds, capacity: float = 1.0
-) -> Optimum:
+def find_optimum(scenario: Scenario, seconds: float | None = None, capacity: float = 1.0) -> Optimum:
     """`capacity` is the share of the capacity region that may be used."""
+    if seconds is None:
+        seconds = _SECONDS if len(scenario.network.links) <= _LINKS_WORTH_THE_WAIT else 0
     flows = tuple((flow.rate * flow.config.packets, flow.config.utility_weight) for flow in scenario.flows)
     graph, settings = tuple(map(frozenset, scenario.network.conflicts)), scenario.settings
     return _solve(graph, flows, settings.utility_scale, settings.utility_alpha, seconds, capacity)

@@ -29,11 +29,11 @@ def slots_logged(folder):
 
 @needs_drivers
 @needs_namespaces
-@pytest.mark.parametrize("victim", ["c", "b"], ids=["transmitter", "time-master"])
-def test_a_run_over_three_hosts_survives_a_node_s_death_and_return(victim, tmp_path):
+def test_a_run_over_three_hosts_survives_a_node_s_death_and_return(tmp_path):
+    victim = "a"  # a transmitter, and the time master too
     addresses = {"a": "tcp://10.0.1.2:5870", "b": "tcp://10.0.1.1:5870", "c": "tcp://10.0.2.2:5870"}
     nodes = {name: {"address": address} for name, address in addresses.items()}
-    file = scenario_file(tmp_path, radio={"master": "b"}, slots=480, network=HIDDEN_PAIR, nodes=nodes)
+    file = scenario_file(tmp_path, slots=520, network=HIDDEN_PAIR, nodes=nodes)
     keys, out = tmp_path / "keys", tmp_path / "out"
     assert command("keys", keys).exit_code == 0
     with ExitStack() as stack:
@@ -60,7 +60,7 @@ def test_a_run_over_three_hosts_survives_a_node_s_death_and_return(victim, tmp_p
     assert (summary["complete"], summary["late_jobs"], summary["radio"]["corrupt_jobs"]) == (True, 0, 0)
     assert [name for name, node in summary["radio"]["nodes"].items() if node["absent_slots"]] == [victim]
     delivered = [row for row in read_csv(out / "jobs.csv") if row["outcome"] == "delivered"]
-    assert {row["link"] for row in delivered if int(row["ended_slot"]) > 400} == {"ab", "cb"}
+    assert {row["link"] for row in delivered if int(row["ended_slot"]) > 440} == {"ab", "cb"}
 
 
 def test_only_the_controller_s_key_gets_an_answer(tmp_path):

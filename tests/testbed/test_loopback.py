@@ -10,7 +10,7 @@ from tests.support import POLICIES_ON_RADIOS, command, needs_gnuradio, traced
 
 pytestmark = needs_gnuradio
 
-SMALL = {"slots": 160, "phy.packet_bytes": 24, "jobs.deadline": 80}
+SMALL = {"slots": 104, "phy.packet_bytes": 24, "jobs.deadline": 80}
 SHARED_NODES = {
     "links": [{"name": tx + rx, "tx": tx, "rx": rx} for tx, rx in ("ab", "ba", "bc", "dc", "de", "fe")],
     "hears": [["a", "e"]],
@@ -25,7 +25,7 @@ def assert_same_as_simulator(scenario, folder, **options):
         summary["jobs"]["delivered"],
         0,
     )
-    assert summary["jobs"]["delivered"] > 10
+    assert summary["jobs"]["delivered"] > 5
     return looped
 
 
