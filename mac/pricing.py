@@ -45,12 +45,19 @@ def _review(mac: Mac, flow: Flow, slot: int) -> None:
     slots = flow.deadline_share * min(flow.deadline, HORIZON * settings.super_slot)
     limit = slots * flow.service_rate
     if not _rests(flow, slot):
-        others = link_backlog(mac, flow.link) - flow.backlog
-        least = min(_LEAST_QUEUE * settings.super_slot, slots)
-        # Where jobs are dropped, turns are rare, and each must be able to empty all the link's queues.
-        sharing = settings.job_types if slot - flow.last_expiry < _LONG_MEMORY * flow.deadline else 1
-        limit = max(limit, min(least - others, least / sharing), flow.packets)
+        limit = max(limit, _least_limit(mac, flow, slot, slots), flow.packets)
     flow.limit = min(limit, max(settings.V * flow.utility_weight, flow.packets))
+
+
+@rule
+def _least_limit(mac: Mac, flow: Flow, slot: int, slots: float) -> float:
+    """What a flow may hold whatever its service has been, if `slots` is its share of the deadline."""
+    others = link_backlog(mac, flow.link) - flow.backlog
+    least = min(_LEAST_QUEUE * mac.settings.super_slot, slots)
+    if slot - flow.last_expiry < _LONG_MEMORY * flow.deadline:
+        # Where jobs are dropped, turns are rare, and each must be able to empty all the link's queues.
+        return min(least - others, least / mac.settings.job_types)
+    return max(least - others, min(flow.max_arrivals * flow.packets, slots))
 
 
 @rule

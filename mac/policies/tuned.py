@@ -27,6 +27,7 @@ _STAY_OFFSET = 1.5
 _MOST_STAYING = 0.92  # or a heavy holder would keep out lighter rivals that outweigh it together
 _CLOCK_RATE = 0.35  # of a holder of weight 1, in each mini-slot
 _LEAST_RANKED = 4  # in fewer mini-slots, rivals of like weight would collide every time
+_WEIGHT_CAP, _WEIGHT_FLOOR, _HOLDER_BONUS = 4.0, 0.2, 0.5  # in a bid for a gap
 _OBSERVATIONS = 32
 _CHALLENGE_MARGIN = 2.0
 
@@ -144,6 +145,7 @@ def _estimate_rivals(node: Node) -> None:
 @rule
 def _bid_for_a_gap(policy: Tuned, mac: Mac, node: Node, step: Step, slot: int) -> None:
     """With Gumbel noise on the scores, a link comes first with odds of about its weight to the `priority`."""
+    # The scores that the window spans. The best of more rivals lies higher.
     top = 4 + policy.priority + 0.8 * math.log((1 + policy.rivals) / 5)
     span, best = 6 + policy.priority, -math.inf
     # Rivals that are still here in the last exchange may have tied twice, at either end of the scale.
@@ -152,10 +154,12 @@ def _bid_for_a_gap(policy: Tuned, mac: Mac, node: Node, step: Step, slot: int) -
         link = mac.links[row]
         if link.weight > 0 and not link.refused:
             draw = uniform(mac.settings.seed, Purpose.BACKOFF, link.id, slot, step.exchange)
-            score = policy.priority * math.log(min(link.weight, 4.0) + 0.2) - math.log(
+            score = policy.priority * math.log(min(link.weight, _WEIGHT_CAP) + _WEIGHT_FLOOR) - math.log(
                 -math.log(draw + 1e-300)
             )
-            score += 0.5 if _was_holder(policy, mac, row) else -policy.courtesy if node.crowded else 0.0
+            score += (
+                _HOLDER_BONUS if _was_holder(policy, mac, row) else -policy.courtesy if node.crowded else 0.0
+            )
             if score > best:
                 best = score
                 place = max(top - score, 0.0) / span if ranked else draw

@@ -58,6 +58,12 @@ def test_each_message_is_told_its_fate_and_the_delivered_arrive_whole(how):
     assert jobs["offered"] + session.summary["radio"]["overflowed_messages"] == len(messages)
 
 
+def test_an_idle_link_takes_a_burst():
+    with testbed.connect(network()) as session:
+        outcomes = [session.submit("ab", "bulk", b"x") for _ in range(30)]
+        assert {outcome.result(60) for outcome in outcomes} == {"delivered"}
+
+
 def test_a_message_that_cannot_get_through_is_dropped_and_mistakes_are_named():
     with testbed.connect(network(faults={"data_loss": 1})) as session:
         assert session.submit("cb", "urgent", b"hello").result(60) == "dropped"
