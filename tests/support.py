@@ -58,7 +58,8 @@ def wait_until(condition, process=None, seconds=180):
 
 
 def has_content(path):
-    return lambda: path.exists() and path.stat().st_size > 0
+    """More than a header."""
+    return lambda: path.exists() and path.stat().st_size > 200
 
 
 def children(process):
