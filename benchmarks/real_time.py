@@ -31,13 +31,19 @@ def full_speed(driver: str) -> None:
 
 
 def without_sensing() -> None:
-    print("| network | net utility with sensing | without | packets that collide |\n" + "|---" * 4 + "|")
-    for name in ("hidden-pair", "fim3", "clique4", "ring9", "grid24"):
-        sensing, deaf = (
-            testbed.run(testbed.load_scenario(name, {"faults.missed_energy": p})) for p in (0, 1)
-        )
-        collided = deaf["collisions"] / deaf["packets_sent"]
-        print(f"| {name} | {sensing['net_utility']:.3f} | {deaf['net_utility']:.3f} | {collided:.1%} |")
+    names = ("hidden-pair", "clique4", "fim3", "ring9")
+    print(f"| policy | {' | '.join(names)} |\n" + "|---" * 5 + "|")
+    for policy in ("tuned", "paper", "q_csma", "backoff", "tdma"):
+        cells = []
+        for name in names:
+            keys = (
+                {"mac.policy": policy, "slots": 50_000, "faults.missed_energy": chance} for chance in (0, 1)
+            )
+            sensing, deaf = (
+                testbed.run(testbed.load_scenario(name, own))["optimum"]["ratio"] for own in keys
+            )
+            cells.append(f"{sensing:.2f} → {deaf:.2f}")
+        print(f"| `{policy}` | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

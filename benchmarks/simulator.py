@@ -54,9 +54,9 @@ def main() -> None:
     print(f"grid24, 2,500,000 slots: {long_rate / 1e6:.2f} million link-slots/s, {memory:.0f} MiB")
     plain, _ = measure(policy | {"slots": 100}, NUMBA_DISABLE_JIT="1")
     print(f"grid24, uncompiled: {plain:,.0f} link-slots/s; compiled is {rate / plain:,.0f} times as fast")
-    large, memory = measure(policy | {"slots": 5000, "network": LARGE})
+    large, memory = measure(policy | {"slots": 10_000, "network": LARGE})
     print(f"10,000 links: {large / 1e6:.2f} million/s, {rate / large:.2f} times the cost, {memory:.0f} MiB")
-    tenth, _ = measure(policy | {"slots": 5000, "network": LARGE, "network.generate.links": 1000})
+    tenth, _ = measure(policy | {"slots": 10_000, "network": LARGE, "network.generate.links": 1000})
     print(f"1,000 links: {tenth / 1e6:.2f} million/s; 10,000 take {10 * tenth / large:.1f} times as long")
     start_up(policy)
 

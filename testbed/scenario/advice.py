@@ -8,7 +8,14 @@ from testbed.scenario.resolve import Scenario
 
 def warnings_for(scenario: Scenario) -> list[str]:
     of_paper = [*_persistence(scenario), *_threshold(scenario)] if scenario.spec.mac.policy == "paper" else []
-    return [*of_paper, *_timing(scenario), *_traffic(scenario), *_carriers(scenario), *_names(scenario)]
+    return [
+        *of_paper,
+        *_timing(scenario),
+        *_traffic(scenario),
+        *_carriers(scenario),
+        *_sensing(scenario),
+        *_names(scenario),
+    ]
 
 
 def _persistence(scenario: Scenario) -> Iterator[str]:
@@ -93,6 +100,12 @@ def _carriers(scenario: Scenario) -> Iterator[str]:
                 f"With these clocks, carriers are up to {apart / 1e3:.1f} kHz apart, and the modem takes "
                 f"{MAX_FREQUENCY_OFFSET:.0%} of the sample rate. Raise that, or lower radio.frequency."
             )
+
+
+def _sensing(scenario: Scenario) -> Iterator[str]:
+    deaf = scenario.node_specs[0].driver == "kiss" and len(scenario.network.links) > 2
+    if deaf and scenario.spec.mac.policy == "tuned":
+        yield "Without energy sensing, tuned collides wherever two rivals of a link send together. Use backoff."
 
 
 def _names(scenario: Scenario) -> Iterator[str]:

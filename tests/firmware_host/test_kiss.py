@@ -13,10 +13,16 @@ from firmware_host.kiss.framing import Command, Deframer, command, unwrap, wrap
 from firmware_host.kiss.radio import KissRadio
 from firmware_host.kiss.timing import ModemTiming
 from phy.radio import Burst, Heard, RadioError, Sensed, Trouble, Window
+from testbed.scenario.advice import warnings_for
 from tests.firmware_host.direwolf import modems
 from tests.support import scenario_of, wait_until
 
 TIMING = ModemTiming(bit_rate=9600, baud=115_200, tx_delay=0.03, tx_tail=0.02, slack=2.0)
+
+
+def test_the_default_policy_is_advised_against():
+    scenario = testbed.load_scenario("fim3", {"radio": {"driver": "kiss", "bit_rate": "9.6 kbit/s"}})
+    assert "Use backoff" in warnings_for(scenario)[0]
 
 
 def test_frames_come_whole_through_garbage_and_any_cuts():
