@@ -105,7 +105,7 @@ def _carriers(scenario: Scenario) -> Iterator[str]:
 def _sensing(scenario: Scenario) -> Iterator[str]:
     deaf = scenario.node_specs[0].driver == "kiss" and len(scenario.network.links) > 2
     if deaf and scenario.spec.mac.policy == "tuned":
-        yield "Without energy sensing, tuned collides wherever two rivals of a link send together. Use backoff."
+        yield "Without energy sensing, tuned collides where two rivals of a link send at once. Use backoff."
 
 
 def _names(scenario: Scenario) -> Iterator[str]:
