@@ -127,7 +127,7 @@ class Helper:
         self._process.stdin.close()
         self._process.terminate()
         try:
-            self._process.wait(2)
+            self._process.wait(6)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()

@@ -82,5 +82,5 @@ class NodeServer:
     def _stop(self) -> None:
         if self._worker is not None:
             self._worker.must_stop.set()
-            self._worker.join(5)
+            self._worker.finished.wait(5)
             self._worker = None

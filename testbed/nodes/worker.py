@@ -40,6 +40,8 @@ class Worker(threading.Thread):
         self.first_slot: int | None = None
         self.reports: deque[PackedReport] = deque()
         self.must_stop = threading.Event()
+        # Not `join`, which takes a running thread for finished once a signal has interrupted it.
+        self.finished = threading.Event()
         self._trusted = trusted
         self._running: tuple[Scenario, NodeGroup] | None = None
         self._taken = 0
@@ -56,6 +58,8 @@ class Worker(threading.Thread):
         except Exception as error:
             self.failure, self.state = repr(error), "failed"
             raise
+        finally:
+            self.finished.set()
 
     def submit(self, submissions: list[Submission]) -> int:
         """Returns the last ticket taken. An order repeats the others until they are."""
