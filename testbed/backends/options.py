@@ -53,9 +53,8 @@ class Options:
         known = [option.name for option in fields(cls) if not option.kw_only]
         if unknown := flags.keys() - known:
             raise TypeError(f"There is no keyword {min(unknown)!r}. {suggest(min(unknown), known)}")
-        return cls(
-            backend, **flags | {name: Path(flags[name]) for name in _PATHS if flags.get(name) is not None}
-        )
+        flags.update({name: Path(flags[name]) for name in _PATHS if flags.get(name) is not None})
+        return cls(backend, **flags)
 
     def __post_init__(self) -> None:
         if self.backend not in BACKENDS:

@@ -21,7 +21,7 @@ Summary = dict[str, Any]
 
 def summarise(scenario: Scenario, backend: str, ledger: Ledger, ending: Ending, optimum: Optimum) -> Summary:
     totals = {name: int(columns(ledger.flows)[name].sum()) for name in Tally.__annotations__}
-    flows = [
+    flows: list[Summary] = [
         _flow_summary(scenario, flow, ledger, ledger.flows[index], ending.flows[index])
         | {"optimal_throughput": optimum.rates[index] if optimum.rates else None}
         for index, flow in enumerate(scenario.flows)
