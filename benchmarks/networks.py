@@ -7,6 +7,7 @@ from itertools import combinations, permutations
 from typing import Any
 
 BENCHMARKS = ("clique4", "fim3", "ring9", "grid24", "rgg30", "lattice25")
+PHYSICAL = ("field6", "dense12", "field12", "field18")
 # `tuned`'s constants were fitted on the first of these ranges, and on the benchmarks.
 TUNING_SEEDS, UNSEEN_SEEDS = range(1000, 1048), range(60)
 
@@ -52,6 +53,27 @@ def random_radios(seed: int) -> dict[str, Any]:
         "hears": [[a, b] for a, b in near if a < b and {a, b} <= used],
     }
     return random_keys(seed) | {"name": f"radios-{seed}", "network": network}
+
+
+def scattered_radios(links: int, side: float, seed: int) -> dict[str, Any]:
+    """A physical network: links of 15 to 40 m in a square, with 20 dB at 30 m and 4 dB of shadowing."""
+    rng, positions = random.Random(seed), dict[str, list[float]]()
+    for link in range(links):
+        x, y, length, angle = (
+            rng.uniform(0, side),
+            rng.uniform(0, side),
+            rng.uniform(15, 40),
+            rng.random() * math.tau,
+        )
+        positions |= {
+            f"t{link}": [x, y],
+            f"r{link}": [x + length * math.cos(angle), y + length * math.sin(angle)],
+        }
+    return {
+        "links": [{"name": f"l{link}", "tx": f"t{link}", "rx": f"r{link}"} for link in range(links)],
+        "positions": positions,
+        "path_loss": {"snr_db": 20, "distance": 30, "shadowing_db": 4, "seed": seed},
+    }
 
 
 def q_csma_grid(load: float) -> dict[str, Any]:

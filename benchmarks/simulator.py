@@ -10,9 +10,9 @@ from pathlib import Path
 
 PROGRAM = """
 import json, resource, sys, time, testbed
-keys = json.loads(sys.argv[1])
-testbed.run(testbed.load_scenario("grid24", {"slots": 8, "mac.policy": keys["mac.policy"]}))
-scenario = testbed.load_scenario("grid24", keys)
+name, keys = json.load(sys.stdin)
+testbed.run(testbed.load_scenario(name, {"slots": 8, "mac.policy": keys["mac.policy"]}))
+scenario = testbed.load_scenario(name, keys)
 start = time.perf_counter()
 testbed.run(scenario)
 rate = len(scenario.network.links) * scenario.spec.slots / (time.perf_counter() - start)
@@ -22,10 +22,12 @@ print(rate, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 LARGE = {"generate": {"kind": "random_geometric", "links": 10_000, "degree": 4.37}}
 
 
-def measure(keys: dict[str, object], **environment: str) -> tuple[float, float]:
+def measure(keys: dict[str, object], name: str = "grid24", **environment: str) -> tuple[float, float]:
     """Link-slots a second over a whole `run`, with arrivals and accounting, and peak memory in MiB."""
-    arguments = [sys.executable, "-c", PROGRAM, json.dumps(keys)]
-    rate, memory = map(float, subprocess.check_output(arguments, env=os.environ | environment).split())
+    arguments, case = [sys.executable, "-c", PROGRAM], json.dumps([name, keys]).encode()
+    rate, memory = map(
+        float, subprocess.check_output(arguments, input=case, env=os.environ | environment).split()
+    )
     return rate, memory
 
 

@@ -56,6 +56,7 @@ def build_mac(settings: state.Settings, configs: Sequence[NodeConfig], log_slots
     rows["first_link"], rows["end_link"] = zip(*link_ends, strict=True)
     rows["first_inbound"], rows["end_inbound"] = zip(*inbound_ends, strict=True)
     rows["first_sent"] = np.arange(len(configs)) * sent_depth
+    rows["first_note"] = np.arange(len(configs)) * settings.noted_mini_slots
 
     links, flows = table(state.Link, len(outbound)), table(state.Flow, len(outbound) * settings.job_types)
     jobs = _fill(links, flows, outbound, settings.job_types, "first_job")
@@ -64,8 +65,8 @@ def build_mac(settings: state.Settings, configs: Sequence[NodeConfig], log_slots
     inbound_flows = table(state.InboundFlow, len(inbound) * settings.job_types)
     assemblies = _fill(inbound_links, inbound_flows, inbound, settings.job_types, "first_assembly")
 
-    # A job arrives once and leaves once. In a slot a link is scheduled, sends and delivers at most once.
-    events_per_slot = 2 * int(columns(flows)["max_arrivals"].sum()) + 2 * len(outbound) + len(inbound)
+    # A job arrives once and leaves once. In a slot a link is scheduled, sends, receives and delivers once.
+    events_per_slot = 2 * int(columns(flows)["max_arrivals"].sum()) + 2 * len(outbound) + 2 * len(inbound)
     return state.Mac(
         settings=settings,
         nodes=nodes,
@@ -74,6 +75,7 @@ def build_mac(settings: state.Settings, configs: Sequence[NodeConfig], log_slots
         jobs=table(state.Job, jobs),
         sent=table(state.SentPacket, len(configs) * sent_depth),
         sent_depth=sent_depth,
+        power_notes=table(state.PowerNote, len(configs) * settings.noted_mini_slots),
         inbound_links=inbound_links,
         inbound_flows=inbound_flows,
         assemblies=table(state.Assembly, assemblies),

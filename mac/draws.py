@@ -1,8 +1,10 @@
 """Random numbers as a function of what they are for, so that no order of calls can change them."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from mac.jit import rule
 
@@ -24,6 +26,13 @@ class Purpose(IntEnum):
     PATH_PHASE = 12
     OSCILLATOR = 13
     OWN_POLICY = 14
+    CARRIER_PHASE = 15
+    READING = 16
+    DECODING = 17
+    DELIVERY = 18
+    SHADOWING = 19
+    RADIO_SPREAD = 20
+    BLAME = 21
 
 
 @rule
@@ -36,7 +45,19 @@ def _stir(state: np.uint64, word: int) -> np.uint64:
 
 
 @rule
+def _random_bits(seed: int, purpose: Purpose, owner: Any, slot: Any, index: Any) -> Any:
+    state = _stir(_stir(np.uint64(0), seed), index * 256 + purpose.value)
+    return _stir(_stir(state, owner), slot) >> np.uint64(11)
+
+
+@rule
 def uniform(seed: int, purpose: Purpose, owner: int, slot: int, index: int) -> float:
     """A draw from [0, 1). `owner` is a node or a link; `index` (below 2^48) parts its draws in a slot."""
-    state = _stir(_stir(np.uint64(0), seed), index * 256 + purpose.value)
-    return float(_stir(_stir(state, owner), slot) >> np.uint64(11)) * 2.0**-53
+    return float(_random_bits(seed, purpose, owner, slot, index)) * 2.0**-53
+
+
+def uniforms(
+    seed: int, purpose: Purpose, owner: ArrayLike, slot: ArrayLike, index: ArrayLike
+) -> NDArray[np.float64]:
+    """The same draws, for whole arrays."""
+    return np.asarray(_random_bits(seed, purpose, owner, slot, index) * 2.0**-53)

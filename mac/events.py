@@ -15,16 +15,17 @@ class EventKind(IntEnum):
 
     SCHEDULED = 1  # the flow's link has this super slot
     SENT = 2
-    DELIVERED = 3  # from the receiver
-    REFUSED = 4
-    ADMITTED = 5
+    RECEIVED = 3  # a packet; this and the next are from the receiver
+    DELIVERED = 4
+    REFUSED = 5
+    ADMITTED = 6
     # The ways in which a job leaves its transmitter, which cannot know whether it was delivered.
-    ACKNOWLEDGED = 6
-    DROPPED = 7  # by the policy's drop rule
-    EXPIRED = 8  # the last resort: its deadline came
-    ABANDONED = 9  # the node stopped
+    ACKNOWLEDGED = 7
+    DROPPED = 8  # by the policy's drop rule
+    EXPIRED = 9  # the last resort: its deadline came
+    ABANDONED = 10  # the node stopped
     # A job that is still there when the run ends.
-    QUEUED = 10
+    QUEUED = 11
 
 
 class Event(Record):
@@ -33,6 +34,7 @@ class Event(Record):
     flow: int
     sequence: int
     admitted_slot: int
+    power: float  # of a packet that was sent, as a share of full power
 
 
 class Counter(Record):
@@ -49,7 +51,9 @@ def new_log(rows: int) -> EventLog:
 
 
 @rule
-def report_job(log: EventLog, kind: EventKind, slot: int, flow: int, sequence: int, admitted: int) -> None:
+def report_job(
+    log: EventLog, kind: EventKind, slot: int, flow: int, sequence: int, admitted: int, power: float
+) -> None:
     used = log.used[0]
     # Counting on past the end lets `take_events` raise, which compiled rules cannot do cheaply.
     if used.count < len(log.rows):
@@ -59,12 +63,13 @@ def report_job(log: EventLog, kind: EventKind, slot: int, flow: int, sequence: i
         event.flow = flow
         event.sequence = sequence
         event.admitted_slot = admitted
+        event.power = power
     used.count += 1
 
 
 @rule
 def report(log: EventLog, kind: EventKind, slot: int, flow: int) -> None:
-    report_job(log, kind, slot, flow, NONE, NONE)
+    report_job(log, kind, slot, flow, NONE, NONE, 0.0)
 
 
 def take_events(log: EventLog) -> Events:

@@ -5,10 +5,12 @@ function when Python calls it, and is compiled into any Numba function that call
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol, TypeVar, cast, get_type_hints
+from functools import wraps
+from typing import Any, Protocol, TypeVar, cast, get_type_hints, overload
 
 import numpy as np
-from numba.extending import register_jitable
+from numba import types
+from numba.extending import overload_method, register_jitable
 
 NONE = -1  # in a field that holds a row or a number
 
@@ -23,15 +25,34 @@ def rule(function: F) -> F:
     return function
 
 
+def compile_methods(protocol: type) -> list[str]:
+    """Let rules call the protocol's methods on any NamedTuple that has them. Returns their names."""
+    names = [name for name in vars(protocol) if not name.startswith("_")]
+    for name in names:
+        _compile_method(protocol, name)
+    return names
+
+
+def _compile_method(protocol: type, name: str) -> None:
+    @wraps(getattr(protocol, name))  # Numba reads the arguments from the signature
+    def find(self: Any, *_: Any) -> Any:
+        return getattr(self.instance_class, name, None)
+
+    overload_method(types.BaseNamedTuple, name, jit_options=RULE_OPTIONS, strict=False)(find)
+
+
 class Record:
-    """Describes a table's row. Fields are `int`, `float` or `bool`; a class attribute is a start value."""
+    """Describes a table's row. Fields are numbers or `bool`; a class attribute is a start value."""
 
 
 R = TypeVar("R", bound=Record, covariant=True)
 
 
 class Table(Protocol[R]):
+    @overload
     def __getitem__(self, row: int, /) -> R: ...
+    @overload
+    def __getitem__(self, rows: slice, /) -> "Table[R]": ...
     def __len__(self) -> int: ...
     def __iter__(self) -> Iterator[R]: ...
 

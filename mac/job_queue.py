@@ -27,7 +27,7 @@ def job_at(mac: Mac, flow: Flow, number: int) -> Job:
 @rule
 def report_on(mac: Mac, kind: EventKind, slot: int, flow: Flow, number: int) -> None:
     admitted_slot = job_at(mac, flow, number).admitted_slot
-    report_job(mac.log, kind, slot, flow.id, number % SEQUENCE_NUMBERS, admitted_slot)
+    report_job(mac.log, kind, slot, flow.id, number % SEQUENCE_NUMBERS, admitted_slot, 0.0)
 
 
 @rule

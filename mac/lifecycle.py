@@ -5,9 +5,13 @@ from mac.events import EventKind
 from mac.hold import forget_holds
 from mac.jit import NONE, columns, reset, rule
 from mac.job_queue import is_queued, release, report_on
+from mac.power import forget_powers
 from mac.state import Flow, Link, Mac, Node
 
-_NODE_MEMORY = "held doubts serving job_flow clock_rings clock_slots rival_weight countdown failures memory"
+_NODE_MEMORY = (
+    "held doubts serving job_flow clock_rings clock_slots rival_weight countdown failures memory "
+    "intent_power clear_power data_power ack_power"
+)
 _FLOW_MEMORY = "tokens delay_debt service_rate price deadline_share limit last_expiry drops_began rest memory"
 
 
@@ -26,6 +30,7 @@ def stop(mac: Mac, node: Node, slot: int) -> None:
     columns(mac.inbound_links)["received"][node.first_inbound : node.end_inbound] = 0
     forget_holds(node)
     forget_contention(node)
+    forget_powers(mac, node)
     for name in _NODE_MEMORY.split():
         setattr(node, name, getattr(Node, name, 0))
     node.running = False

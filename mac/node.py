@@ -12,6 +12,7 @@ from mac import acks, contention, hold, job_queue, service
 from mac.jit import NONE, rule
 from mac.plan import Action, Step
 from mac.policy import Policy
+from mac.power import forget_powers, note_power
 from mac.reassembly import hear_data
 from mac.state import Header, Mac, Node
 
@@ -20,7 +21,7 @@ Arrivals = NDArray[np.uint8]  # A_mi, by flow id; with a row for each slot where
 
 @rule
 def speak(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: Header) -> bool:
-    """Take a step that is a window. True means: send `out` in it. A stopped node has nothing to send."""
+    """Take a step that is a window. True means: send `out` in it, at `mac.power.sending_power`."""
     action = step.action
     if action == Action.INTENT:
         sends = contention.send_intent(mac, node, step, out)
@@ -52,16 +53,19 @@ def work(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: 
     elif action == Action.OPEN and node.running:
         hold.forget_holds(node)
         contention.forget_contention(node)
+        forget_powers(mac, node)
         policy.open_exchange(mac, node, step, slot)
     elif action == Action.CLOSE and node.running:
+        node.powers_complete = True
         policy.close_exchange(mac, node, step, slot)
 
 
 @rule
-def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Header) -> None:
+def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Header, power: float) -> None:
     """Note a window that held a frame, or energy. A frame for another node counts as energy."""
     if not node.running:
         return
+    note_power(mac, node, step, power)
     action = step.action
     link_id = frame.link if decoded and frame.kind == action else NONE
     inbound, outbound = _inbound_row(mac, node, link_id), _outbound_row(mac, node, link_id)

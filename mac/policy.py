@@ -3,13 +3,9 @@
 A policy is a NamedTuple of its settings with the methods below, written like any other rule.
 """
 
-from functools import wraps
-from typing import Any, Protocol
+from typing import Protocol
 
-from numba import types
-from numba.extending import overload_method
-
-from mac.jit import RULE_OPTIONS
+from mac.jit import compile_methods
 from mac.plan import Exchange, Step
 from mac.state import Flow, Mac, Node
 
@@ -33,14 +29,4 @@ class Policy(Protocol):
         """Those of a super slot. This is asked once, and is not compiled."""
 
 
-def _compile_method(name: str) -> None:
-    @wraps(getattr(Policy, name))  # Numba reads the arguments from the signature
-    def find(self: Any, *_: Any) -> Any:
-        return getattr(self.instance_class, name, None)
-
-    overload_method(types.BaseNamedTuple, name, jit_options=RULE_OPTIONS, strict=False)(find)
-
-
-HOOKS = [name for name in vars(Policy) if not name.startswith("_")]
-for _name in HOOKS:
-    _compile_method(_name)
+HOOKS = compile_methods(Policy)

@@ -19,6 +19,7 @@ def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header)
         return
     link.received |= slot_bit(slot)
     admitted_slot = slot - frame.age
+    report_job(mac.log, EventKind.RECEIVED, slot, flow.id, frame.sequence, admitted_slot, 0.0)
     if frame.flag and admitted_slot < node.running_since:
         return  # it may have been delivered before this node restarted
     assembly = mac.assemblies[flow.first_assembly + (frame.sequence & (flow.capacity - 1))]
@@ -26,5 +27,5 @@ def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header)
         assembly.admitted_slot = admitted_slot
         assembly.missing = (1 << flow.packets) - 1
     if assembly.missing == 1 << frame.packet:
-        report_job(mac.log, EventKind.DELIVERED, slot, flow.id, frame.sequence, admitted_slot)
+        report_job(mac.log, EventKind.DELIVERED, slot, flow.id, frame.sequence, admitted_slot, 0.0)
     assembly.missing &= ~(1 << frame.packet)

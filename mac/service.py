@@ -1,11 +1,12 @@
 """What a scheduled link sends in each data slot (Algorithm 2, μ)."""
 
 from mac.acks import remember_sent
-from mac.events import EventKind, report
+from mac.events import EventKind, report, report_job
 from mac.jit import NONE, rule
-from mac.job_queue import count_bits, first_waiting, is_queued, job_at, link_backlog, next_packet, report_on
+from mac.job_queue import count_bits, first_waiting, is_queued, job_at, link_backlog, next_packet
 from mac.plan import Step
 from mac.policy import Policy
+from mac.power import sending_power
 from mac.state import Header, Mac, Node
 from phy.frames import SEQUENCE_NUMBERS
 
@@ -85,5 +86,6 @@ def send_data(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: 
     out.packet = next_packet(job)
     out.flag = (job.sent_before >> out.packet) & 1 == 1
     remember_sent(mac, node, slot, out.packet)
-    report_on(mac, EventKind.SENT, slot, flow, node.job_number)
+    power = sending_power(node, step)
+    report_job(mac.log, EventKind.SENT, slot, flow.id, out.sequence, job.admitted_slot, power)
     return True

@@ -21,6 +21,16 @@ class Node(Record):
     first_inbound: int
     end_inbound: int
     first_sent: int
+    first_note: int
+
+    # `mac.power`. Its radio says what it can do, and its policy sets the shares of full power.
+    measures_power: bool = True
+    controls_power: bool = True
+    powers_complete: bool
+    intent_power: float = 1.0
+    clear_power: float = 1.0
+    data_power: float = 1.0
+    ack_power: float = 1.0
 
     # The exchange under way. Hearing only takes notes here; the plan's steps act on them.
     announced: int = NONE  # the link row that it sends HOLD for
@@ -132,6 +142,13 @@ class SentPacket(Record):
     packet: int
 
 
+class PowerNote(Record):
+    """What a node heard in one pair of mini-slots."""
+
+    intent: float
+    clear: float
+
+
 class InboundLink(Record):
     id: int
     first_flow: int
@@ -175,6 +192,7 @@ class Settings(NamedTuple):
     utility_scale: float
     utility_alpha: float
     splits_jobs: bool  # whether a job may cross the end of a super slot
+    noted_mini_slots: int = 0  # whose power each node keeps, for a policy that may ask
 
 
 class Mac(NamedTuple):
@@ -185,6 +203,7 @@ class Mac(NamedTuple):
     jobs: Table[Job]
     sent: Table[SentPacket]
     sent_depth: int  # rows of `sent` for each node, a power of two
+    power_notes: Table[PowerNote]
     inbound_links: Table[InboundLink]
     inbound_flows: Table[InboundFlow]
     assemblies: Table[Assembly]

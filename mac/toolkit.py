@@ -4,11 +4,16 @@ from mac.contention import bid, winner
 from mac.draws import Purpose, uniform
 from mac.jit import NONE, rule
 from mac.job_queue import link_backlog, waiting_time
-from mac.plan import Exchange, Step
+from mac.plan import Action, Exchange, Step
+from mac.power import power_heard, set_power
 from mac.pricing import admit_what_can_be_served
 from mac.state import Flow, Mac, Node
 
 __all__ = [
+    "ACK",
+    "CLEAR",
+    "DATA",
+    "INTENT",
     "NONE",
     "Exchange",
     "Flow",
@@ -19,10 +24,14 @@ __all__ = [
     "bid",
     "chance",
     "link_backlog",
+    "power_heard",
     "rule",
+    "set_power",
     "waiting_time",
     "winner",
 ]
+
+INTENT, CLEAR, DATA, ACK = Action.INTENT, Action.CLEAR, Action.DATA, Action.ACK
 
 
 @rule

@@ -95,6 +95,11 @@ def decode(data: bytes, network: int) -> Frame:
     return frame
 
 
+def kind_of(data: bytes) -> int:
+    """Without checking the rest."""
+    return int.from_bytes(data[:1]) >> 1 & 0xF
+
+
 def describe(data: bytes) -> str:
     """A frame of any network, in a few words."""
     try:

@@ -26,6 +26,7 @@ class Window(NamedTuple):
 class Burst(NamedTuple):
     window: Window
     frame: bytes
+    power: float = 1.0  # as a share of full power
 
 
 class Signal(NamedTuple):
@@ -41,12 +42,15 @@ class Heard(NamedTuple):
     sensed: Sensed
     frame: bytes = b""
     signal: Signal | None = None
+    power: float = 0.0  # of all but the noise, as a multiple of the noise; 0 for silence
 
 
 @dataclass(frozen=True)
 class Capabilities:
     timed_transmit: bool
     energy_sensing: bool
+    measures_power: bool  # or else `Heard.power` is always 0
+    controls_power: bool  # or else `Burst.power` must be 1
     turnaround: int  # ticks from the end of a window to the earliest burst that can answer it
 
 

@@ -1,6 +1,6 @@
 """Seeded faults in what a node hears, for the compiled loop and as a wrapper round any radio."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from mac.draws import Purpose, uniform
@@ -16,7 +16,7 @@ class Faults(NamedTuple):
     control_loss: float = 0.0
     missed_energy: float = 0.0  # energy, from a collision or a lost frame, sounds like silence
     false_energy: float = 0.0  # silence sounds like energy
-    capture: float = 0.0  # the strongest of colliding frames decodes (`sim_backend.medium`)
+    capture: float = 0.0  # the strongest of colliding frames decodes (`sim_backend.graph_medium`)
 
 
 @rule
@@ -44,5 +44,31 @@ class FaultyRadio(RadioWrapper):
             sensed = degrade(
                 self._faults, heard.sensed, self._node, window.slot, window.number, window.carries_data
             )
-            results.append(heard if sensed == heard.sensed else Heard(sensed))
+            power = 0.0 if sensed == Sensed.SILENCE else heard.power
+            results.append(heard if sensed == heard.sensed else Heard(sensed, power=power))
         return results
+
+
+@rule
+def path_delivers(seed: int, kept: float, listener: int, slot: int, window: int) -> bool:
+    """For a frame that would decode, on a path that was measured to keep only a share of those."""
+    return kept == 1 or uniform(seed, Purpose.DELIVERY, listener, slot, window) < kept
+
+
+class LossyPaths(RadioWrapper):
+    """Gives waveforms the delivery ratios that the physical medium has built in."""
+
+    def __init__(self, inner: Radio, seed: int, node: int, kept_of: Callable[[bytes], float]) -> None:
+        """`kept_of` gives the share that is kept on the path by which a frame came."""
+        super().__init__(inner)
+        self._seed, self._node, self._kept_of = seed, node, kept_of
+
+    def listen(self, windows: Sequence[Window]) -> list[Heard]:
+        return [
+            heard if self._is_spared(window, heard) else Heard(Sensed.ENERGY, power=heard.power)
+            for window, heard in zip(windows, self.inner.listen(windows), strict=True)
+        ]
+
+    def _is_spared(self, window: Window, heard: Heard) -> bool:
+        kept = self._kept_of(heard.frame) if heard.sensed == Sensed.FRAME else 1.0
+        return path_delivers(self._seed, kept, self._node, window.slot, window.number)

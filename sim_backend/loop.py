@@ -1,6 +1,5 @@
 """All nodes and the medium in one compiled loop. The protocol is `mac.node`'s; none of it is here."""
 
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +11,19 @@ from mac.jit import Record, Table, columns, rule, table
 from mac.node import Arrivals, hear, speak, work
 from mac.plan import Action, Plan, Step, is_window
 from mac.policy import Policy
+from mac.power import sending_power
 from mac.state import Header, Mac
 from phy import frames, radio
 from phy.compiled import Compiler, variant_for
+from phy.modem import energy
 from phy.radio import Sensed
 from sim_backend.faults import Faults, degrade
 from sim_backend.max_weight import Search, assign
-from sim_backend.medium import Medium, NodeIds, build_medium, fall_silent, propagate, sense
+from sim_backend.medium import Medium, Moment, NodeIds, Sender
 
 _BURSTS_KEPT = 1 << 16
 
-_compile = Compiler(mac_package, sim_backend, frames, radio, _nrt=False)
+_compile = Compiler(mac_package, sim_backend, frames, radio, energy, _nrt=False)
 
 
 class SentBurst(Record):
@@ -35,31 +36,33 @@ class _Air(NamedTuple):
     medium: Medium
     faults: Faults
     headers: Table[Header]  # by node
-    senders: NodeIds
+    senders: Table[Sender]
+    reached: NodeIds
     everyone: NodeIds
     bursts: Table[SentBurst]  # the first ones of the run
     burst_count: Table[Counter]
 
 
 class NetworkLoop:
-    """`mac` holds every node, in the order of `gains_db`. With a `search`, max-weight assigns the turns."""
+    """`mac` holds every node, in the order of the medium's. With a `search`, max-weight assigns the turns."""
 
     def __init__(
         self,
         mac: Mac,
         policy: Policy,
         plan: Plan,
-        gains_db: Sequence[Mapping[int, float]],
+        medium: Medium,
         faults: Faults,
         search: Search | None,
     ) -> None:
         self._mac, self._policy, self._plan, self._search = mac, policy, plan, search
-        self._run_slots = _compile(_run_slots, variant_for(type(policy)))
-        nodes = len(gains_db)
+        self._run_slots = _compile(_run_slots, variant_for(type(policy)) + variant_for(type(medium)))
+        nodes = len(mac.nodes)
         self._air = _Air(
-            build_medium(gains_db),
+            medium,
             faults,
             table(Header, nodes),
+            table(Sender, nodes),
             np.zeros(nodes, np.int64),
             np.arange(nodes),
             table(SentBurst, _BURSTS_KEPT),
@@ -112,22 +115,23 @@ def _run_slots(
 
 @rule
 def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> None:
-    medium, faults, headers, senders, everyone, bursts, burst_count = air
+    medium, faults, headers, senders, listeners, everyone, bursts, burst_count = air
     count = 0
     for row in range(len(mac.nodes)):
         if speak(mac, policy, mac.nodes[row], step, slot, headers[row]):
-            senders[count] = row
+            senders[count].node, senders[count].power = row, sending_power(mac.nodes[row], step)
             count += 1
             if burst_count[0].count < len(bursts):
                 burst = bursts[burst_count[0].count]
                 burst.slot, burst.number, burst.link = slot, step.number, headers[row].link
                 burst_count[0].count += 1
-    reached = medium.reached[: propagate(medium, faults, senders[:count], slot, step.number)]
+    moment = Moment(slot, step.number, step.action)
+    reached = listeners[: medium.propagate(senders[:count], moment, listeners)]
     # Only a false alarm can make a node that nothing reached hear something.
     for row in everyone if faults.false_energy else reached:
-        sensed = sense(medium, faults, row, slot, step.number)
-        sensed = degrade(faults, sensed, row, slot, step.number, step.action == Action.DATA)
+        reception = medium.sense(row, moment)
+        sensed = degrade(faults, reception.sensed, row, slot, step.number, step.action == Action.DATA)
         if sensed != Sensed.SILENCE:
-            frame = headers[medium.antennas[row].strongest]
-            hear(mac, mac.nodes[row], step, slot, sensed == Sensed.FRAME, frame)
-    fall_silent(medium, senders[:count], reached)
+            frame = headers[reception.sender]
+            hear(mac, mac.nodes[row], step, slot, sensed == Sensed.FRAME, frame, reception.power)
+    medium.fall_silent(senders[:count], reached)

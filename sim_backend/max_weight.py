@@ -1,4 +1,4 @@
-"""The centralised max-weight scheduler, which reads every queue and the whole conflict graph."""
+"""The centralised max-weight scheduler, which reads every queue and the whole network."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,24 +23,39 @@ class Search(NamedTuple):
     """By link id, but for the working space."""
 
     rivals: NDArray[np.int64]
+    # On a physical network, how much of what each link's data, and then each link's ACK, can bear it takes.
+    burdens: NDArray[np.float64]
+    worth: NDArray[np.float64]  # of a turn
     weights: NDArray[np.float64]
     order: NDArray[np.int64]  # heaviest first
     cliques: NDArray[np.int64]
     branches: Table[Branch]
+    borne: NDArray[np.float64]  # for each branch, the sum of its chosen links' burdens
 
 
-def new_search(conflicts: Sequence[set[int]]) -> Search:
+def new_search(
+    conflicts: Sequence[set[int]], burdens: NDArray[np.float64], worth: NDArray[np.float64]
+) -> Search:
+    """`burdens` has a column for each link. On a graph it has no rows."""
     count = len(conflicts)
     rivals = np.array([sum(1 << rival for rival in own) for own in conflicts], np.int64)
     return Search(
-        rivals, np.zeros(count), np.arange(count), np.zeros(count, np.int64), table(Branch, count + 2)
+        rivals,
+        np.ascontiguousarray(burdens.T),
+        worth,
+        np.zeros(count),
+        np.arange(count),
+        np.zeros(count, np.int64),
+        table(Branch, count + 2),
+        np.zeros((count + 2, len(burdens))),
     )
 
 
 @rule
 def assign(mac: Mac, search: Search, turns: NDArray[np.bool_], slot: int) -> None:
     for row in range(len(mac.links)):
-        search.weights[mac.links[row].id] = link_worth(mac, row, slot, 0)
+        link = mac.links[row].id
+        search.weights[link] = link_worth(mac, row, slot, 0) * search.worth[link]
     chosen = heaviest_set(search)
     for link in range(len(search.weights)):
         turns[0, link] = (chosen >> link) & 1 == 1
@@ -68,8 +83,27 @@ def heaviest_set(search: Search) -> int:
         branch.candidates ^= 1 << link
         including.candidates = branch.candidates & ~search.rivals[link]
         including.chosen, including.weight = branch.chosen | 1 << link, branch.weight + search.weights[link]
+        for bearer in range(search.borne.shape[1]):
+            search.borne[depth, bearer] = search.borne[depth - 1, bearer] + search.burdens[link, bearer]
+        if search.borne.shape[1]:
+            including.candidates = _that_still_fit(search, including, search.borne[depth])
         depth += 1
     return best
+
+
+@rule
+def _that_still_fit(search: Search, branch: Branch, borne: NDArray[np.float64]) -> int:
+    """The candidates that can bear the chosen links, and that each of those can bear."""
+    links, fitting = len(search.weights), branch.candidates
+    for link in range(links):
+        is_chosen = (branch.chosen >> link) & 1 == 1
+        for bearer in range(link, len(borne), links):
+            if borne[bearer] > 1:
+                fitting &= ~(1 << link)
+            for candidate in range(links if is_chosen else 0):
+                if borne[bearer] + search.burdens[candidate, bearer] > 1:
+                    fitting &= ~(1 << candidate)
+    return fitting
 
 
 @rule

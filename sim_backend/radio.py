@@ -1,27 +1,47 @@
 """The in-process radio: frames cross the simulated medium as bytes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+import mac as mac_package
+import sim_backend
+from mac.jit import Record, Table, columns, table
+from phy import frames, radio
+from phy.compiled import Compiler, variant_for
+from phy.frames import FrameKind, kind_of
+from phy.modem import energy
 from phy.radio import Burst, Capabilities, Heard, RadioEvent, Sensed, Window
-from sim_backend.faults import Faults
-from sim_backend.medium import build_medium, fall_silent, propagate, sense
+from sim_backend.medium import Medium, Moment, NodeIds, Sender
+
+_compile = Compiler(mac_package, sim_backend, frames, radio, energy, _nrt=False)
+_SILENCE = Heard(Sensed.SILENCE)
+
+
+class _Hearing(Record):
+    listener: int
+    sensed: int
+    sender: int
+    power: float
 
 
 class Air:
     """What the radios of one network share. All of them send up to a window before any listens to it."""
 
-    def __init__(self, gains_db: Sequence[Mapping[int, float]], faults: Faults) -> None:
-        self._medium = build_medium(gains_db)
-        self._faults = faults
-        self._sent_until = [0] * len(gains_db)
-        self._sent: dict[Window, dict[int, bytes]] = {}
+    def __init__(self, medium: Medium, nodes: int) -> None:
+        self._medium = medium
+        self._senders, self._hearings = columns(table(Sender, nodes)), table(_Hearing, nodes)
+        self._reached = np.zeros(nodes, np.int64)
+        self._hear_window: Any = _compile(_hear_window, variant_for(type(medium)))
+        self._sent_until = [0] * nodes
+        self._sent: dict[Window, dict[int, Burst]] = {}
         self._unread: dict[Window, dict[int, Heard]] = {}
+        self._resolve(Window(0, 0, 0, 0, False))  # compiles it before time matters
 
     def send(self, node: int, bursts: Sequence[Burst], until: int) -> None:
-        for window, frame in bursts:
-            self._sent.setdefault(window, {})[node] = frame
+        for burst in bursts:
+            self._sent.setdefault(burst.window, {})[node] = burst
         self._sent_until[node] = until
 
     def listen(self, node: int, window: Window) -> Heard:
@@ -35,21 +55,44 @@ class Air:
     def _resolve(self, window: Window) -> dict[int, Heard]:
         if behind := [node for node, until in enumerate(self._sent_until) if until < window.end]:
             raise RuntimeError(f"nodes {behind} have not yet sent up to tick {window.end}")
-        frames = self._sent.pop(window, {})
-        senders = np.array(sorted(frames), np.int64)
-        count = propagate(self._medium, self._faults, senders, window.slot, window.number)
-        reached = self._medium.reached[:count]
-        heard = dict.fromkeys(range(len(self._sent_until)), Heard(Sensed.SILENCE))
-        for node in reached.tolist():
-            sensed = sense(self._medium, self._faults, node, window.slot, window.number)
-            frame = frames[self._medium.antennas[node].strongest] if sensed == Sensed.FRAME else b""
-            heard[node] = Heard(sensed, frame)
-        fall_silent(self._medium, senders, reached)
+        bursts = self._sent.pop(window, {})
+        senders = self._senders[: len(bursts)]
+        senders[:] = [(node, bursts[node].power) for node in sorted(bursts)]
+        kind = next((kind_of(burst.frame) for burst in bursts.values()), FrameKind.INTENT.value)
+        count = self._hear_window(
+            self._medium, senders, window.slot, window.number, kind, self._reached, self._hearings
+        )
+        heard = dict.fromkeys(range(len(self._sent_until)), _SILENCE)
+        for node, sensed, sender, power in columns(self._hearings)[:count].tolist():
+            heard[node] = Heard(
+                Sensed(sensed), bursts[sender].frame if sensed == Sensed.FRAME else b"", None, power
+            )
         return heard
 
 
+def _hear_window(
+    medium: Medium,
+    senders: Table[Sender],
+    slot: int,
+    number: int,
+    kind: int,
+    listeners: NodeIds,
+    out: Table[_Hearing],
+) -> int:
+    moment = Moment(slot, number, kind)
+    reached = listeners[: medium.propagate(senders, moment, listeners)]
+    for row in range(len(reached)):
+        reception, hearing = medium.sense(reached[row], moment), out[row]
+        hearing.listener, hearing.sensed = reached[row], reception.sensed.value
+        hearing.sender, hearing.power = reception.sender, reception.power
+    medium.fall_silent(senders, reached)
+    return len(reached)
+
+
 class SimulatedRadio:
-    capabilities = Capabilities(timed_transmit=True, energy_sensing=True, turnaround=0)
+    capabilities = Capabilities(
+        timed_transmit=True, energy_sensing=True, measures_power=True, controls_power=True, turnaround=0
+    )
 
     def __init__(self, air: Air, node: int) -> None:
         self._air = air

@@ -134,10 +134,12 @@ def _backoff(situation: Situation) -> Policy:
 
 
 def _tdma(situation: Situation) -> Policy:
-    from testbed.colouring import tdma_turns  # only this policy waits for NetworkX
+    from testbed.central_plans import limits_of  # only this policy waits for SciPy and NetworkX
+    from testbed.colouring import tdma_turns
 
+    limits = limits_of(situation.spec, situation.network)
     loaded = [link for link, loads in enumerate(zip(*situation.loads, strict=True)) if any(loads)]
-    return Assigned(tdma_turns(situation.network.conflicts, loaded))
+    return Assigned(tdma_turns(limits, [link for link in loaded if limits.worth[link]]))
 
 
 def _max_weight(situation: Situation) -> Policy:

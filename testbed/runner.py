@@ -92,7 +92,7 @@ def execute(
 def _execute(
     scenario: Scenario, options: Options, watch: Callable[[Step], object], interruption: Interruption
 ) -> tuple[Summary, BaseException | None]:
-    ledger = Ledger(scenario)
+    ledger = Ledger(scenario, options.on_waveforms)
     # Before the run if it can be, so that Ctrl-C does not wait for it.
     optimum = None if scenario.application_flows else find_optimum(scenario, options.optimum_seconds)
     with ExitStack() as files:

@@ -1,10 +1,11 @@
-"""`intentmac survey`: who hears whom, and the scenario that says so."""
+"""`intentmac survey`: how strongly each radio hears each other, and the scenario that says so."""
 
 import copy
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tomli_w
 
@@ -12,7 +13,14 @@ from testbed.backends.devices import started_nodes
 from testbed.backends.options import Options
 from testbed.interruption import Interruption
 from testbed.nodes.survey import FRAMES
+from testbed.scenario.air_advice import link_warnings
+from testbed.scenario.measured_paths import MOST_SNR_DB
+from testbed.scenario.media import modem_decoding
+from testbed.scenario.network import Network, Physics
+from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.resolve import Scenario
+
+_AMPLE_SNR_DB = 8.0  # at which a sound pair of radios loses no frame
 
 
 class RadioPath(NamedTuple):
@@ -32,14 +40,52 @@ def survey(scenario: Scenario, options: Options) -> list[RadioPath]:
     names, paths = scenario.network.nodes, []
     for sender, name in enumerate(names):
         for report in reports:
-            if frames := report.health[f"{sender}"]:
-                snr_db = report.health[f"{sender} snr"] / 100 / frames
-                measured = scenario.node_specs[report.node].driver != "kiss"
-                paths.append(RadioPath(name, names[report.node], frames, snr_db if measured else None))
+            frames, millibels = report.health[f"{sender}"], report.health.get(f"{sender} snr")
+            if frames or millibels is not None:
+                snr_db = None if millibels is None else min(millibels / 100, MOST_SNR_DB)
+                paths.append(RadioPath(name, names[report.node], frames, snr_db))
     return paths
 
 
+def paths_file_beside(scenario: Scenario, out: Path) -> Path | None:
+    """None for serial modems, which measure no strengths."""
+    return None if scenario.node_specs[0].driver == "kiss" else out.parent / f"{out.stem}-paths.csv"
+
+
+def surveyed_files(scenario: Scenario, paths: list[RadioPath], out: Path) -> dict[Path, str]:
+    """The scenario keeps the user's own keys, so that defaults follow from the new network."""
+    document, names = _moved(scenario, out.parent), scenario.network.nodes
+    links = [{"name": name, "tx": names[tx], "rx": names[rx]} for name, tx, rx in scenario.network.links]
+    if (paths_file := paths_file_beside(scenario, out)) is None:
+        document["network"] = {"links": links, "hears": sorted({tuple(sorted(path[:2])) for path in paths})}
+        document.get("channel", {}).pop("decode_db", None)
+        return {out: tomli_w.dumps(document)}
+    document["network"] = {"links": links, "paths": {"file": paths_file.name}}
+    if scenario.spec.network.positions:
+        document["network"]["positions"] = scenario.spec.network.positions
+    # The strengths now decide what these keys did.
+    document.get("channel", {}).pop("snr_db", None)
+    document.get("faults", {}).pop("capture", None)
+    return {
+        paths_file: paths_as_csv(_as_network(scenario, paths).named_paths()),
+        out: tomli_w.dumps(document),
+    }
+
+
 def doubts(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
+    if paths_file_beside(scenario, Path()) is None:
+        yield from _doubts_about_a_graph(scenario, paths)
+        return
+    yield from link_warnings(_as_network(scenario, paths), modem_decoding(scenario.spec))
+    for sender, listener, frames, snr_db in paths:
+        if frames < 0.9 * FRAMES and snr_db is not None and snr_db >= _AMPLE_SNR_DB:
+            yield (
+                f"{listener!r} hears {sender!r} at {snr_db:.0f} dB, yet decoded {frames} of {FRAMES} frames. "
+                "A simulation will do better than these radios. Check their gains and carriers."
+            )
+
+
+def _doubts_about_a_graph(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
     heard, names = {path[:2]: path.frames for path in paths}, scenario.network.nodes
     for link in scenario.network.links:
         ends = names[link.tx], names[link.rx]
@@ -52,18 +98,21 @@ def doubts(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
             yield f"{listener!r} hears {sender!r} only at times. It is written as hearing."
 
 
-def as_scenario(scenario: Scenario, paths: list[RadioPath], folder: Path) -> str:
-    """The user's own keys, so that defaults follow from the new network. It will be saved in `folder`."""
-    document, names = copy.deepcopy(scenario.document), scenario.network.nodes
-    document["network"] = {
-        "links": [
-            {"name": name, "tx": names[tx], "rx": names[rx]} for name, tx, rx in scenario.network.links
-        ],
-        "hears": sorted({tuple(sorted(path[:2])) for path in paths}),
-    }
+def _as_network(scenario: Scenario, paths: list[RadioPath]) -> Network:
+    ids = scenario.network.node_ids
+    gains_db: list[dict[int, float]] = [{} for _ in ids]
+    for sender, listener, _, snr_db in paths:
+        if snr_db is not None:
+            gains_db[ids[sender]][ids[listener]] = snr_db
+    return replace(scenario.network, gains_db=gains_db, physics=Physics({}, None, 0.0))
+
+
+def _moved(scenario: Scenario, folder: Path) -> dict[str, Any]:
+    """Its document, with its files named from another folder."""
+    document = copy.deepcopy(scenario.document)
     for job in document["jobs"]:
         if "file" in job:
             job["file"] = os.path.relpath(scenario.folder / job["file"], folder)
     if scenario.policy_source is not None:
         document["mac"]["policy"] = os.path.relpath(scenario.folder / scenario.spec.mac.policy, folder)
-    return tomli_w.dumps(document)
+    return document

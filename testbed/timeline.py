@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from mac.plan import Action, Block, Plan, Step, is_window
 from phy.frames import BEACON_BYTES, DATA_HEADER_BYTES, HEADER_BYTES, ack_bytes
@@ -26,8 +27,12 @@ class Timeline:
         return offset + start, offset + end
 
     def window(self, index: int, slot: int) -> Window:
-        step = self.plan.steps[index]
-        return Window(*self.span(index, slot), slot, int(step.number), bool(step.action == Action.DATA))
+        return Window(*self.span(index, slot), slot, *self._windows[index])
+
+    @cached_property
+    def _windows(self) -> list[tuple[int, bool]]:
+        """A table's rows are slow to read from Python."""
+        return [(int(step.number), bool(step.action == Action.DATA)) for step in self.plan.steps]
 
     def needed_by(self, block: Block, slot: int) -> float:
         """When the last window that the block depends on is over."""

@@ -21,6 +21,7 @@ from testbed.nodes.group import NodeGroup
 from testbed.nodes.harness import Harness
 from testbed.nodes.messages import Taps
 from testbed.scenario.load import from_document
+from testbed.scenario.media import build_medium
 
 INTENTMAC = Path(sys.executable).with_name("intentmac")
 POLICIES_ON_RADIOS = ["tuned", "paper", "q_csma", "backoff", "tdma"]
@@ -160,7 +161,8 @@ def traced(scenario, folder, backend="sim", **options):
 
 
 def on_wrapped_radios(scenario, wrap):
-    air, nodes = Air(scenario.network.gains_db, scenario.faults), range(len(scenario.network.nodes))
+    nodes = range(len(scenario.network.nodes))
+    air = Air(build_medium(scenario.spec, scenario.network), len(nodes))
     radios = {Harness(ExitStack(), scenario, n, Taps(), Path()): wrap(SimulatedRadio(air, n)) for n in nodes}
     return RadioBackend(scenario, [NodeGroup(scenario, radios).begin()])
 

@@ -17,7 +17,9 @@ _MOST_WAITING = 1024
 class KissRadio:
     """The slack is in quarters: before the frame, for our own lateness, and two for the modems'."""
 
-    capabilities = Capabilities(timed_transmit=False, energy_sensing=False, turnaround=0)
+    capabilities = Capabilities(
+        timed_transmit=False, energy_sensing=False, measures_power=False, controls_power=False, turnaround=0
+    )
 
     def __init__(
         self, path: str, timing: ModemTiming, callsign: str, tick_rate: float, check: Callable[[], None]

@@ -12,7 +12,9 @@ class DeviceStream:
     """A `SampleStream`. It sends nothing while the time is in doubt."""
 
     # What a set-up needs is for `intentmac probe` to measure.
-    capabilities = Capabilities(timed_transmit=True, energy_sensing=True, turnaround=0)
+    capabilities = Capabilities(
+        timed_transmit=True, energy_sensing=True, measures_power=True, controls_power=True, turnaround=0
+    )
 
     def __init__(self, device: Device, delay: int) -> None:
         """A burst shows in the samples `delay` ticks after its own time, and so is sent that much early."""

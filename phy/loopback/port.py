@@ -18,7 +18,9 @@ _LONGEST_MESSAGE = 1 << 15  # samples; well within the flowgraph's buffers
 class LoopbackPort:
     """A `SampleStream`. The node's clock may run fast or slow, and is kept to slot time as by a PPS."""
 
-    capabilities = Capabilities(timed_transmit=True, energy_sensing=True, turnaround=0)
+    capabilities = Capabilities(
+        timed_transmit=True, energy_sensing=True, measures_power=True, controls_power=True, turnaround=0
+    )
 
     def __init__(
         self,

@@ -35,10 +35,14 @@ class BurstFormat(NamedTuple):
         bits = np.unpackbits(np.frombuffer(bytes.fromhex(_PREAMBLES[self.bits_per_symbol]), np.uint8))
         return (1.0 - 2.0 * bits).astype(np.complex64)
 
+    @property
+    def head_symbols(self) -> int:
+        """Of the preamble and the head, which every burst has."""
+        return 4 * len(_PREAMBLES[self.bits_per_symbol]) + 2 * HEAD_BITS // self.bits_per_symbol
+
     def burst_samples(self, frame_bytes: int) -> int:
-        bits = HEAD_BITS + (0 if frame_bytes == HEAD_BYTES else body_bits(frame_bytes))
-        symbols = 4 * len(_PREAMBLES[self.bits_per_symbol]) + 2 * bits // self.bits_per_symbol
-        return symbols * SAMPLES_PER_SYMBOL + 2 * HALF_SPAN
+        body = 0 if frame_bytes == HEAD_BYTES else 2 * body_bits(frame_bytes) // self.bits_per_symbol
+        return (self.head_symbols + body) * SAMPLES_PER_SYMBOL + 2 * HALF_SPAN
 
     def window_samples(self, frame_bytes: int) -> int:
         return self.burst_samples(frame_bytes) + 2 * self.guard

@@ -6,7 +6,7 @@ from typing import Protocol
 from phy.modem.burst import HEAD_BYTES, BurstFormat
 from phy.modem.energy import CALIBRATION_WINDOWS, EnergyDetector
 from phy.modem.jit import Samples
-from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
+from phy.modem.pulse import HALF_SPAN
 from phy.modem.receiver import Reception, clean, receive
 from phy.modem.transmitter import modulate
 from phy.radio import Burst, Capabilities, Heard, OwnWindows, RadioEvent, Sensed, Window
@@ -15,6 +15,7 @@ from phy.radio import Burst, Capabilities, Heard, OwnWindows, RadioEvent, Sensed
 # That would hide a collision. A frame that was sent over counts only when it is this much the stronger.
 CAPTURE_RATIO = 10 ** (8 / 10)
 _PLAINLY_NOT_NOISE = 4.0
+_UNKNOWN_POWER = 1e12  # more than any signal, and unlike infinity safe to calculate with
 
 
 class SampleStream(Protocol):
@@ -40,8 +41,7 @@ class WindowReceiver:
 
     def __init__(self, shape: BurstFormat, false_alarm: float) -> None:
         self._shape = shape
-        symbols = (shape.burst_samples(HEAD_BYTES) - 2 * HALF_SPAN) // SAMPLES_PER_SYMBOL
-        self.energy = EnergyDetector(shape.guard, symbols, false_alarm)
+        self.energy = EnergyDetector(shape.guard, shape.head_symbols, false_alarm)
 
     def hear(self, samples: Samples) -> Heard:
         excess = self.energy.excess(clean(samples[: self.energy.samples_needed], 0j))
@@ -49,10 +49,9 @@ class WindowReceiver:
             return Heard(Sensed.SILENCE)
         found = next(receive(clean(samples, self.energy.dc), self._shape, 2 * self._shape.guard), None)
         if found is None or _collided(found, excess):
-            return Heard(Sensed.ENERGY)
-        return Heard(
-            Sensed.FRAME, found.frame, found.signal._replace(start=found.signal.start - self._shape.guard)
-        )
+            return Heard(Sensed.ENERGY, power=excess - 1)
+        signal = found.signal._replace(start=found.signal.start - self._shape.guard)
+        return Heard(Sensed.FRAME, found.frame, signal, excess - 1)
 
 
 def _collided(found: Reception, excess: float) -> bool:
@@ -75,7 +74,9 @@ class ModemRadio:
     def send(self, bursts: Sequence[Burst], until: int) -> None:
         guard = self._shape.guard
         self._sent_in.add(bursts)
-        timed = [(window.start + guard, modulate(frame, self._shape)) for window, frame in bursts]
+        timed = [
+            (window.start + guard, modulate(frame, self._shape, power)) for window, frame, power in bursts
+        ]
         # No burst begins in a window's guard. Saying so lets a channel hold a few samples back.
         self._stream.write(timed, until + guard)
 
@@ -97,7 +98,7 @@ class ModemRadio:
         if self._sent_in.take(window):
             return Heard(Sensed.SILENCE)
         # What was not received may have held anything, and energy is the answer that causes no collision.
-        return Heard(Sensed.ENERGY) if samples is None else self._receiver.hear(samples)
+        return Heard(Sensed.ENERGY, power=_UNKNOWN_POWER) if samples is None else self._receiver.hear(samples)
 
 
 def warm_up(shape: BurstFormat) -> None:

@@ -14,8 +14,8 @@ from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL, TAPS
 SYMBOL_ENERGY = 0.5
 
 
-def modulate(frame: bytes, shape: BurstFormat) -> Samples:
-    """The first symbol peaks at sample `HALF_SPAN`."""
+def modulate(frame: bytes, shape: BurstFormat, power: float = 1.0) -> Samples:
+    """The first symbol peaks at sample `HALF_SPAN`. `power` is a share of full power."""
     if len(frame) > burst.MAX_FRAME_BYTES:
         raise ValueError(f"a burst carries up to {burst.MAX_FRAME_BYTES} bytes, not {len(frame)}")
     head, body = frame, b""
@@ -23,11 +23,11 @@ def modulate(frame: bytes, shape: BurstFormat) -> Samples:
         head = len(frame).to_bytes(burst.HEAD_BYTES)
         body = frame + zlib.crc32(frame).to_bytes(burst.BODY_CHECK_BYTES)
     parts = np.frombuffer(head, np.uint8), np.frombuffer(body, np.uint8)
-    return _modulate(shape.preamble, *parts, shape.bits_per_symbol)
+    return _modulate(shape.preamble, *parts, shape.bits_per_symbol, power * SYMBOL_ENERGY)
 
 
 @entry
-def _modulate(preamble: Samples, head: Bits, body: Bits, bits_per_symbol: int) -> Samples:
+def _modulate(preamble: Samples, head: Bits, body: Bits, bits_per_symbol: int, energy: float) -> Samples:
     check = crc24(head) ^ (burst.BODY_FOLLOWS if len(body) else 0)
     checked = np.empty(burst.HEAD_BYTES + burst.HEAD_CHECK_BYTES, np.uint8)
     for index in range(len(checked)):
@@ -37,7 +37,7 @@ def _modulate(preamble: Samples, head: Bits, body: Bits, bits_per_symbol: int) -
         symbols = np.concatenate((symbols, to_symbols(convolve(scramble(body)), bits_per_symbol)))
     samples = np.zeros(len(symbols) * SAMPLES_PER_SYMBOL + 2 * HALF_SPAN, np.complex64)
     for tap in range(len(TAPS)):
-        weight, shifted = np.float32(TAPS[tap] * SYMBOL_ENERGY**0.5), samples[tap:]
+        weight, shifted = np.float32(TAPS[tap] * energy**0.5), samples[tap:]
         for index in range(len(symbols)):
             shifted[index * SAMPLES_PER_SYMBOL] += weight * symbols[index]
     return samples

@@ -143,7 +143,7 @@ class Session:
             self._settle(step)
 
     def _settle(self, step: Step) -> None:
-        for _, kind, *job in step.events.tolist():
+        for _, kind, *job, _ in step.events.tolist():
             if (kind == EventKind.DELIVERED or kind > EventKind.ADMITTED) and tuple(job) in self._admitted:
                 self._admitted.pop(tuple(job)).set_result(
                     "delivered" if kind == EventKind.DELIVERED else "dropped"

@@ -14,9 +14,10 @@ from mac.plan import is_window
 from phy import frames
 from phy.compiled import Compiler
 from sim_backend.loop import NetworkLoop
-from sim_backend.max_weight import new_search
+from sim_backend.max_weight import Search, new_search
 from testbed.backends.base import Ending, apply_switch
 from testbed.nodes.report import DETAILED_SLOTS
+from testbed.scenario.media import build_medium
 from testbed.scenario.resolve import Scenario
 from testbed.schedule import Stride
 
@@ -35,9 +36,10 @@ class CompiledBackend:
         self.mac = build_mac(scenario.settings, scenario.node_configs, self.longest_stride)
         self._by_id = np.argsort(columns(self.mac.flows)["id"])
         self._timeline, self._bursts_taken = scenario.timeline, 0
-        network, policy = scenario.network, copy.deepcopy(scenario.policy)  # max-weight writes to its own
-        search = new_search(network.conflicts) if scenario.spec.mac.policy == "max_weight" else None
-        self._loop = NetworkLoop(self.mac, policy, scenario.plan, network.gains_db, scenario.faults, search)
+        policy = copy.deepcopy(scenario.policy)  # max-weight writes to its own
+        search = _search_for(scenario) if scenario.spec.mac.policy == "max_weight" else None
+        medium = build_medium(scenario.spec, scenario.network)
+        self._loop = NetworkLoop(self.mac, policy, scenario.plan, medium, scenario.faults, search)
 
     def advance(self, stride: Stride) -> Events:
         for switch in stride.switches:
@@ -62,3 +64,10 @@ class CompiledBackend:
     def finish(self, slots: int) -> Ending:
         _report_queued(self.mac, slots)
         return Ending(take_events(self.mac.log), self.flows())
+
+
+def _search_for(scenario: Scenario) -> Search:
+    from testbed.central_plans import limits_of  # only this policy waits for SciPy
+
+    limits = limits_of(scenario.spec, scenario.network)
+    return new_search(limits.rivals, limits.burdens.toarray(), limits.worth)

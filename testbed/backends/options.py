@@ -81,7 +81,16 @@ class Options:
         """For the nodes that run here."""
         return None if self.out is None else (self.out / "logs").absolute()
 
+    @property
+    def on_waveforms(self) -> bool:
+        return self.backend in _WITH_SAMPLES
+
     def fitted_to(self, scenario: Scenario) -> "Options":
+        if self.on_waveforms and isinstance(scenario.spec.channel.decode_db, float):
+            logging.getLogger("intentmac").warning(
+                "Here the modem decides what decodes, but the optimum and tdma's plan still follow "
+                "channel.decode_db. For figures that agree, add --set channel.decode_db=modem."
+            )
         if scenario.application_flows and self.backend in ("sim", "sim-radio"):
             raise InputError('jobs.arrivals: "application" needs real time. Add --backend paced.')
         backend, taps = self.backend, self.taps.model_copy(update={"pcap": self.pcap})

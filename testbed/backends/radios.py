@@ -70,7 +70,9 @@ class RadioBackend:
         events = merge_events([report.events for report in reports])
         if absent := set(range(len(self.health))) - {report.node for report in reports}:
             events = self._stand_in_for(list(absent), stride, events)
-        for _, kind, flow, sequence, admitted_slot in events[events["kind"] >= EventKind.ADMITTED].tolist():
+        for _, kind, flow, sequence, admitted_slot, _ in events[
+            events["kind"] >= EventKind.ADMITTED
+        ].tolist():
             change = self._held.add if kind == EventKind.ADMITTED else self._held.discard
             change((flow, sequence, admitted_slot))
         if self._scenario.application_flows:
@@ -103,7 +105,7 @@ class RadioBackend:
         np.add.at(stride.arrivals, (own["slot"] - stride.slot, own["flow"]), 1)
 
     def finish(self, slots: int) -> Ending:
-        queued = np.array([(slots, EventKind.QUEUED, *job) for job in self._held], EVENT_ROW)
+        queued = np.array([(slots, EventKind.QUEUED, *job, 0) for job in self._held], EVENT_ROW)
         total = Counter[str]()
         for health in self.health:
             total.update(health)
@@ -132,9 +134,9 @@ class RadioBackend:
         self.absent_flows = set(np.flatnonzero(silent).tolist())
         self.flows()["backlog"][silent] = 0
         self._earlier_backlog[silent] = columns(self._flows)["backlog_sum"][silent]
-        rows = [(stride.slot, EventKind.ABANDONED, *job) for job in self._held if silent[job[0]]]
+        rows = [(stride.slot, EventKind.ABANDONED, *job, 0) for job in self._held if silent[job[0]]]
         for row, flow in np.argwhere(stride.arrivals * silent).tolist():
-            rows += [(stride.slot + row, EventKind.REFUSED, flow, NONE, NONE)] * int(
+            rows += [(stride.slot + row, EventKind.REFUSED, flow, NONE, NONE, 0)] * int(
                 stride.arrivals[row, flow]
             )
         return merge_events([events[~silent[events["flow"]]], np.array(rows, EVENT_ROW)])

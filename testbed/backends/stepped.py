@@ -12,6 +12,7 @@ from testbed.nodes.group import NodeGroup
 from testbed.nodes.harness import Harness
 from testbed.nodes.messages import Taps
 from testbed.nodes.pacing import PacedRadio
+from testbed.scenario.media import build_medium
 from testbed.scenario.resolve import Scenario
 
 
@@ -28,7 +29,8 @@ def compile_nodes(scenario: Scenario) -> None:
 
 
 def _group(stack: ExitStack, scenario: Scenario, taps: Taps, paced: bool) -> NodeGroup:
-    air, radios = Air(scenario.network.gains_db, scenario.faults), dict[Harness, Radio]()
+    air = Air(build_medium(scenario.spec, scenario.network), len(scenario.network.nodes))
+    radios: dict[Harness, Radio] = {}
     for node in range(len(scenario.network.nodes)):
         harness = Harness(stack, scenario, node, taps, Path())
         radio = harness.captured(SimulatedRadio(air, node))

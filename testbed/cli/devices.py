@@ -78,7 +78,7 @@ def survey(
     speed: options.Speed = 1.0,
     air: options.Air = None,
 ) -> None:
-    """Find who hears whom, and write that as a scenario."""
+    """Measure the paths between the radios, and write them as a scenario."""
     with exit_statuses():
         from testbed import surveying
         from testbed.backends.options import Options
@@ -87,13 +87,16 @@ def survey(
 
         check_new(out, overwrite)
         scenario = load_scenario(source, options.overrides_from(assignments, {}))
+        if paths_file := surveying.paths_file_beside(scenario, out):
+            check_new(paths_file, overwrite)
         paths = surveying.survey(
             scenario, Options(backend, patience=patience, keys=keys, speed=speed, air=air)
         )
         show_table(["from", "to"], ["frames heard", "SNR (dB)"], [path.row() for path in paths])
         for doubt in surveying.doubts(scenario, paths):
             warn(doubt)
-        write_new(out, surveying.as_scenario(scenario, paths, out.parent).encode(), overwrite)
+        for file, text in surveying.surveyed_files(scenario, paths, out).items():
+            write_new(file, text.encode(), overwrite)
 
 
 @app.command()

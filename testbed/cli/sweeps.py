@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from testbed.cli import options
-from testbed.cli.terminal import exit_statuses, progress_bar, stdout, tell
+from testbed.cli.terminal import exit_statuses, progress_bar, stdout, tell, warn
 
 app = typer.Typer()
 
@@ -78,9 +78,14 @@ def _sweep(
     source: str, fixed: dict[str, object], axes: dict[str, Any], seeds: int, out: Path | None, **how: Any
 ) -> None:
     from testbed.cli.tables import show_table
+    from testbed.scenario.air_advice import air_warnings
+    from testbed.scenario.load import load_scenario
     from testbed.sweeps.series import interval, total
     from testbed.sweeps.sweep import sweep
 
+    first = load_scenario(source, fixed | {key: values[0] for key, values in axes.items()})
+    for warning in air_warnings(first.spec, first.network):
+        warn(warning)
     with (
         tempfile.TemporaryDirectory() as scratch,
         progress_bar(seeds * prod(map(len, axes.values())), "runs") as progress,

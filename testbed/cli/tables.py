@@ -1,5 +1,6 @@
 """What `run` and `check` print."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from rich import box
@@ -9,11 +10,12 @@ from mac.bounds import queue_bounds
 from testbed.cli.terminal import stdout
 from testbed.optimum.guarantee import theorem_4
 from testbed.optimum.solve import find_optimum
-from testbed.results.summary import JOB_COUNTS, Summary
+from testbed.results.summary import JOB_COUNTS, LOSS_CAUSES, Summary
+from testbed.scenario.air_advice import neglect_db
 from testbed.scenario.load import from_document
 from testbed.scenario.resolve import Scenario
 
-_MOST_ROWS = 100
+_MOST_ROWS, _MOST_NAMED = 100, 20
 
 
 def make_table(names: Sequence[str], figures: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
@@ -73,6 +75,8 @@ def show_summary(scenario: Scenario, summary: Summary) -> None:
     ]
     if not summary["complete"]:
         lines.insert(0, f"Incomplete: these figures are of the first {summary['slots']:,} slots.")
+    if "links" in summary:
+        lines.insert(-1, _losses(summary))
     if "radio" in summary:
         lines += _radio_health(summary["radio"])
     stdout.print("\n".join(lines), soft_wrap=True)
@@ -82,6 +86,15 @@ def _against(optimum: Summary) -> str:
     if optimum["ratio"] is None:
         return ""
     return f", {optimum['ratio']:.3f} of {'' if optimum['solved'] else 'an upper bound on '}the optimum"
+
+
+def _losses(summary: Summary) -> str:
+    lost = Counter[str]()
+    for link in summary["links"]:
+        lost.update(link["lost"])
+    causes = ", ".join(f"{count:,} to {LOSS_CAUSES[cause]}" for cause, count in lost.items() if count)
+    counts = f"Data packets: {summary['packets_sent']:,} sent, {lost.total():,} lost"
+    return f"{counts} ({causes})." if causes else f"{counts}."
 
 
 def _radio_health(radio: Summary) -> Iterator[str]:
@@ -142,12 +155,31 @@ def _some_of(links: list[str]) -> str:
 
 def _show_setup(scenario: Scenario) -> None:
     spec, mac, network = scenario.spec, scenario.spec.mac, scenario.network
+    joined = (
+        f"{sum(map(len, network.conflicts)) // 2:,} conflicts"
+        if network.physics is None
+        else f"{sum(map(len, network.gains_db)):,} paths"
+    )
     stdout.print(
-        f"{spec.name}: {len(network.links):,} links, {sum(map(len, network.conflicts)) // 2:,} conflicts, "
-        f"{spec.slots:,} slots, seed {spec.seed}\n"
+        f"{spec.name}: {len(network.links):,} links, {joined}, {spec.slots:,} slots, seed {spec.seed}\n"
+        f"{_air(scenario)}"
         f"policy {mac.policy}: V = {mac.V:g}, T = {mac.super_slot}, W = {mac.window}, {mac.contention}, "
         f"{'pipelined' if mac.pipelined else 'unpipelined'}\n",
         soft_wrap=True,
+    )
+
+
+def _air(scenario: Scenario) -> str:
+    physics, decode_db = scenario.network.physics, scenario.spec.channel.decode_db
+    if physics is None:
+        return ""
+    rule = "by the modem's measured curves" if decode_db == "modem" else f"from an SINR of {decode_db:g} dB"
+    neglect = f"; the paths left out would lower an SINR by at most {neglect_db(physics.neglected):.2f} dB"
+    unused = ", ".join(map(repr, physics.unused[:_MOST_NAMED])) + ", ..." * (
+        len(physics.unused) > _MOST_NAMED
+    )
+    return f"simulated frames decode {rule}{neglect if physics.neglected else ''}\n" + (
+        f"radios of the file that no link uses, and that are left out: {unused}\n" if unused else ""
     )
 
 

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from phy.frames import DATA_HEADER_BYTES
+from phy.frames import DATA_HEADER_BYTES, FrameError, FrameKind, decode
 from phy.modem.radio import ModemRadio, SampleStream
 from phy.radio import Burst, Radio, RadioWrapper
+from sim_backend.faults import LossyPaths
 from testbed.applications.gateways import Gateways
 from testbed.applications.mailbox import Mailbox
 from testbed.nodes.messages import Extras, SentFrame, Taps
 from testbed.nodes.report import DETAILED_SLOTS
+from testbed.scenario.media import kept_shares, modem_decoding
 from testbed.scenario.resolve import Scenario
 
 
@@ -23,7 +25,7 @@ class _CapturingRadio(RadioWrapper):
         self._frames, self._whole, self._detail_end = frames, whole, detail_end
 
     def send(self, bursts: Sequence[Burst], until: int) -> None:
-        for window, frame in bursts:
+        for window, frame, _ in bursts:
             if window.start >= 0 and (self._whole or window.start < self._detail_end):
                 self._frames.append(
                     SentFrame(window.start, window.slot, frame if self._whole else frame[:DATA_HEADER_BYTES])
@@ -55,6 +57,24 @@ class Harness:
         path, most_bytes = self._logs / self._taps.iq_name, self._taps.iq_bytes
         recording = self._stack.enter_context(Recording(stream, self._scenario, self.node, path, most_bytes))
         return self.captured(recording.annotating(ModemRadio(recording, phy.burst_format, phy.false_alarm)))
+
+    def over_lossy_paths(self, radio: Radio) -> Radio:
+        """For a channel of our own making, which knows strengths and no delivery ratios."""
+        scenario = self._scenario
+        if scenario.network.physics is None or not scenario.network.physics.delivery:
+            return radio
+        kept, links = kept_shares(scenario.network, modem_decoding(scenario.spec)), scenario.network.links
+
+        def kept_of(data: bytes) -> float:
+            try:
+                frame = decode(data, scenario.network_id)
+                link = links[frame.link]
+            except (FrameError, IndexError):
+                return 1.0
+            forward = frame.kind in (FrameKind.INTENT, FrameKind.HOLD, FrameKind.DATA)
+            return kept.get((link.tx if forward else link.rx, self.node), 1.0)
+
+        return LossyPaths(radio, scenario.spec.seed, self.node, kept_of)
 
     def take_news(self, end_slot: int) -> tuple[Extras, Counter[str]]:
         end = self._scenario.timeline.slot_start(end_slot)

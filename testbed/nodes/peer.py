@@ -131,7 +131,8 @@ def _unpack_reports(answer: Answer, parts: list[bytes], node: int, flow_count: i
         )
         slots, admitted = events["slot"], events["admitted_slot"]
         misplaced = (slots < head.slot) | (slots >= head.end) | (admitted > slots) | (admitted < -1)
-        if ((ids < 0) | (ids >= flow_count)).any() or misplaced.any():
+        in_range = (events["power"] >= 0) & (events["power"] <= 1)
+        if ((ids < 0) | (ids >= flow_count)).any() or misplaced.any() or not in_range.all():
             raise MessageError("not a report of this run")
         reports.append(Report(node, head.slot, head.end, events, flows, Counter(head.health), head.extras))
     return reports

@@ -15,6 +15,7 @@ from mac.jit import Table, columns, table
 from mac.node import Arrivals, hear, speak, work
 from mac.plan import Action, Block, Step, is_window, slots_until_settled
 from mac.policy import Policy
+from mac.power import sending_power
 from mac.state import Header, Mac
 from phy import frames
 from phy.compiled import Compiler, variant_for
@@ -48,17 +49,19 @@ class RadioNode:
         self._rate = scenario.spec.phy.sample_rate
         self._is_window = [is_window(step.action) for step in self._steps]
         self._headers = table(Header, len(self._steps))
-        self._sends = np.zeros(len(self._steps), np.bool_)
+        self._powers = np.zeros(len(self._steps))  # 0 in a window in which it only listens
         self._unheard: deque[tuple[int, Window]] = deque()
         self._payloads = Payloads(scenario, harness.node, harness.mailbox)
         self._application_flows = {
             int(flow.id): flow for flow in self._mac.flows if flow.id in scenario.application_flows
         }
         _check_radio(scenario, radio)
+        self._mac.nodes[0].measures_power = radio.capabilities.measures_power
+        self._mac.nodes[0].controls_power = radio.capabilities.controls_power
         # Neither call does anything but compile, which must not wait until a burst is due.
         nothing = np.zeros(0, np.uint8)
-        self._act(self._mac, self._policy, self._steps, 0, 0, 0, nothing, self._headers, self._sends)
-        _hear(self._mac, self._steps, len(self._steps) - 1, 0, False, self._headers)
+        self._act(self._mac, self._policy, self._steps, 0, 0, 0, nothing, self._headers, self._powers)
+        _hear(self._mac, self._steps, len(self._steps) - 1, 0, False, self._headers, 0.0)
 
     def play(self, block: Block, slot: int, arrivals: Arrivals) -> None:
         """Hand the block to the radio as early as what it depends on allows, but only one window ahead."""
@@ -79,15 +82,15 @@ class RadioNode:
             slot,
             arrivals,
             self._headers,
-            self._sends,
+            self._powers,
         )
         bursts = []
         for index in range(block.first, block.end):
             if self._is_window[index]:
                 window = self._timeline.window(index, slot)
                 self._unheard.append((index, window))
-                if self._sends[index]:
-                    bursts.append(Burst(window, self._frame_bytes(index, slot)))
+                if power := float(self._powers[index]):
+                    bursts.append(Burst(window, self._frame_bytes(index, slot), power))
         # After this slot's packet is made, since a new job may take the row of one that has just left.
         for flow, messages in waiting.items():
             self._payloads.store(self._application_flows[flow], admitted[flow], slot, messages)
@@ -153,7 +156,7 @@ class RadioNode:
                 self._health.update({f"frames {frame.link}": 1, f"snr {frame.link}": snr})
         if frame is not None:
             columns(self._headers)[index] = frame[:-1]
-        delivered = _hear(self._mac, self._steps, index, slot, frame is not None, self._headers)
+        delivered = _hear(self._mac, self._steps, index, slot, frame is not None, self._headers, heard.power)
         if frame is not None and frame.kind == FrameKind.DATA:
             self._payloads.receive(frame, slot, delivered, self._health)
 
@@ -184,18 +187,22 @@ def _act(
     slot: int,
     arrivals: Arrivals,
     headers: Table[Header],
-    sends: NDArray[np.bool_],
+    powers: NDArray[np.float64],
 ) -> None:
     for index in range(first, end):
         if is_window(steps[index].action):
-            sends[index] = speak(mac, policy, mac.nodes[0], steps[index], slot, headers[index])
+            sends = speak(mac, policy, mac.nodes[0], steps[index], slot, headers[index])
+            powers[index] = sending_power(mac.nodes[0], steps[index]) if sends else 0.0
         else:
             work(mac, policy, mac.nodes[0], steps[index], slot, arrivals)
 
 
 @_compile
-def _hear(mac: Mac, steps: Table[Step], index: int, slot: int, decoded: bool, headers: Table[Header]) -> bool:
+def _hear(
+    mac: Mac, steps: Table[Step], index: int, slot: int, decoded: bool, headers: Table[Header], power: float
+) -> bool:
     """True when the frame completed a job."""
     logged = mac.log.used[0].count
-    hear(mac, mac.nodes[0], steps[index], slot, decoded, headers[index])
-    return mac.log.used[0].count > logged and mac.log.rows[logged].kind == EventKind.DELIVERED
+    hear(mac, mac.nodes[0], steps[index], slot, decoded, headers[index], power)
+    last = mac.log.used[0].count - 1
+    return logged <= last < len(mac.log.rows) and mac.log.rows[last].kind == EventKind.DELIVERED

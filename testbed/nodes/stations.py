@@ -38,7 +38,7 @@ def open_loopback(
     shape, channel, node = scenario.spec.phy.burst_format, scenario.channel, harness.node
     ratios = channel.tx_ratios[node], channel.rx_ratios[node]
     port = LoopbackPort(context, ports, node, lead_in(shape), ratios, patience, check)
-    radio = harness.modem(port)
+    radio = harness.over_lossy_paths(harness.modem(port))
     return PacedRadio(radio, scenario.spec.phy.sample_rate) if scenario.application_flows else radio
 
 
@@ -80,6 +80,7 @@ class Station:
         self._scenario, self._speed = scenario, job.speed
         self._beacons = beacon_plan(scenario) if job.task == "run" else None
         self._is_master = False
+        self._beacon_radio: BeaconRadio | None = None
         self._timed: KissRadio | DeviceStream
         self.radio: Radio
         spec, phy, node = scenario.spec.radio, scenario.spec.phy, scenario.node_specs[job.node]
@@ -100,9 +101,11 @@ class Station:
         self.radio = harness.modem(stream)
         if self._beacons:
             self._is_master = job.node in time_masters(spec, scenario.network).nodes
-            self.radio = BeaconRadio(
+            self.radio = self._beacon_radio = BeaconRadio(
                 self.radio, stream, phy.burst_format, self._beacons, job.node, self._is_master
             )
+        if job.backend == "virtual":
+            self.radio = harness.over_lossy_paths(self.radio)
 
     def set_start(self, start: float) -> int:
         """`start` is the host time of slot 0. Returns the first slot that there is still time for."""
@@ -119,6 +122,6 @@ class Station:
         return math.ceil(earliest * super_slot / step) * step
 
     def warm_up(self, first_slot: int) -> None:
-        if self._beacons and isinstance(self.radio, BeaconRadio):
+        if self._beacons and self._beacon_radio:
             end = first_slot // self._scenario.plan.super_slot
-            self.radio.warm_up(end - self._beacons.warm_up, end)
+            self._beacon_radio.warm_up(end - self._beacons.warm_up, end)

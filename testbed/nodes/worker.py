@@ -91,11 +91,12 @@ class Worker(threading.Thread):
 
     def _check_files(self) -> None:
         """Any user of this machine can reach a port that has no keys."""
-        from testbed.scenario.spec import ScenarioSpec
+        from testbed.scenario.spec import NetworkSpec, ScenarioSpec
         from testbed.scenario.spelling import respelled
 
         document = respelled(tomllib.loads(self.job.files["scenario.toml"]), ScenarioSpec)
-        named = [table["file"] for table in (document["network"], *document["jobs"]) if "file" in table]
+        named = [job["file"] for job in document["jobs"] if "file" in job]
+        named += NetworkSpec.model_validate(document["network"]).files
         if not set(named) <= self.job.files.keys():
             raise InputError("the scenario names a file that it did not bring")
         if self._trusted:

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from testbed.optimum.demand import Demand, Floats
-from testbed.optimum.schedules import Graph, HeaviestSchedule, greedy_schedule, improved, new_solver
+from testbed.optimum.schedules import Schedules, new_solver
 
 _PIECES = 160  # of each utility's curve; they leave an error of about a part in 100,000
 _SOLVED_GAP = 1e-4
@@ -54,20 +54,20 @@ class TimeSharing:
         return np.maximum(pieces.reshape(self._shape).sum(axis=0), 0), prices[:-1], float(prices[-1]), used
 
 
-def generate_columns(graph: Graph, demand: Demand, deadline: float) -> tuple[Floats, float, bool]:
+def generate_columns(schedules: Schedules, demand: Demand, deadline: float) -> tuple[Floats, float, bool]:
     """Rates that can be carried, an upper bound on the utility, and whether they are the optimum."""
-    links = range(len(graph))
-    program, heaviest, bound = TimeSharing(demand), HeaviestSchedule(graph), np.inf
-    for schedule in dict.fromkeys(greedy_schedule(graph, [link, *links]) for link in links):
+    links = range(len(demand.loads))
+    program, bound = TimeSharing(demand), np.inf
+    for schedule in dict.fromkeys(schedules.greedy([link, *links]) for link in links):
         program.add(schedule)
     while True:
         rates, prices, price_of_time, used = program.solve()
         reached, left = float(demand.earnings(rates).sum()), deadline - time.monotonic()
-        guesses = [greedy_schedule(graph, np.argsort(-prices).tolist()), *used[-40:]] if left > 0 else []
-        if not (new := _worth_adding(graph, guesses, prices, price_of_time, program)):
-            best, most = heaviest.find(prices, max(left, 1))
+        guesses = [schedules.greedy(np.argsort(-prices).tolist()), *used[-40:]] if left > 0 else []
+        if not (new := _worth_adding(schedules, guesses, prices, price_of_time, program)):
+            best, most = schedules.heaviest(prices, max(left, 1))
             bound = min(bound, demand.surplus_at(prices) + most)
-            new = _worth_adding(graph, [greedy_schedule(graph, best)], prices, price_of_time, program)
+            new = _worth_adding(schedules, [schedules.greedy(best)], prices, price_of_time, program)
             solved = bound - reached <= _SOLVED_GAP * reached + 1e-12
             if solved or not new or left <= 0:
                 return rates, bound, solved
@@ -76,9 +76,13 @@ def generate_columns(graph: Graph, demand: Demand, deadline: float) -> tuple[Flo
 
 
 def _worth_adding(
-    graph: Graph, guesses: list[frozenset[int]], prices: Floats, price_of_time: float, program: TimeSharing
+    schedules: Schedules,
+    guesses: list[frozenset[int]],
+    prices: Floats,
+    price_of_time: float,
+    program: TimeSharing,
 ) -> list[frozenset[int]]:
-    found = {improved(graph, guess, prices.tolist()) for guess in guesses}.difference(program.schedules)
+    found = {schedules.improved(guess, prices) for guess in guesses}.difference(program.schedules)
     weights = {schedule: prices[list(schedule)].sum() for schedule in found}
     better = [schedule for schedule in found if weights[schedule] > price_of_time * (1 + 1e-6) + 1e-12]
     return sorted(better, key=lambda schedule: (-weights[schedule], sorted(schedule)))[:20]

@@ -19,11 +19,11 @@ class Demand:
 
     loads: Floats  # packets offered a slot, up to the 1 that a link can carry
     weights: Floats
-    scale: float
+    scale: Floats  # in one column
     alpha: float
 
     def of(self, links: list[int]) -> "Demand":
-        return Demand(self.loads[links], self.weights[links], self.scale, self.alpha)
+        return Demand(self.loads[links], self.weights[links], self.scale[links], self.alpha)
 
     def earnings(self, rates: Floats) -> Floats:
         """`rates` may have leading axes."""

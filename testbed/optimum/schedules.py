@@ -34,25 +34,6 @@ def grow_clique(graph: Graph, clique: list[int], candidates: Set[int]) -> list[i
     return clique
 
 
-def greedy_schedule(graph: Graph, order: Iterable[int]) -> frozenset[int]:
-    chosen: set[int] = set()
-    for link in order:
-        if graph[link].isdisjoint(chosen):
-            chosen.add(link)
-    return frozenset(chosen)
-
-
-def improved(graph: Graph, schedule: frozenset[int], prices: list[float]) -> frozenset[int]:
-    """Put in any link that outweighs the rivals that it puts out, until there is none."""
-    chosen, changed = set(schedule), True
-    while changed:
-        changed = False
-        for link, rivals in enumerate(graph):
-            if link not in chosen and prices[link] > sum(prices[other] for other in rivals & chosen) + 1e-12:
-                chosen, changed = chosen.difference(rivals) | {link}, True
-    return greedy_schedule(graph, [*chosen, *range(len(graph))])
-
-
 def new_solver() -> highspy.Highs:
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
@@ -61,10 +42,11 @@ def new_solver() -> highspy.Highs:
     return solver
 
 
-class HeaviestSchedule:
-    """As an integer program, with a row for each of a set of cliques that covers the conflicts."""
+class Schedules:
+    """The heaviest is an integer program, with a row for each clique of a cover of the conflicts."""
 
     def __init__(self, graph: Graph) -> None:
+        self._graph = graph
         self._solver = solver = new_solver()
         self._links = np.arange(len(graph), dtype=np.int32)
         solver.setOptionValue("mip_rel_gap", 1e-7)
@@ -81,7 +63,27 @@ class HeaviestSchedule:
                     -highspy.kHighsInf, 1, len(clique), np.array(clique, np.int32), np.ones(len(clique))
                 )
 
-    def find(self, prices: Floats, seconds: float) -> tuple[list[int], float]:
+    def greedy(self, order: Iterable[int]) -> frozenset[int]:
+        chosen: set[int] = set()
+        for link in order:
+            if self._graph[link].isdisjoint(chosen):
+                chosen.add(link)
+        return frozenset(chosen)
+
+    def improved(self, schedule: frozenset[int], prices: Floats) -> frozenset[int]:
+        """Put in any link that outweighs the rivals that it puts out, until there is none."""
+        chosen, weights, changed = set(schedule), prices.tolist(), True
+        while changed:
+            changed = False
+            for link, rivals in enumerate(self._graph):
+                if (
+                    link not in chosen
+                    and weights[link] > sum(weights[other] for other in rivals & chosen) + 1e-12
+                ):
+                    chosen, changed = chosen.difference(rivals) | {link}, True
+        return self.greedy([*chosen, *range(len(self._graph))])
+
+    def heaviest(self, prices: Floats, seconds: float) -> tuple[list[int], float]:
         """The heaviest that was found in the time, and a weight that none exceeds."""
         solver = self._solver
         solver.changeColsCost(len(prices), self._links, prices)

@@ -1,16 +1,22 @@
-"""The offline optimum: the most utility over the conflict graph's capacity region, at the mean arrival
-rates. It knows no deadlines, super slots, control or losses."""
+"""The offline optimum: the most utility over the network's capacity region, at the mean arrival rates.
+It knows no deadlines, super slots, control or faults."""
 
 import time
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from phy.frames import FrameKind
 from testbed.optimum.columns import generate_columns
 from testbed.optimum.demand import Demand, Floats
-from testbed.optimum.schedules import Graph, components, grow_clique, subgraph
+from testbed.optimum.physical_schedules import PhysicalSchedules
+from testbed.optimum.schedules import Graph, Schedules, components, grow_clique, subgraph
+from testbed.scenario.media import simulated_decoding
 from testbed.scenario.resolve import Scenario
+
+if TYPE_CHECKING:
+    from testbed.coexistence import Coexistence
 
 _SECONDS, _LINKS_WORTH_THE_WAIT = 20, 150  # unless the user gives a time
 _MOST_LINKS, _MOST_FLOWS = 400, 4000  # in a connected part; a larger one gets the cliques' bound alone
@@ -28,13 +34,22 @@ def find_optimum(scenario: Scenario, seconds: float | None = None, capacity: flo
     if seconds is None:
         seconds = _SECONDS if len(scenario.network.links) <= _LINKS_WORTH_THE_WAIT else 0
     flows = tuple((flow.rate * flow.config.packets, flow.config.utility_weight) for flow in scenario.flows)
-    graph, settings = tuple(map(frozenset, scenario.network.conflicts)), scenario.settings
-    return _solve(graph, flows, settings.utility_scale, settings.utility_alpha, seconds, capacity)
+    network, settings, air = scenario.network, scenario.settings, None
+    if network.physics is None:
+        rivals = network.conflicts
+    else:
+        from testbed.coexistence import coexistence  # a graph need not wait for SciPy
+
+        air = coexistence(network, simulated_decoding(scenario.spec), FrameKind.DATA)
+        rivals = air.rivals()
+    graph = tuple(map(frozenset, rivals))
+    return _solve(graph, air, flows, settings.utility_scale, settings.utility_alpha, seconds, capacity)
 
 
 @lru_cache(maxsize=64)
 def _solve(
     graph: Graph,
+    air: "Coexistence | None",
     flows: tuple[tuple[float, float], ...],
     scale: float,
     alpha: float,
@@ -42,25 +57,39 @@ def _solve(
     capacity: float,
 ) -> Optimum:
     loads, weights = np.array(flows).T.reshape(2, len(graph), -1)
-    # Rates are in units of the capacity, and utilities in units of the largest weight, as solvers like.
-    unit = float(weights.max()) * capacity
-    demand = Demand(np.minimum(loads / capacity, 1), weights / weights.max(), scale * capacity, alpha)
+    delivered = np.ones((len(graph), 1)) if air is None else air.delivered[:, None]
+    loads, delivered = loads * (delivered > 0), np.where(delivered > 0, delivered, 1)
+    # Rates are in units of what a link carries when it has all the time, and utilities in units of the
+    # largest weight, as solvers like.
+    unit, carried = float(weights.max()) * capacity, capacity * delivered
+    demand = Demand(
+        np.minimum(loads / carried, 1), delivered * weights / weights.max(), scale * carried, alpha
+    )
     deadline = time.monotonic() + seconds
     rates, bound, solved = np.zeros_like(loads), 0.0, True
     leftover: list[int] = []
-    for links in sorted(components(graph, np.flatnonzero(loads.any(axis=1)).tolist()), key=len):
+    loaded = np.flatnonzero(loads.any(axis=1)).tolist()
+    for links in sorted(components(graph if air is None else air.neighbours(), loaded), key=len):
         if len(links) > _MOST_LINKS or loads[links].size > _MOST_FLOWS or time.monotonic() >= deadline:
             leftover += links
             continue
         part = subgraph(graph, links), demand.of(links)
-        rates[links], part_bound, part_solved = generate_columns(*part, deadline)
+        rates[links], part_bound, part_solved = generate_columns(
+            _schedules(part[0], air, links), part[1], deadline
+        )
         bound += part_bound if part_solved else min(part_bound, _clique_bound(*part))
         solved &= part_solved
     reached = float(demand.earnings(rates).sum()) * unit
     if solved and not leftover:
-        return Optimum(reached, True, reached, (rates * capacity).ravel().tolist())
+        return Optimum(reached, True, reached, (rates * carried).ravel().tolist())
     bound += _clique_bound(subgraph(graph, leftover), demand.of(leftover)) if leftover else 0
     return Optimum(bound * unit, False, reached, None)
+
+
+def _schedules(graph: Graph, air: "Coexistence | None", links: list[int]) -> Schedules:
+    return (
+        Schedules(graph) if air is None else PhysicalSchedules(graph, air.burdens[links][:, links].toarray())
+    )
 
 
 def _clique_bound(graph: Graph, demand: Demand) -> float:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from testbed.report import figures
+from testbed.report import air, figures
 from testbed.report.difference import first_difference
 from testbed.report.figures import Document
 from testbed.report.page import cards, columns, heading, plot, table, text
-from testbed.results.summary import JOB_COUNTS
+from testbed.results.summary import JOB_COUNTS, LOSS_CAUSES
 
 _MOST_ROWS = 400
 
@@ -30,12 +30,11 @@ def run_parts(runs: Sequence[Run]) -> Iterator[Markup]:
     yield columns(map(_verdict, runs))
     if len(runs) == 2:
         yield heading("Where they differ", first_difference(runs[0].folder, runs[1].folder))
-    yield section(
-        "Network",
-        "A dot is a link, and a line joins two that conflict.",
-        lambda run: plot(figures.network(*run[1:])),
-    )
+    yield section("Network", "", _network)
     yield section("Throughput", "", lambda run: plot(figures.throughput(run.summary)))
+    if any("links" in run.summary for run in runs):
+        note = "Each data packet's SINR is worked out from the paths, and from who sent in its slot."
+        yield section("Signals and losses", note, _signals)
     yield section(
         "Delay",
         "From admission to the last packet, over all links.",
@@ -70,6 +69,38 @@ def _verdict(run: Run) -> Markup:
         f"Jobs: {', '.join(f'{jobs[name]:,} {name}' for name in JOB_COUNTS)}."
     )
     return cards(entries) + text(about + (f" Plots show the first {shown} links." if shown < links else ""))
+
+
+def _network(run: Run) -> Markup:
+    if "air" not in run.details:
+        return text("A dot is a link, and a line joins two that conflict.") + plot(figures.network(*run[1:]))
+    where = (
+        "The radios are drawn where they stand, seen from above."
+        if run.details["air"]["positions"]
+        else "The scenario gives no positions, so radios are drawn nearer where their path is stronger."
+    )
+    lines = "A line shows the SNR of a pair's stronger direction. Point at its middle to see both."
+    return text(f"{where} {lines}") + plot(air.radios(run.details["air"]))
+
+
+def _signals(run: Run) -> Markup:
+    if "links" not in run.summary:
+        return text("This network is a graph, whose paths have no strengths.")
+    rows = (
+        [
+            link["link"],
+            *(_figure(link[key], ".1f") for key in ("snr_db", "mean_sinr_db", "least_sinr_db")),
+            *map(_figure, (link["packets_sent"], *(link["lost"][cause] for cause in LOSS_CAUSES))),
+        ]
+        for link in run.summary["links"][:_MOST_ROWS]
+    )
+    headings = ["link", "SNR (dB)", "mean SINR", "least SINR", "packets sent"]
+    any_lost = any(count for link in run.summary["links"] for count in link["lost"].values())
+    return (
+        plot(air.sinr(run.summary))
+        + (plot(air.losses(run.summary)) if any_lost else text("No data packet was lost."))
+        + table([*headings, *(f"lost to {words}" for words in LOSS_CAUSES.values())], rows)
+    )
 
 
 def _figure(value: float | None, spec: str = ",") -> str:

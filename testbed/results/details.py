@@ -15,6 +15,8 @@ from testbed.timeline import window_ticks
 FORMAT_VERSION = 1
 SAMPLES = 200
 MOST_LINKS, _MOST_FLOWS, _MOST_BURSTS, _DELAY_BINS = 200, 400, 20_000, 100
+WEAKEST_DRAWN_DB = -6  # a weaker path takes under a decibel off an SINR
+_MOST_PATHS = 4000
 
 
 class Details:
@@ -73,6 +75,26 @@ class Details:
             "window_ticks": {kind.name: lengths.get(kind, 0) for kind in FrameKind},
             "slot_ticks": timeline.period / timeline.plan.super_slot,
             "bursts": self._bursts,
+            **({} if scenario.network.physics is None else {"air": self._air()}),
+        }
+
+    def _air(self) -> dict[str, Any]:
+        """The radios of the links that are shown, and the strongest paths between them."""
+        network = self._scenario.network
+        assert network.physics
+        ends, points = network.ends[: self._links], network.physics.points
+        nodes = int(ends.max()) + 1  # they are numbered as the links name them
+        paths = [
+            (sender, listener, round(network.gains_db[sender][listener], 1))
+            for sender in range(nodes)
+            for listener in network.reached(sender, WEAKEST_DRAWN_DB)
+            if listener < nodes
+        ]
+        return {
+            "nodes": network.nodes[:nodes],
+            "positions": None if points is None else points[:nodes, :2].tolist(),
+            "ends": ends.tolist(),
+            "paths": sorted(paths, key=lambda path: -path[2])[:_MOST_PATHS],
         }
 
     def _bounds(self, flow: int) -> dict[str, float]:

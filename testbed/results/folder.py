@@ -34,7 +34,6 @@ _SUMMARY, _DETAILS, _JOBS, _SLOTS, _PCAP = (
 )
 _RECORDING = ("iq.sigmf-data", "iq.sigmf-meta")
 _RESERVE_BYTES = 2048  # for each flow and node, whose parts of the summary take under half of that
-_ENDINGS = np.dtype([(name, np.int64) for name in ("slot", "kind", "flow", "sequence", "admitted_slot")])
 
 
 def check_vacant(path: Path, scenario: Scenario, overwrite: bool) -> None:
@@ -127,7 +126,7 @@ class ResultFolder(ExitStack):
             return
         sent = in_order(events[events["kind"] == EventKind.SENT])
         self._write(_SLOTS, ((slot, *self._names[flow]) for slot, flow in sent[["slot", "flow"]].tolist()))
-        ended = events[outcomes != Outcome.NOTHING].astype(_ENDINGS)
+        ended = events[outcomes != Outcome.NOTHING]
         ended["kind"] = outcomes[outcomes != Outcome.NOTHING]
         words = {outcome.value: outcome.name.lower() for outcome in Outcome}
         rows = (
@@ -138,7 +137,7 @@ class ResultFolder(ExitStack):
                 "" if kind == Outcome.QUEUED else slot,
                 words[kind],
             )
-            for slot, kind, flow, _, admitted in in_order(ended).tolist()
+            for slot, kind, flow, _, admitted, _ in in_order(ended).tolist()
         )
         self._write(_JOBS, rows)
 

@@ -17,6 +17,7 @@ from mac.events import Event, EventKind, Events
 from mac.jit import NONE, Record, Table, columns, rule, table
 from mac.node import Arrivals
 from phy.compiled import Compiler
+from testbed.scenario.media import modem_decoding, simulated_decoding
 from testbed.scenario.resolve import Scenario
 
 _compile = Compiler(__file__, events_module, jit, _nrt=False)
@@ -71,11 +72,20 @@ class Books(NamedTuple):
 
 
 class Ledger:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, on_waveforms: bool = False) -> None:
         self.slots = 0
+        self.losses, conflicts = None, [set[int]() for _ in scenario.network.links]
+        if scenario.network.physics is None:
+            conflicts = scenario.network.conflicts
+        else:
+            from testbed.results.losses import Losses  # a graph need not wait for SciPy
+
+            self.losses = Losses(
+                scenario, (modem_decoding if on_waveforms else simulated_decoding)(scenario.spec)
+            )
         self.flows = table(Tally, len(scenario.flows))
         self.links = table(LinkTally, len(scenario.network.links))
-        flows, links, conflicts = columns(self.flows), columns(self.links), scenario.network.conflicts
+        flows, links = columns(self.flows), columns(self.links)
         flows["link"] = [flow.link for flow in scenario.flows]
         flows["deadline"] = [flow.config.deadline for flow in scenario.flows]
         flows["capacity"] = [flow.config.capacity for flow in scenario.flows]
@@ -102,7 +112,13 @@ class Ledger:
         """Count events, which are in slot order with deliveries first, and give each one's `Outcome`."""
         outcomes = np.zeros(len(events), np.uint8)
         _enter(self._books, events, outcomes)
+        if self.losses is not None:
+            self.losses.enter(events)
         return outcomes
+
+    @property
+    def collisions(self) -> int:
+        return int(columns(self.links)["collisions"].sum()) if self.losses is None else self.losses.collisions
 
     def delay_counts(self, tally: Tally) -> NDArray[np.int64]:
         """The flow's delivered jobs, by their delay."""
@@ -123,13 +139,13 @@ def _enter(books: Books, events: Events, outcomes: NDArray[np.uint8]) -> None:
         elif event.kind == EventKind.SENT:
             tally.packets_sent += 1
             _count_collisions(books, books.links[tally.link], event.slot)
-        elif event.kind != EventKind.ADMITTED and event.kind != EventKind.SCHEDULED:
+        elif event.kind == EventKind.DELIVERED or event.kind > EventKind.ADMITTED.value:
             outcomes[row] = _end_job(books, tally, event).value
 
 
 @rule
 def _count_collisions(books: Books, link: LinkTally, slot: int) -> None:
-    """A packet collides when a conflicting link sends in its slot, even if it survives by capture."""
+    """On a graph, a packet collides when a conflicting link sends in its slot, even if it is captured."""
     link.last_sent = slot
     for row in range(link.first_rival, link.end_rival):
         rival = books.links[books.rivals[row]]

@@ -15,6 +15,13 @@ from testbed.scenario.resolve import Scenario, ScenarioFlow
 
 FORMAT_VERSION = 1
 JOB_COUNTS = ("offered", "refused", "delivered", "dropped", "queued")
+LOSS_CAUSES = {
+    "interference": "interference",
+    "receiver_sending": "a receiver that was sending",
+    "weak_signal": "a weak signal",
+    "delivery_ratio": "the path's delivery ratio",
+    "other": "other causes",
+}
 
 Summary = dict[str, Any]
 
@@ -48,7 +55,7 @@ def summarise(scenario: Scenario, backend: str, ledger: Ledger, ending: Ending, 
             "ratio": net_utility / optimum.value if optimum.value else None,
         },
         "throughput": sum(flow["throughput"] for flow in flows),
-        "collisions": int(columns(ledger.links)["collisions"].sum()),
+        "collisions": ledger.collisions,
         "late_jobs": totals["late"],
         "duplicate_jobs": totals["duplicates"],
         "jobs": {name: totals[name] for name in JOB_COUNTS},
@@ -60,7 +67,17 @@ def summarise(scenario: Scenario, backend: str, ledger: Ledger, ending: Ending, 
         "packets_sent": totals["packets_sent"],
         "airtime": airtime,
         **ending.report,
+        **_physical_summary(scenario, ledger),
         "flows": flows,
+    }
+
+
+def _physical_summary(scenario: Scenario, ledger: Ledger) -> Summary:
+    if scenario.network.physics is None or ledger.losses is None:
+        return {}
+    return {
+        "neglected_interference": scenario.network.physics.neglected,
+        "links": ledger.losses.by_link(LOSS_CAUSES),
     }
 
 

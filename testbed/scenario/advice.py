@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 from phy.modem.burst import MAX_FREQUENCY_OFFSET
+from testbed.scenario.air_advice import air_warnings
 from testbed.scenario.resolve import Scenario
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
     of_paper = [*_persistence(scenario), *_threshold(scenario)] if scenario.spec.mac.policy == "paper" else []
     return [
+        *air_warnings(scenario.spec, scenario.network),
         *of_paper,
         *_timing(scenario),
         *_traffic(scenario),

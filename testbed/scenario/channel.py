@@ -1,20 +1,34 @@
 """The [channel] table, worked out for the built-in flowgraph."""
 
-import cmath
 import math
+
+import numpy as np
 
 from mac.draws import Purpose, uniform
 from phy.loopback.channel import Channel, resampling_ratios
 from phy.modem.transmitter import SYMBOL_ENERGY
+from sim_backend.physical_medium import path_phases
 from testbed.errors import KeyProblemError
-from testbed.scenario.checks import Names, by_name
+from testbed.scenario.checks import Names, by_name, forbid
 from testbed.scenario.network import Network
 from testbed.scenario.spec import ScenarioSpec
+
+_GRAPH_SNR_DB = 30.0
 
 
 def check_channel(spec: ScenarioSpec, network: Network) -> None:
     """Fills in the defaults."""
     channel = spec.channel
+    if network.physics is None:
+        forbid(channel, ["decode_db"], "channel", "on a graph, whose paths have no strengths")
+        channel.snr_db = _GRAPH_SNR_DB if channel.snr_db is None else channel.snr_db
+    else:
+        forbid(channel, ["snr_db"], "channel", "on a physical network, where each path has its own")
+        channel.decode_db = "modem" if channel.decode_db is None else channel.decode_db
+        if spec.faults.capture:
+            raise KeyProblemError(
+                "faults.capture", "on a physical network the strengths decide it. Remove it."
+            )
     if channel.frequency_offset is None:
         channel.frequency_offset = spec.phy.sample_rate / 1000
     for key in ("frequency_offset", "clock_ppm"):
@@ -29,11 +43,15 @@ def check_channel(spec: ScenarioSpec, network: Network) -> None:
 
 def build_channel(spec: ScenarioSpec, network: Network) -> Channel:
     channel, rate, count = spec.channel, spec.phy.sample_rate, len(network.nodes)
+    snr_db, unit_gain_db = channel.snr_db, 0.0
+    if snr_db is None:
+        # No path amplifies, so the noise is as far below full scale as the strongest path needs.
+        snr_db = unit_gain_db = max(max([_GRAPH_SNR_DB, *heard.values()]) for heard in network.gains_db)
     gains = [[(0.0, 0.0)] * count for _ in range(count)]
-    for listener, heard in enumerate(network.gains_db):
-        for sender, gain_db in heard.items():
-            turn = uniform(spec.seed, Purpose.PATH_PHASE, min(sender, listener), 0, max(sender, listener))
-            gain = cmath.rect(10 ** (gain_db / 20), 2 * math.pi * turn)
+    for sender, heard in enumerate(network.gains_db):
+        phases = path_phases(spec.seed, np.array(sender), np.array(list(heard), np.int64)).tolist()
+        for (listener, gain_db), phase in zip(heard.items(), phases, strict=True):
+            gain = 10 ** ((gain_db - unit_gain_db) / 20) * phase
             gains[listener][sender] = gain.real, gain.imag
     taps = _taps(spec)
     norm = math.hypot(*map(abs, taps))
@@ -42,7 +60,7 @@ def build_channel(spec: ScenarioSpec, network: Network) -> Channel:
     return Channel(
         seed=spec.seed,
         gains=gains,
-        noise=math.sqrt(SYMBOL_ENERGY / 10 ** (channel.snr_db / 10)),
+        noise=math.sqrt(SYMBOL_ENERGY / 10 ** (snr_db / 10)),
         frequency_offsets=[offset / rate for offset in offsets],
         tx_ratios=[tx for tx, _ in ratios],
         rx_ratios=[rx for _, rx in ratios],

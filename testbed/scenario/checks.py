@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 
 from pydantic import BaseModel
 
-from testbed.errors import KeyProblemError, suggest
+from testbed.errors import InputError, KeyProblemError, suggest
 
 
 class Names(dict[str, int]):
@@ -32,6 +33,16 @@ def look_up(name: str, known: Names, what: str, key: str) -> int:
     if len(alike) != 1:
         raise KeyProblemError(key, f"there is no {what} {name!r}. {suggest(name, known)}")
     return known[alike[0]]
+
+
+def spelled_in(file: Path, nodes: Sequence[str], names: Iterable[str]) -> list[str]:
+    """Each node's name as that file has it, which may be in another letter case."""
+    known = Names((name, index) for index, name in enumerate(dict.fromkeys(names)))
+    spellings = list(known)
+    found = [spellings[look_up(node, known, "node", str(file))] for node in nodes]
+    if twice := [name for name, count in Counter(found).items() if count > 1]:
+        raise InputError(f"{file}: {twice[0]!r} could be two nodes that differ in letter case. Rename one.")
+    return found
 
 
 def by_name(value: float | dict[str, float], ids: Names, what: str, absent: float, key: str) -> list[float]:

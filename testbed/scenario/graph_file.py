@@ -28,7 +28,7 @@ def written_out(spec: NetworkSpec, folder: Path) -> NetworkSpec:
         return spec
     forbid(
         spec,
-        ["links", "conflicts", "hears", "positions", "path_loss", "generate"],
+        ["links", "conflicts", "hears", "paths", "positions", "path_loss", "generate"],
         "network",
         "with network.file",
     )

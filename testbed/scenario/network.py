@@ -1,18 +1,24 @@
 """Every form of network as one: nodes, links between them, and who hears whom."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.errors import KeyProblemError
-from testbed.scenario.checks import Names, forbid, index_names, look_up, require
+from testbed.scenario.checks import Names, forbid, index_names, look_up, require, spelled_in
 from testbed.scenario.generators import Edge, generate, pairs_within
-from testbed.scenario.spec import MAX_LINKS, LinkSpec, NetworkSpec
+from testbed.scenario.measured_paths import Measured
+from testbed.scenario.path_file import read_paths, unused_radios
+from testbed.scenario.path_loss import fill_defaults, strongest_paths
+from testbed.scenario.positions import Points, points_of, read_positions
+from testbed.scenario.spec import MAX_LINKS, LinkSpec, NetworkSpec, PathLossSpec, PathsSpec
 
 MAX_PAIRS = 2_000_000
 
@@ -23,11 +29,44 @@ class Link(NamedTuple):
     rx: int
 
 
+class Physics(NamedTuple):
+    """What a physical network has beyond a graph."""
+
+    delivery: dict[tuple[int, int], float]  # of the paths on which it was measured
+    points: Points | None
+    neglected: float  # the most power that paths which were left out can bring to a node, over the noise
+    unused: Sequence[str] = ()  # the radios of its file that are in no link
+
+
 @dataclass(frozen=True)
 class Network:
     nodes: list[str]
     links: list[Link]
-    gains_db: list[dict[int, float]]  # for each node, those that hear it; 0 dB is the edge of range
+    # For each node, those that it reaches. 0 dB is a graph's edge of range, or a physical network's noise.
+    gains_db: list[dict[int, float]]
+    physics: Physics | None = None
+
+    def snr(self, sender: int, listener: int) -> float:
+        """On a physical network, and not in dB."""
+        return 10 ** (self.gains_db[sender].get(listener, -math.inf) / 10)
+
+    def reached(self, sender: int, least_snr_db: float) -> list[int]:
+        """On a graph, all that hear it."""
+        gains = self.gains_db[sender]
+        return [node for node in gains if self.physics is None or gains[node] >= least_snr_db]
+
+    def named_paths(self) -> Iterator[tuple[tuple[str, str], Measured]]:
+        """Of a physical network. A link's own paths are there even if they carry nothing."""
+        assert self.physics
+        absent = {(tx, rx): -math.inf for _, tx, rx in self.links if rx not in self.gains_db[tx]}
+        present = {(a, b): snr_db for a, gains in enumerate(self.gains_db) for b, snr_db in gains.items()}
+        for (a, b), snr_db in (present | absent).items():
+            yield (self.nodes[a], self.nodes[b]), Measured(snr_db, self.physics.delivery.get((a, b)))
+
+    @cached_property
+    def ends(self) -> NDArray[np.int64]:
+        """Each link's transmitter and receiver."""
+        return np.array([(link.tx, link.rx) for link in self.links])
 
     @cached_property
     def link_ids(self) -> Names:
@@ -39,14 +78,17 @@ class Network:
 
     @cached_property
     def conflicts(self) -> list[set[int]]:
-        """C_i: links conflict when they share a node, or one's receiver hears the other's transmitter."""
+        """C_i: links conflict when they share a node, or one's receiver hears the other's transmitter.
+
+        On a physical network these are the links that contend, by sensing each other above the noise.
+        """
         received_at: list[list[int]] = [[] for _ in self.nodes]
         for index, link in enumerate(self.links):
             received_at[link.rx].append(index)
-        # A link's ends hear each other, so this finds those that share a transmitter or a receiver too.
+        # A working link's ends hear each other, so this finds those that share a transmitter too.
         conflicts: list[set[int]] = [set() for _ in self.links]
         for index, link in enumerate(self.links):
-            for node in (link.tx, *self.gains_db[link.tx]):
+            for node in (link.tx, *self.reached(link.tx, 0.0)):
                 for other in received_at[node]:
                     if other != index:
                         conflicts[index].add(other)
@@ -54,9 +96,10 @@ class Network:
         return conflicts
 
 
-def build_network(spec: NetworkSpec) -> Network:
+def build_network(spec: NetworkSpec, folder: Path) -> Network:
+    """Fills in the defaults, and puts positions from a file into the spec."""
     if spec.generate is not None:
-        others = ["links", "conflicts", "hears", "positions", "path_loss"]
+        others = ["links", "conflicts", "hears", "paths", "positions", "path_loss"]
         forbid(spec, others, "network", "in a generated network")
         count, edges = generate(spec.generate)
         if count > MAX_LINKS:
@@ -70,8 +113,8 @@ def build_network(spec: NetworkSpec) -> Network:
         raise KeyProblemError("network.links", "mixes names with { name, tx, rx } tables. Use one form.")
     if radios:
         forbid(spec, ["conflicts"], "network", "when links have a tx and an rx; network.hears says that")
-        return _from_radios(radios, spec)
-    forbid(spec, ["hears", "positions", "path_loss"], "network", "unless links have a tx and an rx")
+        return _from_radios(radios, spec, folder)
+    forbid(spec, ["hears", "paths", "positions", "path_loss"], "network", "unless links have a tx and an rx")
     ids = index_names(names, "network.links")
     return _from_conflicts(names, _edges(spec.conflicts or [], ids, "link", "network.conflicts"))
 
@@ -93,30 +136,59 @@ def _from_conflicts(names: list[str], conflicts: Iterable[Edge]) -> Network:
     return _join(nodes, links, crossed)
 
 
-def _from_radios(radios: list[LinkSpec], spec: NetworkSpec) -> Network:
+def _from_radios(radios: list[LinkSpec], spec: NetworkSpec, folder: Path) -> Network:
     index_names([link.name for link in radios], "network.links")
     nodes = list(dict.fromkeys(node for link in radios for node in (link.tx, link.rx)))
     ids = index_names(nodes, "network.links")
     ends = _edges([[link.tx, link.rx] for link in radios], ids, "node", "network.links")
     links = [Link(link.name, tx, rx) for link, (tx, rx) in zip(radios, ends, strict=True)]
-    if spec.positions is not None:
-        return _from_positions(nodes, links, spec)
-    forbid(spec, ["path_loss"], "network", "without network.positions")
-    return _join(nodes, links, _edges(spec.hears or [], ids, "node", "network.hears"))
-
-
-def _from_positions(nodes: list[str], links: list[Link], spec: NetworkSpec) -> Network:
+    if isinstance(spec.positions, str):
+        spec.positions = read_positions(folder / spec.positions, nodes)
+    points = None if spec.positions is None else points_of(spec.positions, ids)
+    if spec.paths is not None:
+        forbid(spec, ["hears", "path_loss"], "network", "when network.paths gives every path")
+        return _from_paths(nodes, links, points, folder / spec.paths.file, spec.paths)
+    if points is None:
+        forbid(spec, ["path_loss"], "network", "without network.positions")
+        return _join(nodes, links, _edges(spec.hears or [], ids, "node", "network.hears"))
     forbid(spec, ["hears"], "network", "when positions decide who hears whom")
-    require(spec, ["path_loss"], "network", "with positions, as in path_loss = { range = 100 }")
-    assert spec.positions is not None and spec.path_loss
-    reach, exponent = spec.path_loss.range, spec.path_loss.exponent
-    ids = index_names(nodes, "network.links")
-    points = np.zeros((len(nodes), 3))
-    for name, position in spec.positions.items():
-        points[look_up(name, ids, "node", "network.positions"), : len(position)] = position
-    placed = {look_up(name, ids, "node", "network.positions") for name in spec.positions}
-    if unplaced := [name for name in nodes if ids[name] not in placed]:
-        raise KeyProblemError("network.positions", f"node {unplaced[0]!r} has none. Give it [x, y].")
+    require(
+        spec, ["path_loss"], "network", "with positions, as in path_loss = { snr_db = 20, distance = 50 }"
+    )
+    assert spec.path_loss
+    return (_from_path_loss if spec.path_loss.range is None else _within_range)(
+        nodes, links, points, spec.path_loss
+    )
+
+
+def _from_paths(
+    nodes: list[str], links: list[Link], points: Points | None, file: Path, spec: PathsSpec
+) -> Network:
+    paths = read_paths(file, spec)
+    ids = {name: node for node, name in enumerate(spelled_in(file, nodes, chain.from_iterable(paths)))}
+    used = sorted((ids[a], ids[b], measured) for (a, b), measured in paths.items() if a in ids and b in ids)
+    gains_db: list[dict[int, float]] = [{} for _ in nodes]
+    delivery = {}
+    for sender, listener, measured in used:
+        if measured.snr_db > -math.inf:
+            gains_db[sender][listener] = measured.snr_db
+            if measured.delivery is not None:
+                delivery[sender, listener] = measured.delivery
+    return Network(nodes, links, gains_db, Physics(delivery, points, 0.0, unused_radios(file, paths, ids)))
+
+
+def _from_path_loss(nodes: list[str], links: list[Link], points: Points, spec: PathLossSpec) -> Network:
+    require(spec, ["snr_db"], "network.path_loss", "for a physical network; for a graph give a range instead")
+    fill_defaults(spec, len(nodes))
+    gains_db, neglected = strongest_paths(spec, nodes, points, np.array([link[1:] for link in links]))
+    return Network(nodes, links, gains_db, Physics({}, points, neglected))
+
+
+def _within_range(nodes: list[str], links: list[Link], points: Points, spec: PathLossSpec) -> Network:
+    physical = [key for key in PathLossSpec.model_fields if key not in ("range", "exponent")]
+    forbid(spec, physical, "network.path_loss", "beside a range, which makes the network a graph")
+    assert spec.range
+    reach, exponent = spec.range, spec.exponent
     for link in links:
         if (length := math.dist(points[link.tx], points[link.rx])) > reach:
             raise KeyProblemError(

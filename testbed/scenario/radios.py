@@ -10,6 +10,7 @@ from testbed.scenario.network import Network
 from testbed.scenario.spec import DeviceSpec, NodeSpec, RadioSpec, ScenarioSpec
 
 _SDR_DEVICE_KEYS = ["tx_gain", "rx_gain", "tx_antenna", "rx_antenna", "delay"]
+_BEACON_SNR_DB = 4.0  # at which nearly every beacon decodes
 _KISS_DEFAULTS = {"baud": 115_200, "tx_delay": 0.05, "tx_tail": 0.02, "slack": 0.1}
 
 
@@ -68,23 +69,28 @@ def modem_timing(radio: RadioSpec) -> ModemTiming:
 
 
 class Masters(NamedTuple):
-    nodes: set[int]
+    of_node: dict[int, int]  # whose time each node keeps
     hops: int  # from its master to the farthest node
+
+    @property
+    def nodes(self) -> set[int]:
+        return set(self.of_node.values())
 
 
 def time_masters(radio: RadioSpec, network: Network) -> Masters:
-    """Parts of a network that cannot hear each other have one each."""
-    first = [look_up(radio.master, network.node_ids, "node", "radio.master")] if radio.master else []
-    masters: set[int] = set()
+    """Parts of a network that beacons cannot cross have one each."""
+    named = [look_up(radio.master, network.node_ids, "node", "radio.master")] if radio.master else []
+    of_node: dict[int, int] = {}
     hops: dict[int, int] = {}
-    for master in (*first, *range(len(network.nodes))):
-        if master in hops:
+    for master in (*named, *range(len(network.nodes))):
+        if master in of_node:
             continue
-        masters.add(master)
-        hops[master], frontier = 0, deque([master])
+        # Along one-way paths this can reach an earlier master, and then takes its place.
+        of_node[master], hops[master], frontier = master, 0, deque([master])
         while frontier:
             node = frontier.popleft()
-            for neighbour in network.gains_db[node].keys() - hops.keys():
-                hops[neighbour] = hops[node] + 1
-                frontier.append(neighbour)
-    return Masters(masters, max(hops.values()))
+            for neighbour in network.reached(node, _BEACON_SNR_DB):
+                if of_node.get(neighbour) not in (master, *named):
+                    of_node[neighbour], hops[neighbour] = master, hops[node] + 1
+                    frontier.append(neighbour)
+    return Masters(of_node, max(hops.values()))

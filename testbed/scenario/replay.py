@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -16,9 +15,10 @@ from numpy.typing import NDArray
 
 from testbed.errors import InputError
 from testbed.scenario.checks import Names, look_up
+from testbed.scenario.csv_table import find_header, rows_under
 from testbed.scenario.csv_text import guard, unguard
 from testbed.scenario.spec import MAX_ARRIVALS
-from testbed.scenario.text import check_decoded, read_leniently
+from testbed.scenario.text import check_decoded, read_lines
 
 _COLUMNS = ("slot", "link", "count", "type")
 _NUMBER = re.compile(r"\+?\d{1,16}([.,]\d{1,16})?([eE][+-]?\d{1,2})?", re.ASCII)
@@ -59,30 +59,12 @@ def replay_as_csv(replay: Replay, link_names: Sequence[str]) -> str:
 
 
 def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
-    lines = unicodedata.normalize("NFC", read_leniently(path)).split("\n")
-    try:
-        above, delimiter, header = _find_header(lines, path)
-        reader = csv.reader(lines[above + 1 :], delimiter=delimiter, skipinitialspace=True, strict=True)
-        for raw in reader:
-            cells, line = [cell.strip() for cell in raw], above + 1 + reader.line_num
-            if any(cells[len(header) :]):
-                raise InputError(f"{path}, line {line}: more cells than columns. Quote any {delimiter!r}.")
-            if any(cells):
-                yield line, dict(zip(header, cells + [""] * len(header), strict=False))
-    except csv.Error as error:
-        raise InputError(f"{path}: not valid CSV ({error}). Check its quotation marks.") from None
-
-
-def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
-    """The header may stand below a title, and shows which delimiter the file uses."""
-    for above, line in enumerate(lines[:50]):
-        for delimiter in ",;\t|":
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            header = [cell.strip().lower() for cell in cells]
-            if "slot" in header and "link" in header:
-                _check_columns(header, f"{path}, line {above + 1}")
-                return above, delimiter, header
-    raise InputError(f"{path}: no header names the columns slot and link. Begin with the line: slot,link")
+    lines = read_lines(path)
+    header = find_header(lines, lambda columns: "slot" in columns and "link" in columns)
+    if header is None:
+        raise InputError(f"{path}: no header names the columns slot and link. Begin with the line: slot,link")
+    _check_columns(header.columns, f"{path}, line {header.line}")
+    return rows_under(header, lines, path)
 
 
 def _check_columns(header: list[str], place: str) -> None:

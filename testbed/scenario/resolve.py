@@ -25,6 +25,7 @@ from testbed.scenario.graph_file import written_out
 from testbed.scenario.network import Network, build_network
 from testbed.scenario.outages import Switch, build_switches
 from testbed.scenario.own_policy import load_policy
+from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import check_radios
 from testbed.scenario.replay import replay_as_csv
 from testbed.scenario.spec import POLICIES, GatewaySpec, NodeSpec, ScenarioSpec, UtilitySpec
@@ -34,7 +35,7 @@ from testbed.timeline import Timeline, lay_out
 
 MAX_FLOWS = 1_000_000
 MAX_DELAY_BINS = 1 << 27
-SCENARIO_FILE, POLICY_FILE = "scenario.toml", "policy.py"
+SCENARIO_FILE, POLICY_FILE, PATHS_FILE = "scenario.toml", "policy.py", "paths-used.csv"
 
 
 class ScenarioFlow(NamedTuple):
@@ -124,6 +125,9 @@ class Scenario:
             if traffic.replay is not None:
                 name = document["jobs"][index]["file"] = f"arrivals-{index}.csv"
                 files[name] = replay_as_csv(traffic.replay, list(self.network.link_ids))
+        if self.spec.network.paths is not None:
+            document["network"]["paths"] = {"file": PATHS_FILE}
+            files[PATHS_FILE] = paths_as_csv(self.network.named_paths())
         if self.policy_source is not None:
             document["mac"]["policy"], files[POLICY_FILE] = POLICY_FILE, self.policy_source
         return {SCENARIO_FILE: tomli_w.dumps(document), **files}
@@ -132,7 +136,8 @@ class Scenario:
 def resolve(spec: ScenarioSpec, document: dict[str, Any], folder: Path) -> Scenario:
     """Fills in the spec's defaults. Files that it names are looked for from `folder`."""
     spec.network = written_out(spec.network, folder)
-    network = build_network(spec.network)
+    network = build_network(spec.network, folder)
+    check_channel(spec, network)
     links, types = network.link_ids, index_names([job.name for job in spec.jobs], "jobs")
     if len(links) * len(types) > MAX_FLOWS:
         raise KeyProblemError("jobs", f"links times job types is over {MAX_FLOWS:,}. Use fewer.")
@@ -160,6 +165,7 @@ def resolve(spec: ScenarioSpec, document: dict[str, Any], folder: Path) -> Scena
         spec.utility.scale,
         alpha,
         spec.mac.policy != "paper",
+        0 if own is None else max(int(step.window) for step in plan.steps),
     )
     configure = cache(configure_flow)
     flows = [
@@ -176,7 +182,6 @@ def resolve(spec: ScenarioSpec, document: dict[str, Any], folder: Path) -> Scena
     ]
     _check_memory(flows, spec.slots)
     switches = build_switches(spec.faults.outages, network, plan.super_slot)
-    check_channel(spec, network)
     nodes = check_radios(spec, network)
     return Scenario(
         document,

@@ -4,12 +4,12 @@ import re
 from ipaddress import ip_interface
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field
 
 from mac.state import MAX_CHAINS, MAX_JOB_PACKETS
 from phy.frames import JOB_TYPES, MAX_AGE
 from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
-from testbed.errors import suggest
+from testbed.errors import folded, suggest
 from testbed.nodes.endpoints import check_address, split_udp_address
 from testbed.scenario.fields import (
     ANY_SPELLING,
@@ -31,7 +31,7 @@ from testbed.scenario.fields import (
     Weights,
     Whole,
 )
-from testbed.scenario.units import BIT_RATE, DECIBELS, HERTZ, SAMPLE_RATE, SECONDS, accepting
+from testbed.scenario.units import BIT_RATE, DBM, DECIBELS, HERTZ, SAMPLE_RATE, SECONDS, accepting
 
 FORMAT_VERSION = 1
 MAX_LINKS = 100_000
@@ -60,8 +60,39 @@ class GeneratorSpec(Section):
 
 
 class PathLossSpec(Section):
-    range: Positive
+    """With `range` it gives a graph, and with `snr_db` a physical network."""
+
+    range: Positive | None = None
     exponent: Annotated[Number, Field(ge=1, le=8)] = 3.0
+    snr_db: Annotated[Decibels, Field(ge=-100, le=300)] | None = None
+    distance: Positive | None = None
+    shadowing_db: Annotated[Decibels, Field(ge=0, le=30)] | None = None
+    spread_db: Annotated[Decibels, Field(ge=0, le=30)] | None = None
+    seed: Seed | None = None
+    strongest: Annotated[Whole, Field(ge=1)] | None = None
+
+
+class PathsSpec(Section):
+    file: FileName
+    channel: Whole | None = None
+    noise_dbm: Annotated[Number, accepting(DBM), Field(ge=-200, lt=0)] | None = None
+    delivery: bool | None = None
+    mutual: bool | None = None
+
+
+def _as_table(value: object) -> object:
+    return {"file": value} if isinstance(value, str) else value
+
+
+def _file_named(value: object) -> object:
+    """A node may be called "file", but its position is no text."""
+    if isinstance(value, dict) and len(value) == 1:
+        ((key, name),) = value.items()
+        return name if folded(str(key)) == "file" and isinstance(name, str) else value
+    return value
+
+
+Positions = dict[Name, Annotated[list[Number], Field(min_length=2, max_length=3)]]
 
 
 class NetworkSpec(Section):
@@ -74,11 +105,22 @@ class NetworkSpec(Section):
     ) = None
     conflicts: list[Pair] | None = None
     hears: list[Pair] | None = None
-    positions: dict[Name, Annotated[list[Number], Field(min_length=2, max_length=3)]] | None = None
+    paths: Annotated[PathsSpec, BeforeValidator(_as_table)] | None = None
+    positions: (
+        Annotated[
+            Annotated[FileName, SINGLE] | Annotated[Positions, TABLE], BY_SHAPE, BeforeValidator(_file_named)
+        ]
+        | None
+    ) = None
     path_loss: PathLossSpec | None = None
     generate: GeneratorSpec | None = None
     file: FileName | None = None
     edges: Annotated[Literal["conflicts", "links"], ANY_SPELLING] | None = None
+
+    @property
+    def files(self) -> list[str]:
+        named = self.file, self.paths and self.paths.file, self.positions
+        return [name for name in named if isinstance(name, str)]
 
 
 class MatchSpec(Section):
@@ -162,8 +204,21 @@ class PhySpec(Section):
         return BurstFormat(BITS_PER_SYMBOL[self.modulation], self.guard)
 
 
+def _is_word(value: object) -> str:
+    return "<table>" if isinstance(value, str) and folded(value) == "modem" else "<single>"
+
+
 class ChannelSpec(Section):
-    snr_db: Annotated[Decibels, Field(ge=-30, le=100)] = 30.0
+    snr_db: Annotated[Decibels, Field(ge=-30, le=100)] | None = None
+    # Below 0 dB two frames could decode at once.
+    decode_db: (
+        Annotated[
+            Annotated[Decibels, Field(ge=0, le=100), SINGLE]
+            | Annotated[Literal["modem"], ANY_SPELLING, TABLE],
+            Discriminator(_is_word),
+        ]
+        | None
+    ) = None
     frequency_offset: OneOrByName[Hertz] | None = None
     clock_ppm: OneOrByName[Annotated[Number, Field(ge=-100, le=100)]] = 0.0
     delay: Annotated[Whole, Field(ge=0)] = 0

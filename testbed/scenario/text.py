@@ -1,7 +1,10 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import gzip
 import re
+import unicodedata
+import zlib
 from pathlib import Path
 
 from testbed.errors import InputError
@@ -15,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GZIP_MARK = b"\x1f\x8b"
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -26,12 +30,20 @@ def read_text(path: Path) -> str:
     return text
 
 
+def read_lines(path: Path) -> list[str]:
+    """Of a table, whose names are to be compared with the scenario's."""
+    return unicodedata.normalize("NFC", read_leniently(path)).split("\n")
+
+
 def read_leniently(path: Path) -> str:
     """With Unix line ends. The bytes of a legacy code page, which cannot be told, are left for
     `check_decoded` to find: in a comment or a title they do no harm."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            is_packed = file.peek(len(_GZIP_MARK)).startswith(_GZIP_MARK)
+            data = (gzip.GzipFile(fileobj=file) if is_packed else file).read(MAX_FILE_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged ({error}). Fetch or pack it again.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
     if len(data) > MAX_FILE_BYTES:

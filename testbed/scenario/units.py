@@ -22,6 +22,7 @@ SAMPLE_RATE = _prefixed("S/s", "Sps", "Hz")
 BIT_RATE = _prefixed("bit/s", "bps", "baud", "Bd")
 SECONDS = {"s": 0, "sec": 0, "ms": -3, "µs": -6, "us": -6}
 DECIBELS = {"dB": 0}
+DBM = {"dBm": 0}
 
 
 def in_units(value: object, units: Mapping[str, int]) -> float | None:

@@ -1,10 +1,12 @@
+import math
 import tomllib
 
 import pytest
 
 import testbed
+from tests.air import both_ways, links_of, network_of
 from tests.firmware_host.rehearsal import SPEED, each_driver, needs_drivers, scenario_file
-from tests.support import command
+from tests.support import command, read_csv
 
 pytestmark = needs_drivers
 
@@ -43,15 +45,38 @@ def test_an_unfit_device_is_refused_with_the_reason(driver, fault, key, reason, 
     assert (result.exit_code, reason in result.output) == (1, True), result.output
 
 
-def test_survey_recovers_the_hearing_graph(tmp_path):
-    links = [{"name": tx + rx, "tx": tx, "rx": rx} for tx, rx in ("ab", "cd", "ed")]
-    network = {"links": links, "hears": [["b", "c"], ["a", "e"]]}
-    file = scenario_file(tmp_path, network=network, channel={"clock_ppm": 8, "snr_db": 15})
-    result = command("survey", file, "--backend=virtual", "--speed=0.5", "--out", tmp_path / "found.toml")
+def surveyed(folder, **keys):
+    file = scenario_file(folder, **keys)
+    result = command("survey", file, "--backend=virtual", "--speed=0.5", "--out", folder / "found.toml")
     assert result.exit_code == 0, result.output
-    found = tomllib.loads((tmp_path / "found.toml").read_text())
-    assert ["".join(pair) for pair in found["network"]["hears"]] == ["ab", "ae", "bc", "cd", "de"]
-    assert (
-        testbed.run(testbed.load_scenario(tmp_path / "found.toml"))["flows"]
-        == testbed.run(testbed.load_scenario(file))["flows"]
+    return result, {
+        row["from"] + row["to"]: float(row["snr_db"]) for row in read_csv(folder / "found-paths.csv")
+    }
+
+
+def test_survey_recovers_the_hearing_graph(tmp_path):
+    network = {"links": links_of("ab", "cd", "ed"), "hears": [["b", "c"], ["a", "e"]]}
+    _, found = surveyed(tmp_path, network=network, channel={"clock_ppm": 8, "snr_db": 15})
+    assert found == pytest.approx(both_ways(ab=15, ae=15, bc=15, cd=15, de=15), abs=1)
+    assert testbed.run(testbed.load_scenario(tmp_path / "found.toml"))["throughput"] > 0.5
+
+
+def test_survey_recovers_strengths_that_do_not_decode_and_its_file_predicts_the_run(tmp_path):
+    paths = {"ab": 41, "ba": 33, "cd": 14, "dc": 17, "ad": 1, "da": -3, "cb": -7, "ac": 9, "ca": 10}
+    keys = {"slots": 400, "mac": {"policy": "tdma"}, "channel": {"clock_ppm": 5}}
+    _, found = surveyed(tmp_path, network=network_of(tmp_path, ["ab", "cd"], paths | {"bd": -25}), **keys)
+    assert found == pytest.approx(paths, abs=1)
+    predicted = testbed.run(testbed.load_scenario(tmp_path / "found.toml"))
+    run = testbed.run(testbed.load_scenario(tmp_path / "testbed.toml"), backend="virtual", speed=SPEED)
+    assert run["throughput"] == pytest.approx(predicted["throughput"], rel=0.1)
+
+
+def test_survey_names_a_link_that_cannot_work_and_overwrites_nothing(tmp_path):
+    result, found = surveyed(tmp_path, network=network_of(tmp_path, ["ab"], {"ab": -15}))
+    assert found == {"ab": -math.inf} and "Too weak to work, even alone: link 'ab'" in result.stderr
+    assert command("check", tmp_path / "found.toml").exit_code == 0
+    (tmp_path / "found.toml").unlink()
+    again = command(
+        "survey", tmp_path / "testbed.toml", "--backend=virtual", "--out", tmp_path / "found.toml"
     )
+    assert (again.exit_code, "found-paths.csv: already exists" in again.stderr) == (2, True)

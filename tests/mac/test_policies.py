@@ -129,7 +129,8 @@ def test_tdma_gives_a_clique_equal_turns():
 def test_max_weight_finds_the_heaviest_of_all_schedules(seed):
     rng, links = random.Random(seed), range(10)
     pairs = {pair for pair in itertools.combinations(links, 2) if rng.random() < 0.3}
-    search = new_search([{b for b in links if (a, b) in pairs or (b, a) in pairs} for a in links])
+    rivals = [{b for b in links if (a, b) in pairs or (b, a) in pairs} for a in links]
+    search = new_search(rivals, np.zeros((0, 10)), np.ones(10))
     search.weights[:] = [rng.choice([0, rng.random(), rng.random()]) for _ in links]
     schedules = (mask for mask in range(1024) if not any(mask >> a & mask >> b & 1 for a, b in pairs))
     weights = {mask: sum(search.weights[link] for link in links if mask >> link & 1) for mask in schedules}

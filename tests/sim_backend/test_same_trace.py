@@ -11,7 +11,8 @@ import pytest
 
 import testbed
 from benchmarks.soak import KEYS, near_the_wrap
-from tests.support import MODES, mode_name, random_document, scenario_of, traced
+from tests.air import network_of, random_air
+from tests.support import MODES, POLICIES_ON_RADIOS, mode_name, random_document, scenario_of, traced
 
 FAULTS = {"data_loss": 0.1, "control_loss": 0.1, "missed_energy": 0.3, "false_energy": 0.01, "capture": 0.4}
 
@@ -26,21 +27,45 @@ def test_stepped_nodes_give_the_compiled_trace(seed, mode, faulty, tmp_path):
     if faulty:
         node = random.Random(seed).choice(scenario_of(**document).network.nodes)
         document["faults"] = FAULTS | {"outages": [{"node": node, "stop": 83, "restart": 121}]}
-    scenario = scenario_of(**document)
+    assert_same_trace(scenario_of(**document), tmp_path)
+
+
+@pytest.mark.parametrize("decode_db", [6, "modem"])
+@pytest.mark.parametrize("seed", range(10))
+def test_they_do_so_on_physical_networks(seed, decode_db, tmp_path):
+    document = random_document(
+        200 + seed, MODES[seed % 4] | {"policy": POLICIES_ON_RADIOS[seed % 5]}, slots=250
+    )
+    document["jobs"][0] = {"name": "steady", "size": 1, "deadline": 100, "rate": 0.4}
+    pairs, paths = random_air(seed, links=5)
+    paths[pairs[0]] = f"{paths[pairs[0]]},0.8"
+    document["network"], document["channel"] = network_of(tmp_path, pairs, paths), {"decode_db": decode_db}
+    document["phy"] = {"packet_bytes": 20, "turnaround": (0, 0.001, 1)[seed % 3]}
+    if seed >= 5:
+        document["phy"]["false_alarm"] = 0.01
+        outages = [{"node": pairs[1][1], "stop": 83, "restart": 121}]
+        document["faults"] = FAULTS | {"capture": 0, "outages": outages}
+    assert assert_same_trace(scenario_of(**document), tmp_path)["packets_sent"] > 10
+
+
+def assert_same_trace(scenario, tmp_path):
     summary, *trace = traced(scenario, tmp_path / "compiled")
     stepped, *stepped_trace = traced(scenario, tmp_path / "stepped", "sim-radio")
     assert stepped_trace == trace
     radio = stepped.pop("radio")
     assert stepped | {"backend": "sim"} == summary
     assert (radio["intact_jobs"], radio["corrupt_jobs"]) == (summary["jobs"]["delivered"], 0)
+    return summary
 
 
-def test_uncompiled_code_gives_the_compiled_result():
-    keys = {"slots": 300, "faults": FAULTS}
-    program = f"import json, testbed as t; print(json.dumps(t.run(t.load_scenario('fim3', {keys}))))"
+@pytest.mark.parametrize(
+    ("name", "keys"), [("fim3", {"slots": 300, "faults": FAULTS}), ("field6", {"slots": 64, "channel": {}})]
+)
+def test_uncompiled_code_gives_the_compiled_result(name, keys):
+    program = f"import json, testbed as t; print(json.dumps(t.run(t.load_scenario({name!r}, {keys}))))"
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     plain = subprocess.check_output([sys.executable, "-W", "error", "-c", program], env=environment)
-    assert json.loads(plain) == testbed.run(testbed.load_scenario("fim3", keys))
+    assert json.loads(plain) == testbed.run(testbed.load_scenario(name, keys))
 
 
 def test_the_sequence_number_wraps_unnoticed(tmp_path):

@@ -5,7 +5,9 @@ import statistics
 import pytest
 
 import testbed
+from benchmarks import air_agreement
 from benchmarks.lossy_loopback import compare
+from tests.air import both_ways, network_of, physical
 from tests.support import POLICIES_ON_RADIOS, command, needs_gnuradio, traced
 
 pytestmark = needs_gnuradio
@@ -79,6 +81,29 @@ def test_goodput_follows_the_simulator_s_at_the_measured_losses(snr_db):
     assert abs(summary["throughput"] - statistics.mean(simulated)) < 3.5 * statistics.stdev(simulated)
     assert summary["late_jobs"] == summary["duplicate_jobs"] == summary["radio"]["corrupt_jobs"] == 0
     assert summary["radio"]["intact_jobs"] == summary["jobs"]["delivered"] > 0
+
+
+@pytest.mark.parametrize("policy", ["tuned", "tdma"])
+def test_the_simulator_predicts_the_waveforms_on_a_physical_network(policy, tmp_path):
+    """One pair of links is sensed and never decodes, one is barely sensed, and one path is one-way."""
+    paths = both_ways(ab=22, cd=13, ef=16, ad=1, cb=1, cf=-2, ed=-2) | {"eb": 9, "ef": "16,0.85"}
+    network = network_of(tmp_path, ["ab", "cd", "ef"], paths)
+    keys = air_agreement.KEYS | {
+        "network": network,
+        "mac.policy": policy,
+        "slots": 1600,
+        "phy.packet_bytes": 40,
+    }
+    found = air_agreement.compare("field6", keys)
+    totals = found.simulated.sum(axis=1)
+    assert abs(found.total_error) < max(0.05, 3 * totals.std() / totals.mean()) < 0.12
+    assert max(found.deviations_of_far_links, default=0) < 3
+
+
+def test_each_direction_of_a_path_has_its_own_strength(tmp_path):
+    scenario = physical(tmp_path, ["ab"], {"ab": 21, "ba": 12}, slots=104, phy={"packet_bytes": 24})
+    nodes = testbed.run(scenario, backend="gnuradio", processes=True)["radio"]["nodes"]
+    assert [nodes[name]["mean_snr_db"] for name in "ab"] == pytest.approx([12, 21], abs=0.7)
 
 
 def test_the_companion_example_runs_and_an_edit_takes_effect(tmp_path):

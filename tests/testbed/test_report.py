@@ -59,6 +59,31 @@ def test_a_million_slots_of_a_hundred_links(opened, tmp_path):
     assert page.locator(".plotly-graph-div").count() == 7
 
 
+@pytest.mark.parametrize("placed", [True, False])
+def test_a_physical_network_s_radios_and_losses(placed, opened, tmp_path):
+    links = [{"name": NAMES[0], "tx": NAMES[0], "rx": NAMES[2]}]
+    (tmp_path / "p.csv").write_text(f"from,to,snr_db,pdr\n{NAMES[0]},{NAMES[2]},17,0.5\n")
+    network = {"links": links, "paths": {"file": str(tmp_path / "p.csv"), "mutual": True}}
+    network |= {"positions": {NAMES[0]: [3, 4], NAMES[2]: [30, 45]}} if placed else {}
+    scenario = testbed.load_scenario("fim3", {"slots": 500, "network": network})
+    link = testbed.run(scenario, out=tmp_path / "out")["links"][0]
+    page = opened(tmp_path / "out")
+    radios = page.evaluate("document.querySelector('.plotly-graph-div').data.at(-1)")
+    assert ([radios["x"], radios["y"]] == [[3, 30], [4, 45]]) == placed
+    assert page.locator(".plotly-graph-div").first.locator(".textpoint").all_text_contents() == NAMES[::2]
+    row = [
+        NAMES[0],
+        *["17.0"] * 3,
+        f"{link['packets_sent']}",
+        "0",
+        "0",
+        "0",
+        f"{link['lost']['delivery_ratio']}",
+        "0",
+    ]
+    assert page.locator("table").first.locator("td").all_inner_texts() == row
+
+
 def test_two_runs_side_by_side_with_names_that_stay_text(opened, tmp_path):
     keys = {
         "slots": 300,

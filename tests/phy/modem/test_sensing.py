@@ -40,6 +40,40 @@ def test_a_floor_that_jumps_is_learned_again():
     assert (set(heard[:500]), set(heard[520:])) == ({Sensed.ENERGY}, {Sensed.SILENCE})
 
 
+def test_a_steady_carrier_in_the_band_is_learned_as_noise():
+    rng = np.random.default_rng(2)
+    receiver = calibrated(rng, 1e-4)
+    carrier = (0.05 * np.exp(0.3j * np.arange(WINDOW))).astype(np.complex64)
+    heard = [receiver.hear(noise(rng, WINDOW, 1e-4) + carrier).sensed for _ in range(1500)]
+    assert (set(heard[:500]), set(heard[520:])) == ({Sensed.ENERGY}, {Sensed.SILENCE})
+
+
+def test_a_burst_in_every_window_is_not_taken_for_noise():
+    rng = np.random.default_rng(6)
+    receiver = calibrated(rng, SYMBOL_ENERGY / 100)
+    burst = modulate(intent(1), SHAPE)
+    assert {receiver.hear(impair(burst, rng, 20)).frame for _ in range(1100)} == {intent(1)}
+
+
+def test_bursts_too_weak_to_sense_do_not_raise_the_floor():
+    rng = np.random.default_rng(7)
+    receiver = calibrated(rng, SYMBOL_ENERGY / 100)
+    for power in np.linspace(0.002, 0.006, 600):
+        receiver.hear(impair(modulate(intent(1), SHAPE, power), rng, 20))
+    assert receiver.energy.floor == pytest.approx(SYMBOL_ENERGY / 100, rel=0.08)
+
+
+@pytest.mark.parametrize("share", [1, 0.1, 0.02])
+def test_the_power_heard_follows_the_power_sent_whether_or_not_it_decodes(share):
+    rng = np.random.default_rng(8)
+    receiver, burst = calibrated(rng, SYMBOL_ENERGY / 100), modulate(intent(1), SHAPE, share)
+    backwards = np.roll(burst[::-1], -1)
+    for samples, sensed in ((burst, Sensed.FRAME), (backwards, Sensed.ENERGY)):
+        heard = [receiver.hear(impair(samples, rng, 20)) for _ in range(41)]
+        assert np.median([window.sensed for window in heard]) == sensed
+        assert np.mean([window.power for window in heard]) == pytest.approx(100 * share, rel=0.1)
+
+
 def test_a_frame_decodes_beside_a_dc_offset_stronger_than_it():
     rng = np.random.default_rng(3)
     receiver = calibrated(rng, SYMBOL_ENERGY / 100, dc=2j)

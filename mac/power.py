@@ -1,0 +1,62 @@
+"""The power at which a node sends, and the power that it heard while contending."""
+
+from mac.jit import rule
+from mac.plan import Action, Step
+from mac.state import Mac, Node
+
+LEAST_POWER = 1e-6  # of full power. Converters of 12 bits have little left below that.
+
+
+@rule
+def set_power(node: Node, kind: Action, share: float) -> None:
+    """From now on, send frames of this kind at this share of full power, if the radio can."""
+    share = LEAST_POWER if share < LEAST_POWER else share if share < 1 else 1.0
+    if kind == Action.INTENT:
+        node.intent_power = share
+    elif kind == Action.CLEAR:
+        node.clear_power = share
+    elif kind == Action.DATA:
+        node.data_power = share
+    elif kind == Action.ACK:
+        node.ack_power = share
+
+
+@rule
+def sending_power(node: Node, step: Step) -> float:
+    """HOLD goes the way of INTENT, and its echo the way of CLEAR, so they share their power."""
+    if not node.controls_power:
+        return 1.0
+    if step.action == Action.DATA:
+        return node.data_power
+    if step.action == Action.ACK:
+        return node.ack_power
+    from_transmitter = step.action == Action.INTENT or step.action == Action.HOLD
+    return node.intent_power if from_transmitter else node.clear_power
+
+
+@rule
+def forget_powers(mac: Mac, node: Node) -> None:
+    node.powers_complete = False
+    for row in range(node.first_note, node.first_note + mac.settings.noted_mini_slots):
+        mac.power_notes[row].intent = mac.power_notes[row].clear = 0.0
+
+
+@rule
+def note_power(mac: Mac, node: Node, step: Step, power: float) -> None:
+    if step.mini_slot < mac.settings.noted_mini_slots:
+        if step.action == Action.INTENT:
+            mac.power_notes[node.first_note + step.mini_slot].intent = power
+        elif step.action == Action.CLEAR:
+            mac.power_notes[node.first_note + step.mini_slot].clear = power
+
+
+@rule
+def power_heard(mac: Mac, node: Node, kind: Action, mini_slot: int) -> float:
+    """In a mini-slot of the exchange that has just ended, as a multiple of the noise. Silence is 0.
+
+    So is all of an exchange that is under way, since a slow radio would know less of it than a fast one.
+    """
+    if not (node.powers_complete and 0 <= mini_slot < mac.settings.noted_mini_slots):
+        return 0.0
+    note = mac.power_notes[node.first_note + mini_slot]
+    return note.intent if kind == Action.INTENT else note.clear if kind == Action.CLEAR else 0.0

@@ -1,0 +1,60 @@
+"""Whether a frame decodes among others: by our modem's measured curves, or by a sharp threshold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mac.jit import rule
+from phy.frames import HEADER_BYTES, FrameKind, ack_bytes
+from sim_backend.curves import Curve, chance_on, measured_curve
+
+_ROUNDING = 1e-9  # so that a path of exactly the threshold decodes
+# Frames "decode together" while each loses no more than this share of what gets through when it is alone.
+BEARABLE_LOSS = 0.05
+
+
+class Decoding(NamedTuple):
+    threshold: float  # the least SINR, or 0 where the curves decide
+    control: Curve
+    ack: Curve
+    data: Curve
+
+
+def by_curves(modulation: str, data_frame_bytes: int) -> Decoding:
+    lengths = HEADER_BYTES, ack_bytes(1), data_frame_bytes
+    return Decoding(0.0, *(measured_curve(modulation, length) for length in lengths))
+
+
+def by_threshold(decode_db: float) -> Decoding:
+    unused = np.zeros((1, 1))
+    return Decoding(10 ** (decode_db / 10) * (1 - _ROUNDING), unused, unused, unused)
+
+
+@rule
+def chance_of_decoding(decoding: Decoding, kind: int, signal: float, interference: float) -> float:
+    """Powers are over the noise."""
+    if decoding.threshold > 0:
+        return 1.0 if signal >= decoding.threshold * (1 + interference) else 0.0
+    curve = (
+        decoding.data
+        if kind == FrameKind.DATA
+        else decoding.ack
+        if kind == FrameKind.ACK
+        else decoding.control
+    )
+    return chance_on(curve, signal, interference)
+
+
+def bearable_interference(decoding: Decoding, kind: int, signal: float) -> float:
+    """The most under which a frame that can decode alone still does, but for `BEARABLE_LOSS`."""
+    if decoding.threshold > 0:
+        return max(signal / decoding.threshold - 1, 0.0)
+    enough = (1 - BEARABLE_LOSS) * chance_of_decoding(decoding, kind, signal, 0.0)
+    borne, too_much = 0.0, signal
+    for _ in range(24):
+        middle = (borne + too_much) / 2
+        if chance_of_decoding(decoding, kind, signal, middle) >= enough:
+            borne = middle
+        else:
+            too_much = middle
+    return borne

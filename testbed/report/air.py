@@ -1,0 +1,116 @@
+"""The plots of a physical network."""
+
+import math
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+import plotly.graph_objects as go
+from plotly.colors import sample_colorscale
+
+from testbed.report.figures import COLOURS, Document, figure, label
+from testbed.results.details import WEAKEST_DRAWN_DB
+from testbed.results.summary import LOSS_CAUSES
+
+_BANDS_DB = (WEAKEST_DRAWN_DB, 0, 6, 15, math.inf)
+_MOST_LABELS, _MOST_BARS = 40, 200
+_DB_FOR_TEN_TIMES_THE_DISTANCE = 40  # more than most air has, so that strong paths stay long enough to see
+
+
+def radios(air: Document) -> go.Figure:
+    names, strengths = air["nodes"], {(a, b): snr_db for a, b, snr_db in air["paths"]}
+    places, placed = np.array(air["positions"] or _places_from(len(names), strengths)), bool(air["positions"])
+    axis = {"visible": placed, "zeroline": False}
+    plot = figure(560, xaxis=axis, yaxis=axis | {"scaleanchor": "x" if placed else None}, showlegend=True)
+    pairs = sorted({(min(ends), max(ends)) for ends in strengths})
+    stronger = {(a, b): max(strengths.get(ends, -math.inf) for ends in ((a, b), (b, a))) for a, b in pairs}
+    for band, (low, high) in enumerate(pairwise(_BANDS_DB)):
+        own = [pair for pair in pairs if low <= stronger[pair] < high]
+        x, y = (
+            [value for a, b in own for value in (places[a, axis], places[b, axis], None)] for axis in (0, 1)
+        )
+        plot.add_scatter(
+            x=x,
+            y=y,
+            mode="lines",
+            line={"color": sample_colorscale("Oranges", 0.2 + 0.2 * band)[0], "width": 0.6 + 0.4 * band},
+            name=f"{low} to {high} dB" if high < math.inf else f"{low} dB or more",
+            hoverinfo="skip",
+        )
+    middles = np.array([(places[a] + places[b]) / 2 for a, b in pairs]).reshape(-1, 2)
+    plot.add_scatter(
+        x=middles[:, 0].tolist(),
+        y=middles[:, 1].tolist(),
+        mode="markers",
+        marker={"opacity": 0},
+        hovertext=[
+            "<br>".join(_path(names, strengths, *ends) for ends in (pair, pair[::-1])) for pair in pairs
+        ],
+        hoverinfo="text",
+        showlegend=False,
+    )
+    x, y = ([value for tx, rx in air["ends"] for value in (*places[[tx, rx], axis], None)] for axis in (0, 1))
+    arrows = {"symbol": "arrow", "angleref": "previous", "size": [0, 13, 0] * len(air["ends"]), "opacity": 1}
+    plot.add_scatter(
+        x=x,
+        y=y,
+        line={"color": COLOURS[0], "width": 2.5},
+        mode="lines+markers",
+        marker=arrows,
+        name="link",
+        hoverinfo="skip",
+    )
+    return plot.add_scatter(
+        x=places[:, 0].tolist(),
+        y=places[:, 1].tolist(),
+        text=list(map(label, names)),
+        mode="markers+text" if len(names) <= _MOST_LABELS else "markers",
+        textposition="top center",
+        cliponaxis=False,
+        marker={"color": "black", "size": 6},
+        hoverinfo="text",
+        name="radio",
+    )
+
+
+def _path(names: list[str], strengths: dict[tuple[int, int], float], sender: int, listener: int) -> str:
+    strength = f"{strengths[sender, listener]:.1f} dB" if (sender, listener) in strengths else "weak or none"
+    return label(f"{names[sender]} to {names[listener]}: {strength}")
+
+
+def _places_from(nodes: int, strengths: dict[tuple[int, int], float]) -> list[list[float]]:
+    """Nearer where the path is stronger."""
+    graph = nx.empty_graph(nodes)
+    for (a, b), snr_db in strengths.items():
+        graph.add_edge(a, b, weight=10 ** (-min(snr_db, 30) / _DB_FOR_TEN_TIMES_THE_DISTANCE))
+    near = dict(nx.all_pairs_dijkstra_path_length(graph))
+    apart = 1 + max(max(row.values()) for row in near.values())
+    places = nx.kamada_kawai_layout(graph, {a: {b: near[a].get(b, apart) for b in graph} for a in graph})
+    return [places[node].tolist() for node in range(nodes)]
+
+
+def _by_link(summary: Document, title: str) -> tuple[go.Figure, list[Document], list[str]]:
+    links = summary["links"][:_MOST_BARS]
+    xaxis = {"type": "category", "title": "link", "tickangle": -90 * (len(links) > 12)}
+    plot = figure(300, xaxis=xaxis, yaxis={"title": title, "rangemode": "tozero"}, showlegend=True)
+    return plot, links, [label(link["link"]) for link in links]
+
+
+def sinr(summary: Document) -> go.Figure:
+    plot, links, names = _by_link(summary, "dB")
+    for key, name, symbol in (
+        ("snr_db", "SNR, alone at full power", "circle-open"),
+        ("mean_sinr_db", "mean SINR", "circle"),
+        ("least_sinr_db", "least SINR", "triangle-down"),
+    ):
+        marker = {"symbol": symbol, "size": (9 if len(links) <= _MOST_LABELS else 5) + 4 * (key == "snr_db")}
+        plot.add_scatter(x=names, y=[link[key] for link in links], mode="markers", marker=marker, name=name)
+    return plot
+
+
+def losses(summary: Document) -> go.Figure:
+    plot, links, names = _by_link(summary, "% of its data packets lost")
+    for cause, name in LOSS_CAUSES.items():
+        shares = [100 * link["lost"][cause] / max(link["packets_sent"], 1) for link in links]
+        plot.add_bar(x=names, y=shares, name=name)
+    return plot.update_layout(barmode="stack", legend_traceorder="normal")
