@@ -17,8 +17,8 @@ from mac.jit import rule
 from phy.frames import DATA_HEADER_BYTES
 
 CURVES_FILE = Path(__file__).with_name("curves.csv")
-LEAST_SINR_DB = -8.0
-_MOST_SINR_DB = 16.0
+_LEAST_SINR_DB, _MOST_SINR_DB = -8.0, 16.0
+_DB_PER_E_FOLD = 10 / math.log(10)  # the natural logarithm is several times as fast as log10
 _STEPS_PER_DB, _SHARE_STEPS = 20, 50
 _FINEST_SHARE = 0.0005  # half a frame in the 1000 that were tried: nearer to 0 or 1 counts as that
 
@@ -28,7 +28,7 @@ Curve = NDArray[np.float64]  # by interference share, then by SINR
 @rule
 def chance_on(curve: Curve, signal: float, interference: float) -> float:
     """Powers are over the noise."""
-    step = (10 * math.log10(signal / (1 + interference) + 1e-30) - LEAST_SINR_DB) * _STEPS_PER_DB
+    step = (_DB_PER_E_FOLD * math.log(signal / (1 + interference) + 1e-30) - _LEAST_SINR_DB) * _STEPS_PER_DB
     if step < 0:
         return 0.0
     row = int(interference / (1 + interference) * _SHARE_STEPS + 0.5)
@@ -60,7 +60,8 @@ def _log_odds(modulation: str) -> dict[int, Curve]:
         header, *rows = csv.reader(file)
     table = np.array([row[1:] for row in rows if row[0] == modulation], float)
     sinrs = (
-        np.arange(round((_MOST_SINR_DB - LEAST_SINR_DB) * _STEPS_PER_DB) + 1) / _STEPS_PER_DB + LEAST_SINR_DB
+        np.arange(round((_MOST_SINR_DB - _LEAST_SINR_DB) * _STEPS_PER_DB) + 1) / _STEPS_PER_DB
+        + _LEAST_SINR_DB
     )
     curves = {}
     for length in np.unique(table[:, 0]):

@@ -11,16 +11,16 @@ from tests.support import command, read_csv
 from tests.testbed.test_captures import dissected, needs_tshark
 
 STORED = Path(__file__).parents[1] / "stored" / "1"
+PHYSICAL = STORED.with_name("1-physical")  # version 1, with the keys of physical networks
 
 
-def test_a_run_repeats_from_its_scenario(tmp_path):
-    summary = testbed.run(testbed.load_scenario(STORED / "run" / "scenario.toml"), out=tmp_path, trace=True)
-    stored = json.loads((STORED / "run" / "summary.json").read_text())
+@pytest.mark.parametrize("folder", [STORED / "run", PHYSICAL], ids=["graph", "physical"])
+def test_a_run_repeats_from_its_scenario(folder, tmp_path):
+    summary = testbed.run(testbed.load_scenario(folder / "scenario.toml"), out=tmp_path, trace=True)
+    stored = json.loads((folder / "summary.json").read_text())
     assert summary.keys() >= stored.keys() - {"radio"} and summary["jobs"] == stored["jobs"]
     assert summary["net_utility"] == pytest.approx(stored["net_utility"])
-    assert all(
-        read_csv(tmp_path / name) == read_csv(STORED / "run" / name) for name in ("jobs.csv", "slots.csv")
-    )
+    assert all(read_csv(tmp_path / name) == read_csv(folder / name) for name in ("jobs.csv", "slots.csv"))
 
 
 def test_a_testbed_scenario_with_a_policy_of_its_own_loads_and_runs():
@@ -29,11 +29,11 @@ def test_a_testbed_scenario_with_a_policy_of_its_own_loads_and_runs():
     assert testbed.run(scenario, backend="paced")["jobs"]["delivered"] > 0
 
 
-@pytest.mark.parametrize("name", ["run", "sweep"])
-def test_results_give_a_report(name, tmp_path):
-    shutil.copytree(STORED / name, tmp_path / name)
-    assert command("report", tmp_path / name).exit_code == 0
-    assert "of the optimum" in (tmp_path / name / "report.html").read_text()
+@pytest.mark.parametrize("folder", [STORED / "run", STORED / "sweep", PHYSICAL], ids=lambda path: path.name)
+def test_results_give_a_report(folder, tmp_path):
+    shutil.copytree(folder, tmp_path / "copy")
+    assert command("report", tmp_path / "copy").exit_code == 0
+    assert "of the optimum" in (tmp_path / "copy" / "report.html").read_text()
 
 
 def test_a_recording_decodes():
