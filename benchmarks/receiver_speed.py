@@ -10,7 +10,7 @@ import numpy as np
 
 import testbed
 from benchmarks.impairments import noise
-from phy.helpers import GNU_RADIO, interpreter_for
+from phy.libraries import GNU_RADIO, python_for
 from phy.modem.burst import HEAD_BITS, BurstFormat
 from phy.modem.coding import TAIL_BITS, scramble
 from phy.modem.jit import Samples
@@ -50,7 +50,9 @@ def stock(frames: list[bytes], samples: Samples) -> tuple[float, int]:
             body_start=len(SHAPE.preamble) + HEAD_BITS,
         )
         script = Path(__file__).with_name("stock_receiver.py")
-        seconds, right = subprocess.check_output([interpreter_for(GNU_RADIO), script, file.name]).split()[-2:]
+        seconds, right = subprocess.check_output(
+            [python_for(GNU_RADIO).interpreter, script, file.name]
+        ).split()[-2:]
     return float(seconds), int(right)
 
 

@@ -8,8 +8,10 @@ import functools
 import hashlib
 import logging
 import os
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -17,6 +19,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -45,9 +48,28 @@ class Compiler:
         usual = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
         try:
-            return numba.njit(function, cache=folder is not None, **self._options)
+            compiled = numba.njit(function, **self._options)
+            if folder is not None and not numba.config.DISABLE_JIT:
+                compiled._cache = _ForgivingCache(function)  # as `cache=True` would, with Numba's own
+            return compiled
         finally:
             numba.config.CACHE_DIR = usual
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A cache only saves time, so one that is damaged or full must not stop a run."""
+
+    def load_overload(self, *arguments: object) -> object:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling lets through whatever the damage causes
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: object) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(*arguments)
 
 
 def variant_for(kind: type) -> str:

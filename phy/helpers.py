@@ -1,90 +1,15 @@
-"""Helper processes, and the interpreter that can import GNU Radio or a driver.
-
-Distributions build those for the system's Python and its NumPy, so they cannot share our environment.
-"""
+"""Helper processes: the channel, the drivers, and nodes that run on their own."""
 
 import ctypes
 import os
-import shutil
 import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from functools import cache
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from phy.radio import RadioError
-
-INTERPRETER_SETTING = "INTENTMAC_HELPER_PYTHON"
-
-
-class Library(NamedTuple):
-    name: str
-    version_code: str
-    debian_packages: str
-
-    @property
-    def install_command(self) -> str:
-        return f"sudo apt-get install --no-install-recommends {self.debian_packages}"
-
-
-GNU_RADIO = Library("GNU Radio", "from gnuradio import gr, zeromq; print(gr.version())", "gnuradio")
-# UHD's Python package does not know its version, but its C library does.
-_UHD_VERSION = """
-import ctypes, uhd, zmq
-text = ctypes.create_string_buffer(99)
-ctypes.CDLL(uhd.libpyuhd.__file__).uhd_get_version_string(text, ctypes.c_size_t(98))
-print(text.value.decode())
-"""
-UHD = Library("UHD", _UHD_VERSION, "python3-uhd python3-zmq")
-SOAPY = Library(
-    "SoapySDR",
-    "import numpy, SoapySDR, zmq; print(SoapySDR.getLibVersion())",
-    "python3-soapysdr python3-numpy python3-zmq",
-)
-
-
-class Found(NamedTuple):
-    interpreter: str
-    version: str
-
-
-def find(library: Library) -> Found | None:
-    for interpreter in _interpreters():
-        if version := _version(interpreter, library.version_code):
-            return Found(interpreter, version)
-    return None
-
-
-def interpreter_for(library: Library) -> str:
-    if found := find(library):
-        return found.interpreter
-    raise RadioError(
-        f"None of {', '.join(_interpreters())} can import {library.name}. On Debian or Ubuntu run "
-        f"`{library.install_command}`, or set {INTERPRETER_SETTING} to a Python that has it."
-    )
-
-
-def _interpreters() -> Iterator[str]:
-    if chosen := os.environ.get(INTERPRETER_SETTING):
-        yield chosen
-        return
-    on_path = (shutil.which("python3", path=folder) for folder in [*os.get_exec_path(), "/usr/bin"])
-    yield from dict.fromkeys([sys.executable, *filter(None, on_path)])
-
-
-@cache
-def _version(interpreter: str, code: str) -> str | None:
-    # Run from elsewhere, so that a folder named like the library is not taken for it.
-    with suppress(OSError, subprocess.SubprocessError):
-        done = subprocess.run([interpreter, "-c", code], capture_output=True, text=True, timeout=60, cwd="/")
-        if done.returncode == 0 and done.stdout.strip():
-            return done.stdout.strip().splitlines()[-1]
-    return None
-
 
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None

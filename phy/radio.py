@@ -59,6 +59,7 @@ class Trouble(Enum):
     UNDERFLOW = "underflow"
     OVERFLOW = "overflow"
     UNSYNCED = "unsynced"  # a burst was withheld, since the time is in doubt
+    BEHIND = "behind"  # a radio that is only paced by the clock could not keep up with it
     STRAY = "stray"  # from a serial modem: garbage, or a frame outside its window
     UNPLUGGED = "unplugged"
 

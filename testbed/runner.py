@@ -1,11 +1,13 @@
 """A run from start to summary."""
 
+import errno
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import zmq
 from numba.core.errors import NumbaError
 
 from mac.events import Events
@@ -85,8 +87,13 @@ def execute(
         raise RunError("Out of memory. Use fewer links, shorter deadlines or a lower mac.V.") from None
     except RadioError as error:
         raise RunError(str(error)) from error
-    except OSError as error:
-        raise RunError(f"{error.filename or options.out}: {error.strerror}.") from error
+    except (OSError, zmq.ZMQError) as error:
+        if error.errno == errno.EMFILE:
+            raise RunError(
+                "This host allows too few open files. Raise `ulimit -n`, or use fewer nodes."
+            ) from error
+        place = getattr(error, "filename", None) or options.out
+        raise RunError(f"{f'{place}: ' if place else ''}{error.strerror}.") from error
 
 
 def _execute(

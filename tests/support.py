@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 import testbed
-from phy.helpers import GNU_RADIO, find
+from phy.libraries import GNU_RADIO, find
 from sim_backend.radio import Air, SimulatedRadio
 from testbed.backends.radios import RadioBackend
 from testbed.cli.main import app

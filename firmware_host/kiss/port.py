@@ -1,5 +1,8 @@
 """A serial port that may be unplugged and come back."""
 
+import errno
+import fcntl
+import termios
 import time
 from contextlib import suppress
 
@@ -9,6 +12,13 @@ from phy.radio import RadioError
 
 _POLL_SECONDS = 0.002
 _RETRY_SECONDS = 0.2
+_IN_USE = "Close the program that is using it, such as a terminal or ModemManager."
+_CURES = {
+    errno.ENOENT: "Is it plugged in? `ls /dev/serial/by-id` lists the ports.",
+    errno.EACCES: "Join the group that owns the port, which is often dialout, and log in again.",
+    errno.EBUSY: _IN_USE,
+    errno.EAGAIN: _IN_USE,
+}
 
 
 class Port:
@@ -17,9 +27,10 @@ class Port:
         self._serial.port = path
         self._next_try = 0.0
         try:
-            self._serial.open()
+            self._open()
         except (OSError, ValueError) as error:
-            raise RadioError(f"Cannot open the modem: {error}. Is it plugged in, and not in use?") from None
+            cure = _CURES.get(getattr(error, "errno", 0), "Check that it is a serial port, and radio.baud.")
+            raise RadioError(f"Cannot open the modem: {error}. {cure}") from None
 
     @property
     def connected(self) -> bool:
@@ -35,7 +46,7 @@ class Port:
         if time.monotonic() > self._next_try:
             self._next_try = time.monotonic() + _RETRY_SECONDS
             with suppress(OSError):
-                self._serial.open()
+                self._open()
         return b""
 
     def write(self, data: bytes) -> bool:
@@ -47,4 +58,12 @@ class Port:
         return False
 
     def close(self) -> None:
+        if self.connected:
+            with suppress(OSError):
+                fcntl.ioctl(self._serial.fileno(), termios.TIOCNXCL)
         self._serial.close()
+
+    def _open(self) -> None:
+        self._serial.open()
+        # pyserial's lock only keeps out the programs that ask for it. This keeps out all but root's.
+        fcntl.ioctl(self._serial.fileno(), termios.TIOCEXCL)

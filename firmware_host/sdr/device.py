@@ -1,7 +1,6 @@
 """One SDR, on its own clock."""
 
 import json
-import tempfile
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -13,7 +12,9 @@ import zmq
 from firmware_host import drivers
 from firmware_host.drivers.interface import Settings
 from firmware_host.drivers.wire import Kind, Message, Samples, pack, unpack
-from phy.helpers import SOAPY, UHD, Helper, interpreter_for
+from phy.helpers import Helper
+from phy.host import scratch_folder
+from phy.libraries import SOAPY, UHD, python_for
 from phy.radio import RadioError, RadioEvent, Trouble
 from phy.sample_buffer import SampleBuffer
 
@@ -33,9 +34,9 @@ class Device(ExitStack):
         self._events: list[RadioEvent] = []
         self._buffer = SampleBuffer(kept=round(_SECONDS_KEPT * settings.sample_rate))
         self._latest: Message | None = None
-        interpreter = interpreter_for(UHD if settings.driver == "uhd" else SOAPY)
+        python = python_for(UHD if settings.driver == "uhd" else SOAPY)
         with ExitStack() as opening:
-            address = "ipc://" + opening.enter_context(tempfile.TemporaryDirectory(prefix="intentmac-"))
+            address = "ipc://" + opening.enter_context(scratch_folder())
             context = zmq.Context()
             opening.callback(context.destroy, linger=0)
             self._out, self._in = context.socket(zmq.PUSH), context.socket(zmq.PULL)
@@ -43,9 +44,11 @@ class Device(ExitStack):
             self._out.bind(f"{address}/to-device")
             self._in.bind(f"{address}/from-device")
             script = Path(drivers.__file__).with_name("launch.py")
-            command: list[str | Path] = [interpreter, script, json.dumps(asdict(settings)), address]
+            command: list[str | Path] = [python.interpreter, script, json.dumps(asdict(settings)), address]
             name = f"The {settings.driver} driver of {settings.device!r}"
-            self._helper = opening.enter_context(Helper(name, command, {**_QUIET_LIBRARIES, **environment}))
+            self._helper = opening.enter_context(
+                Helper(name, command, {**python.environment, **_QUIET_LIBRARIES, **environment})
+            )
             self._wait(lambda: self._latest is not None, _SECONDS_TO_OPEN)
             self.enter_context(opening.pop_all())
 

@@ -42,8 +42,13 @@ def plugin_environment() -> dict[str, str]:
     folder = writable_cache(f"virtual-{digest.hexdigest()[:20]}")
     if folder is None:
         raise RadioError("There is nowhere to build the virtual device. Set INTENTMAC_CACHE to a folder.")
+    if os.statvfs(folder).f_flag & os.ST_NOEXEC:
+        raise RadioError(
+            f"{folder} is mounted noexec, so the virtual device cannot run from it. "
+            "Set INTENTMAC_CACHE to another folder."
+        )
     module = folder / "libintentmacVirtual.so"
-    if not module.exists():
+    if not (module.exists() and _seal_of(module).exists()):
         draft = folder / f"{os.getpid()}.part"
         flags = ["-std=c++17", "-O3", "-fcx-limited-range", "-shared", "-fPIC"]
         command = [os.environ.get("CXX", "c++"), *flags, str(source), "-lSoapySDR", "-o", str(draft)]
@@ -52,5 +57,11 @@ def plugin_environment() -> dict[str, str]:
         except (OSError, subprocess.CalledProcessError) as error:
             cause = getattr(error, "stderr", str(error)).strip()[:600]
             raise RadioError(f"Cannot build the virtual device. Run `{INSTALL_COMMAND}`.\n{cause}") from None
+        _seal_of(draft).touch()
         draft.replace(module)
     return {"SOAPY_SDR_PLUGIN_PATH": str(folder)}
+
+
+def _seal_of(module: Path) -> Path:
+    """An empty file that is named for the module's bytes, so that a damaged one has none."""
+    return module.with_name(f"{hashlib.sha256(module.read_bytes()).hexdigest()[:20]}.whole")

@@ -1,6 +1,7 @@
 """Starting the flowgraph: the built-in one, or a user's."""
 
 import json
+import os
 import shutil
 import subprocess
 from dataclasses import asdict, dataclass
@@ -8,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from phy.helpers import GNU_RADIO, Helper, interpreter_for
+from phy.helpers import Helper
+from phy.host import writable_home
+from phy.libraries import GNU_RADIO, python_for
 from phy.radio import RadioError
 
 Complex = tuple[float, float]
@@ -38,30 +41,43 @@ def resampling_ratios(clock_ppm: float) -> tuple[float, float]:
 def start_built_in(channel: Channel, ports: Path, scratch: Path) -> Helper:
     settings = scratch / "channel.json"
     settings.write_text(json.dumps(asdict(channel)))
-    return _start(Path(__file__).with_name("flowgraph.py"), ports, settings)
+    return _start(Path(__file__).with_name("flowgraph.py"), ports, scratch, settings)
 
 
 def start_own(flowgraph: Path, ports: Path, scratch: Path) -> Helper:
     """A GNU Radio Companion file, or a Python script."""
     if flowgraph.suffix.lower() != ".grc":
-        return _start(flowgraph, ports)
+        return _start(flowgraph, ports, scratch)
     command = [
-        interpreter_for(GNU_RADIO),
+        python_for(GNU_RADIO).interpreter,
         shutil.which("grcc") or "grcc",
         "-o",
         str(scratch),
         str(flowgraph.absolute()),
     ]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL)
+    done = subprocess.run(
+        command,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        stdin=subprocess.DEVNULL,
+        env=os.environ | _environment(scratch),
+    )
     # Embedded Python blocks become files beside the flowgraph's own.
     scripts = [script for script in scratch.glob("*.py") if b"gr.top_block" in script.read_bytes()]
     if done.returncode or not scripts:
         raise RadioError(
             f"grcc could not compile {flowgraph}:\n{(done.stdout + done.stderr).strip()[-1500:]}"
         )
-    return _start(scripts[0], ports)
+    return _start(scripts[0], ports, scratch)
 
 
-def _start(script: Path, ports: Path, *arguments: Path) -> Helper:
-    command: list[str | Path] = [interpreter_for(GNU_RADIO), script.absolute(), *arguments]
-    return Helper("The GNU Radio channel", command, {"INTENTMAC_PORTS": f"ipc://{ports}"})
+def _start(script: Path, ports: Path, scratch: Path, *arguments: Path) -> Helper:
+    command: list[str | Path] = [python_for(GNU_RADIO).interpreter, script.absolute(), *arguments]
+    return Helper(
+        "The GNU Radio channel", command, _environment(scratch) | {"INTENTMAC_PORTS": f"ipc://{ports}"}
+    )
+
+
+def _environment(scratch: Path) -> dict[str, str]:
+    return {**python_for(GNU_RADIO).environment, **writable_home(scratch)}

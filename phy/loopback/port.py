@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from phy.sample_buffer import SampleBuffer
 
 _POLL_MS = 100
 _LONGEST_MESSAGE = 1 << 15  # samples; well within the flowgraph's buffers
+_HARMLESS_SHIFT = 8  # samples; the least guard
 
 
 class LoopbackPort:
@@ -36,6 +38,7 @@ class LoopbackPort:
         self._lead_in, self._patience, self._check = lead_in, patience, check
         self._tx_rate, self._rx_rate = ratios[0], 1 / ratios[1]
         self._addresses = f"ipc://{ports}/tx-{node}", f"ipc://{ports}/rx-{node}"
+        self._rx_path = ports / f"rx-{node}"
         self._sent = 0
         self._received = SampleBuffer()
         self._tx, self._rx = context.socket(zmq.PUSH), context.socket(zmq.PULL)
@@ -66,6 +69,9 @@ class LoopbackPort:
     def take_events(self) -> list[RadioEvent]:
         return []
 
+    def close(self) -> None:
+        """Its sockets go with their context."""
+
     def _receive(self) -> None:
         message = self._rx.recv()
         if len(message) % np.dtype(np.complex64).itemsize:
@@ -86,3 +92,39 @@ class LoopbackPort:
                 self._check()
                 if time.monotonic() > deadline:
                     raise RadioError(f"After {self._patience:g} s, the channel {complaint}.") from None
+
+
+class LastingPort(LoopbackPort):
+    """To a flowgraph that outlives the run. Samples that one run leaves in it would shift the next one's.
+
+    While it holds any, a mark stands beside its socket. A flowgraph that is restarted makes a new socket.
+    """
+
+    _is_marked = False
+
+    def _receive(self) -> None:
+        is_first = self._received.end == 0
+        super()._receive()
+        if is_first:
+            status = self._rx_path.stat()
+            socket = f"{status.st_ino} {status.st_ctime_ns}"
+            if self._mark.exists() and self._mark.read_text(errors="replace") == socket:
+                raise RadioError(
+                    f"The flowgraph on {self._rx_path.parent} holds samples of a run that was cut short. "
+                    "Restart the flowgraph."
+                )
+            self._mark.write_text(socket)
+            self._is_marked = True
+
+    def close(self) -> None:
+        if not self._is_marked:
+            return
+        with suppress(zmq.Again, RadioError):
+            while self._received.end < self._sent:
+                self._receive()
+        if abs(self._sent - self._received.end) <= _HARMLESS_SHIFT:
+            self._mark.unlink(missing_ok=True)
+
+    @property
+    def _mark(self) -> Path:
+        return self._rx_path.with_suffix(".busy")

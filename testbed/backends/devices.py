@@ -1,12 +1,12 @@
 """The `hardware` and `virtual` backends: every node is a process that keeps real time on a device."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Literal
 
 from firmware_host.virtual.module import Station, describe_air, plugin_environment
+from phy.host import allow_many_open_files, scratch_folder
 from phy.modem.radio import warm_up
 from testbed.backends.options import Options
 from testbed.backends.radios import RadioBackend
@@ -54,10 +54,11 @@ def device_jobs(
         raise InputError(
             "radio: missing. Nothing is sent until [radio] gives a driver, a frequency and gains."
         )
-    with TemporaryDirectory(prefix="intentmac-") as scratch:
+    allow_many_open_files()
+    with scratch_folder() as scratch, ExitStack() as stack:
         air = (options.air or Path(scratch)).absolute()
         if options.backend == "virtual":
-            _set_up_air(scenario, air, options.speed)
+            _set_up_air(stack, scenario, air, options)
         else:
             _check_devices(scenario)
         first = Job(
@@ -87,17 +88,18 @@ def _check_devices(scenario: Scenario) -> None:
             raise InputError(f"nodes.{name}.device: is node {owner!r}'s. Give each node its own.")
 
 
-def _set_up_air(scenario: Scenario, folder: Path, speed: float) -> None:
+def _set_up_air(stack: ExitStack, scenario: Scenario, folder: Path, options: Options) -> None:
     if scenario.node_specs[0].driver == "kiss":
         raise InputError("radio.driver: there is no virtual KISS modem. Use --backend hardware.")
     if (count := len(scenario.network.nodes)) > MAX_VIRTUAL_NODES:
         raise InputError(f"network: {count} nodes, and a virtual air takes {MAX_VIRTUAL_NODES}. Use fewer.")
     if not folder.is_dir() or {",", "="} & set(str(folder)):
         raise InputError(f"--air {folder}: name a folder that exists, with no , or = in its path.")
+    stack.enter_context(options.claim(folder))
     plugin_environment()
     channel, stations = scenario.channel, []
     for node, spec in enumerate(scenario.node_specs):
         gains = [complex(*gain) for gain in channel.gains[node]]
         gains[node] = _OWN_LEAKAGE
         stations.append(Station((channel.tx_ratios[node] - 1) * 1e6, spec.delay or 0, gains))
-    describe_air(folder, stations, channel.noise, speed)
+    describe_air(folder, stations, channel.noise, options.speed)

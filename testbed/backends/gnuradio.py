@@ -1,12 +1,13 @@
 """The `gnuradio` backend: every frame crosses a flowgraph as samples."""
 
 import logging
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from phy.helpers import GNU_RADIO, Helper, interpreter_for
+from phy.helpers import Helper
+from phy.host import allow_many_open_files, scratch_folder
+from phy.libraries import GNU_RADIO, python_for
 from phy.loopback.channel import start_built_in, start_own
 from phy.modem.radio import warm_up
 from testbed.backends.options import Options
@@ -26,11 +27,15 @@ MAX_NODES = 100
 @contextmanager
 def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
     _check(scenario, options)
+    allow_many_open_files()
     warm_up(scenario.spec.phy.burst_format)
     compile_nodes(scenario)
     with ExitStack() as stack:
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="intentmac-")))
+        scratch = Path(stack.enter_context(scratch_folder()))
         ports = options.ports.absolute() if options.ports else scratch
+        stack.enter_context(options.claim(ports))
+        # A flowgraph that the user started can outlive a run, with that run's samples in it.
+        lasting = options.ports is not None and options.channel is None
         nodes = range(len(scenario.network.nodes))
         for node in nodes:
             stack.callback((ports / f"tx-{node}").unlink, missing_ok=True)
@@ -57,6 +62,8 @@ def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
                 folder=str(ports),
                 patience=options.patience,
                 taps=options.taps,
+                lasting_channel=lasting,
+                outwaits_controller=not scenario.node_specs[node].address,
             )
             for node in nodes
             if options.processes or scenario.node_specs[node].address
@@ -69,7 +76,8 @@ def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
             if node not in jobs
         ]
         radios = {
-            harness: open_loopback(stack, scenario, harness, ports, patience, check) for harness in harnesses
+            harness: open_loopback(stack, scenario, harness, ports, patience, check, lasting)
+            for harness in harnesses
         }
         sources: list[Source] = [NodeGroup(scenario, radios).begin()] if radios else []
         if jobs:
@@ -90,4 +98,4 @@ def _check(scenario: Scenario, options: Options) -> None:
     if options.ports and not options.ports.is_dir():
         raise InputError(f"--ports {options.ports}: no such folder. Create it.")
     if options.channel or not options.ports:
-        interpreter_for(GNU_RADIO)
+        python_for(GNU_RADIO)

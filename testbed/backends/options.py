@@ -3,11 +3,13 @@
 import logging
 import secrets
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, suggest
+from testbed.locks import folder_locked
 from testbed.nodes.messages import Taps
 from testbed.scenario.checks import look_up
 from testbed.scenario.resolve import Scenario
@@ -84,6 +86,11 @@ class Options:
     @property
     def on_waveforms(self) -> bool:
         return self.backend in _WITH_SAMPLES
+
+    def claim(self, folder: Path) -> AbstractContextManager[None]:
+        """Keep other runs out of a folder. That of the results has a lock of its own."""
+        is_out = self.out is not None and self.out.exists() and self.out.samefile(folder)
+        return nullcontext() if is_out else folder_locked(folder)
 
     def fitted_to(self, scenario: Scenario) -> "Options":
         if self.on_waveforms and isinstance(scenario.spec.channel.decode_db, float):

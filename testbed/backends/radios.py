@@ -1,5 +1,6 @@
 """A backend made of nodes' reports, wherever the nodes run."""
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from phy.frames import FrameError, FrameKind, decode
 from phy.radio import RadioError, Trouble
 from testbed.backends.base import Ending
 from testbed.errors import RunError
+from testbed.nodes.pacing import MOST_LAG
 from testbed.nodes.report import DETAILED_SLOTS, EVENT_ROW, STRIDE, Report, merge_events
 from testbed.scenario.resolve import Scenario
 from testbed.schedule import Stride
@@ -64,6 +66,15 @@ class RadioBackend:
         except RadioError as error:
             raise RunError(str(error)) from error
         self.reports, self.absent_flows = reports, set()
+        if any(report.health["behind"] for report in reports) and not any(
+            node["behind"] for node in self.health
+        ):
+            logging.getLogger("intentmac").warning(
+                "From slot %d this host is over %g s behind real time. Delays and deadlines count slots, so "
+                "on the clock messages take longer than the results say. Lower phy.sample_rate.",
+                stride.slot,
+                MOST_LAG,
+            )
         for report in reports:
             self._note_queues(report)
             self.health[report.node].update(report.health)

@@ -1,17 +1,14 @@
 """What is installed for the backends that need more than pip gives."""
 
-from phy.helpers import GNU_RADIO, INTERPRETER_SETTING, SOAPY, UHD, find
+from phy.libraries import GNU_RADIO, SOAPY, UHD, find, why_missing
 from testbed.cli.terminal import stdout
 
 
 def show_libraries() -> None:
-    missing = False
     for library in (GNU_RADIO, UHD, SOAPY):
-        found = find(library)
-        state = (
-            f"{found.version}, under {found.interpreter}" if found else f"missing: {library.install_command}"
-        )
+        if found := find(library):
+            aside = ", once PYTHONPATH, LD_LIBRARY_PATH and your own packages are set aside"
+            state = f"{found.version}, under {found.interpreter}{aside if found.environment else ''}"
+        else:
+            state = f"missing. {why_missing(library)}"
         stdout.print(f"{library.name:<10} {state}", soft_wrap=True)
-        missing |= found is None
-    if missing:
-        stdout.print(f"If another Python has them, set {INTERPRETER_SETTING} to it.", soft_wrap=True)

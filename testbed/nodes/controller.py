@@ -1,5 +1,6 @@
 """Starting nodes in other processes together, and gathering their reports. It schedules nothing."""
 
+import logging
 import secrets
 import sys
 import threading
@@ -23,6 +24,7 @@ from testbed.nodes.report import Report
 from testbed.scenario.resolve import Scenario
 
 _ORDER_INTERVAL = 0.1
+_LONGEST_ROUND = 1.0
 _SECONDS_TO_ORDER = 3.0
 
 
@@ -122,8 +124,12 @@ class Controller(ExitStack):
         return Peer(name, address, socket, job, process, len(self._scenario.flows))
 
     def _converse(self) -> None:
+        last_round = time.monotonic()
         while not self._closing.wait(_ORDER_INTERVAL / 10 if self._options.taps.relay else _ORDER_INTERVAL):
             with self._news:
+                pause, last_round = time.monotonic() - last_round, time.monotonic()
+                if pause > _LONGEST_ROUND:
+                    self._resume_after(pause)
                 for peer in self._peers:
                     try:
                         peer.attend(self._order)
@@ -133,6 +139,22 @@ class Controller(ExitStack):
                 self._news.notify_all()
         for peer in self._peers:
             peer.send(self._order.model_copy(update={"stop": True}))
+
+    def _resume_after(self, pause: float) -> None:
+        """This process was suspended or starved, and its nodes are not to blame for the silence."""
+        for peer in self._peers:
+            peer.deadline += pause
+        if pause > self._options.patience and (gone := [peer for peer in self._peers if not peer.outwaits]):
+            problem = (
+                f"This run was suspended for {pause:.0f} s, which is longer than --patience, "
+                f"so node {', '.join(peer.label for peer in gone)} gave it up."
+            )
+            if all(peer.can_rejoin(self._order) for peer in gone):
+                logging.getLogger("intentmac").warning("%s", problem)
+            else:
+                self._failure = self._failure or RadioError(
+                    f"{problem} To pause for so long, raise --patience."
+                )
 
     def _name_the_silent(self) -> None:
         now = time.monotonic()

@@ -70,6 +70,9 @@ class Job(_Message):
     folder: str  # of the sample ports, or of a virtual air
     speed: Annotated[float, Field(gt=0, le=1)] = 1.0
     patience: Annotated[float, Field(gt=0, le=86400)]
+    lasting_channel: bool = False  # the flowgraph is the user's, and may have served an earlier run
+    # For a node in lock step that the controller started. It sends nothing on the air, and ends with it.
+    outwaits_controller: bool = False
 
 
 class Order(_Message):

@@ -29,7 +29,7 @@ class Peer:
         self.have = 0  # all slots before this are reported or written off
         self.away = False
         self.reports: deque[Report] = deque()
-        self.node = job.node
+        self.node, self.outwaits = job.node, job.outwaits_controller
         self.submissions: deque[Submission] = deque()
         self._socket, self._job, self._process, self._flows = socket, job, process, flows
         self._attempt = 0

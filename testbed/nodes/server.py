@@ -9,9 +9,10 @@ from pathlib import Path
 import zmq
 
 from testbed.errors import InputError
+from testbed.locks import check_socket_free
 from testbed.nodes.endpoints import is_local
 from testbed.nodes.keys import Keys
-from testbed.nodes.messages import MAX_MESSAGE_BYTES, Answer, MessageError, Order, build, parse
+from testbed.nodes.messages import MAX_MESSAGE_BYTES, Answer, Job, MessageError, Order, build, parse
 from testbed.nodes.worker import Worker
 
 _REPORTS_IN_AN_ANSWER = 64
@@ -37,6 +38,7 @@ class NodeServer:
             socket.linger, socket.maxmsgsize = 0, MAX_MESSAGE_BYTES
             if keys is not None:
                 stack.callback(keys.guard(socket).stop)
+            check_socket_free(address)
             try:
                 socket.bind(address)
             except zmq.ZMQError as error:
@@ -50,7 +52,7 @@ class NodeServer:
                     peer, *parts = socket.recv_multipart()
                     with suppress(MessageError):
                         socket.send_multipart([peer, *self.answer(parts[0])])
-                if self._worker and time.monotonic() - self._last_order > self._worker.job.patience:
+                if self._worker and self._has_lost_patience(self._worker.job):
                     _log.info("The controller is gone. Stopping its run.")
                     self._stop()
 
@@ -78,6 +80,9 @@ class NodeServer:
         answer.first_slot, answer.reports = worker.first_slot, [report.head for report in reports]
         arrays = (part for report in reports for part in (report.events, report.flows))
         return [answer.model_dump_json().encode(), *arrays]
+
+    def _has_lost_patience(self, job: Job) -> bool:
+        return not job.outwaits_controller and time.monotonic() - self._last_order > job.patience
 
     def _stop(self) -> None:
         if self._worker is not None:

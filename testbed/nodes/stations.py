@@ -15,7 +15,7 @@ from firmware_host.sdr.device import Device
 from firmware_host.sdr.scan import ScanningRadio
 from firmware_host.sdr.stream import DeviceStream
 from firmware_host.virtual.module import device_arguments, plugin_environment
-from phy.loopback.port import LoopbackPort
+from phy.loopback.port import LastingPort, LoopbackPort
 from phy.modem.radio import lead_in, warm_up
 from phy.radio import Radio
 from testbed.nodes.harness import Harness
@@ -31,13 +31,20 @@ Check = Callable[[], None]
 
 
 def open_loopback(
-    stack: ExitStack, scenario: Scenario, harness: Harness, ports: Path, patience: float, check: Check
+    stack: ExitStack,
+    scenario: Scenario,
+    harness: Harness,
+    ports: Path,
+    patience: float,
+    check: Check,
+    lasting: bool,
 ) -> Radio:
     context = zmq.Context()
     stack.callback(context.destroy, linger=0)
     shape, channel, node = scenario.spec.phy.burst_format, scenario.channel, harness.node
     ratios = channel.tx_ratios[node], channel.rx_ratios[node]
-    port = LoopbackPort(context, ports, node, lead_in(shape), ratios, patience, check)
+    kind = LastingPort if lasting else LoopbackPort
+    port = stack.enter_context(closing(kind(context, ports, node, lead_in(shape), ratios, patience, check)))
     radio = harness.over_lossy_paths(harness.modem(port))
     return PacedRadio(radio, scenario.spec.phy.sample_rate) if scenario.application_flows else radio
 

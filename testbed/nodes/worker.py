@@ -114,7 +114,9 @@ class Worker(threading.Thread):
         # The controller names a missing peer sooner than this would blame the channel.
         job = self.job
         harness = Harness(stack, scenario, job.node, job.taps, self._log.parent)
-        radio = open_loopback(stack, scenario, harness, Path(job.folder), 2 * job.patience, self._check)
+        radio = open_loopback(
+            stack, scenario, harness, Path(job.folder), 2 * job.patience, self._check, job.lasting_channel
+        )
         group = NodeGroup(scenario, {harness: radio})
         self._await_start()
         self._running = scenario, group.begin()

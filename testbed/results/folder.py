@@ -18,6 +18,7 @@ from testbed.backends.base import Backend
 from testbed.backends.options import Options
 from testbed.captures.pcap import DISSECTOR, Pcap
 from testbed.errors import InputError
+from testbed.locks import folder_locked
 from testbed.results.details import Details
 from testbed.results.growing_file import GrowingFile
 from testbed.results.ledger import Ledger, Outcome
@@ -61,6 +62,7 @@ class ResultFolder(ExitStack):
         texts = scenario.files() | ({DISSECTOR.name: DISSECTOR.read_text()} if options.pcap else {})
         try:
             self._path.mkdir(parents=True, exist_ok=True)
+            self.enter_context(folder_locked(self._path))
             # All of them go, so that an earlier run's trace is never taken for this one's.
             for file in _files(self._path, scenario) if options.overwrite else []:
                 file.unlink(missing_ok=True)
@@ -68,7 +70,7 @@ class ResultFolder(ExitStack):
                 with self._create(name) as created:
                     created.write(text)
             # Given back at the end, so that a full disk has room for the summary.
-            reserve = self.enter_context(tempfile.TemporaryFile(dir=self._path))  # noqa: SIM115
+            self._reserve = reserve = self.enter_context(tempfile.TemporaryFile(dir=self._path))  # noqa: SIM115
             reserve.write(bytes(_RESERVE_BYTES * (len(scenario.flows) + len(scenario.network.nodes) + 16)))
             reserve.flush()
         except OSError as error:
@@ -100,7 +102,7 @@ class ResultFolder(ExitStack):
             summary["complete"] = False
             raise
         finally:
-            self.close()
+            self._reserve.close()
             self._replace(_SUMMARY, summary_as_json(summary) + "\n")
 
     def _replace(self, name: str, text: str) -> None:

@@ -4,11 +4,12 @@ import csv
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
+from testbed.locks import folder_locked
 from testbed.nodes.messages import build
 from testbed.scenario.csv_text import guard
 from testbed.sweeps.grid import Figures, Point
@@ -18,13 +19,21 @@ SWEEP_FILE, _JOURNAL = "sweep.json", "journal.jsonl"
 _FILES = (SWEEP_FILE, _JOURNAL, "runs.csv", "means.csv", "plot.png", "report.html")
 
 
-class SweepFolder:
+class SweepFolder(ExitStack):
     def __init__(self, path: Path, keys: Sequence[str], points: Sequence[Point], overwrite: bool) -> None:
+        super().__init__()
         self.path = path
         # More seeds may be added later. Other code or scenarios may not.
         self._identity = hashlib.sha256(json.dumps([build(), keys, points], default=str).encode()).hexdigest()
+        with ExitStack() as opening:
+            self._open(opening, overwrite)
+            self.enter_context(opening.pop_all())
+
+    def _open(self, stack: ExitStack, overwrite: bool) -> None:
+        path = self.path
         try:
             path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(folder_locked(path))
             for name in _FILES if overwrite else ():
                 (path / name).unlink(missing_ok=True)
             if not any((path / name).exists() for name in _FILES):

@@ -34,27 +34,27 @@ def sweep(
 ) -> Sweep:
     """The content of sweep.json."""
     points = make_points(source, fixed, axes, seeds)
-    folder = SweepFolder(out, list(axes), points, overwrite)
-    wanted = [(index, point.first_seed + n) for n in range(seeds) for index, point in enumerate(points)]
-    done = folder.finished()
-    tasks: dict[tuple[int, int], Task] = {
-        (index, seed): (points[index].files, {"seed": seed})
-        for index, seed in wanted
-        if (index, seed) not in done
-    }
-    try:
-        with Interruption():
-            if tasks and not cluster:
-                _compile(points)
-            results = on_cluster(tasks, cluster) if cluster else on_local_cores(tasks, workers)
-            with closing(results):
-                for count, (run, figures) in enumerate(results, len(wanted) - len(tasks) + 1):
-                    folder.add(*run, figures)
-                    done[run] = figures
-                    progress(count)
-        return _conclude(folder, list(axes), points, {run: done[run] for run in sorted(wanted)})
-    except OSError as error:
-        raise RunError(f"{error.filename or out}: {error.strerror}. Run this again to go on.") from error
+    with SweepFolder(out, list(axes), points, overwrite) as folder:
+        wanted = [(index, point.first_seed + n) for n in range(seeds) for index, point in enumerate(points)]
+        done = folder.finished()
+        tasks: dict[tuple[int, int], Task] = {
+            (index, seed): (points[index].files, {"seed": seed})
+            for index, seed in wanted
+            if (index, seed) not in done
+        }
+        try:
+            with Interruption():
+                if tasks and not cluster:
+                    _compile(points)
+                results = on_cluster(tasks, cluster) if cluster else on_local_cores(tasks, workers)
+                with closing(results):
+                    for count, (run, figures) in enumerate(results, len(wanted) - len(tasks) + 1):
+                        folder.add(*run, figures)
+                        done[run] = figures
+                        progress(count)
+            return _conclude(folder, list(axes), points, {run: done[run] for run in sorted(wanted)})
+        except OSError as error:
+            raise RunError(f"{error.filename or out}: {error.strerror}. Run this again to go on.") from error
 
 
 def _compile(points: Sequence[Point]) -> None:

@@ -31,7 +31,8 @@ def on_local_cores(tasks: Mapping[K, Task], workers: int | None) -> Generator[tu
 
 
 def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
     end_with_parent(signal.SIGKILL)
 
 

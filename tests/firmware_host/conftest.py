@@ -1,6 +1,6 @@
 import pytest
 
-from phy.helpers import INTERPRETER_SETTING, UHD, find
+from phy.libraries import INTERPRETER_SETTING, UHD, find
 
 
 @pytest.fixture(scope="session")

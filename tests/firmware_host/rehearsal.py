@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from phy.helpers import SOAPY, UHD, find
+from phy.libraries import SOAPY, UHD, find
 
 SPEED = 0.25
 

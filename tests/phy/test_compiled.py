@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import logging
 import callee
@@ -38,3 +40,13 @@ def test_without_a_writable_cache_nothing_stale_is_run(tmp_path):
     for value in (1, 2):
         (tmp_path / "callee.py").write_text(CALLEE.format(value))
         assert start(tmp_path, tmp_path / "main.py" / "not a folder") == (value, True)
+
+
+@pytest.mark.parametrize(("pattern", "share_left"), [("*.nbi", 0), ("*.nbi", 0.5), ("*.nbc", 0.5)])
+def test_a_damaged_cache_is_compiled_again_and_mended(pattern, share_left, tmp_path):
+    (tmp_path / "main.py").write_text(PROGRAM)
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    start(tmp_path, tmp_path / "cache")
+    (file,) = (tmp_path / "cache").rglob(pattern)
+    os.truncate(file, int(share_left * file.stat().st_size))
+    assert [start(tmp_path, tmp_path / "cache") for _ in range(2)] == [(1, True), (1, False)]

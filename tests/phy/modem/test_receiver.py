@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.impairments import impair, noise
-from phy.helpers import GNU_RADIO, interpreter_for
+from phy.libraries import GNU_RADIO, python_for
 from phy.modem.burst import MAX_FRAME_BYTES, BurstFormat
 from phy.modem.coding import TAIL_BITS, convolve, crc24
 from phy.modem.receiver import clean, receive
@@ -125,6 +125,6 @@ def test_gnu_radio_s_decoder_reads_our_code():
     bits = np.random.default_rng(8).integers(0, 2, 2000, np.uint8)
     coded = convolve(np.pad(bits, (0, TAIL_BITS)))
     coded[50::97] ^= 1
-    arguments = [interpreter_for(GNU_RADIO), "-c", GNU_RADIO_DECODER]
+    arguments = [python_for(GNU_RADIO).interpreter, "-c", GNU_RADIO_DECODER]
     printed = subprocess.check_output(arguments, input=coded.tobytes(), timeout=60)
     assert printed.split()[-1].decode() == "".join(map(str, bits))

@@ -1,0 +1,36 @@
+"""Coping with a host whose folders and limits are not the usual ones."""
+
+import os
+import resource
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+# A socket's whole path has room for 107 bytes, and ours add up to 40 to the folder that they are in.
+_LONGEST_FOLDER = 64
+_MOST_OPEN_FILES = 1 << 16
+
+
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """A private one, whose name can stand in a socket's address and in a device's arguments."""
+    usual = tempfile.gettempdir()
+    is_fit = len(os.fsencode(usual)) <= _LONGEST_FOLDER and usual.isascii() and not set(usual) & set(",=")
+    return tempfile.TemporaryDirectory(prefix="intentmac-", dir=usual if is_fit else "/tmp")
+
+
+def writable_home(scratch: Path) -> dict[str, str]:
+    """The environment for GNU Radio, which stops if it cannot save its preferences in the home folder."""
+    home = Path(os.environ.get("HOME") or "/nonexistent")
+    own = (home / name for name in (".gnuradio", ".gnuradio/prefs", ".cache"))
+    if os.access(home, os.W_OK) and all(os.access(path, os.W_OK) for path in own if os.path.lexists(path)):
+        return {}
+    return {"HOME": str(scratch), "PYTHONUSERBASE": os.environ.get("PYTHONUSERBASE") or str(home / ".local")}
+
+
+def allow_many_open_files() -> None:
+    """Each node on the loopback takes about ten, and a common default allows 1024 or 256."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    most = _MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_OPEN_FILES)
+    if soft != resource.RLIM_INFINITY and soft < most:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
