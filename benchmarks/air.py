@@ -7,6 +7,7 @@ import statistics
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from multiprocessing import get_context
 
 import testbed
@@ -42,18 +43,25 @@ def policies(sources: list[str]) -> None:
 
 def fifty_links() -> None:
     rows = []
-    for side in (150, 300, 600, 1200):
+    for (title, decode_db), side in product(_DECODING.items(), (150, 300, 600, 1200)):
         seconds, gaps = [], []
         for seed in range(1, 4):
-            scenario = testbed.load_scenario("field6", {"network": scattered_radios(50, side, seed)})
+            keys = {"network": scattered_radios(50, side, seed), "channel.decode_db": decode_db}
+            scenario = testbed.load_scenario("field6", keys)
             start, optimum = time.perf_counter(), find_optimum(scenario)
             seconds.append(time.perf_counter() - start)
             gaps.append(optimum.value / optimum.at_least - 1)
         rows.append(
-            [f"{side} m", gaps.count(0), f"{max(gaps):.2%}", f"{min(seconds):.1f} to {max(seconds):.1f}"]
+            [
+                title,
+                f"{side} m",
+                gaps.count(0),
+                f"{max(gaps):.2%}",
+                f"{min(seconds):.1f} to {max(seconds):.1f}",
+            ]
         )
     print(
-        table(["50 links in a square of", "solved, of 3", "widest gap", "seconds"], rows),
+        table(["decoding", "50 links in a square of", "solved, of 3", "widest gap", "seconds"], rows),
         end="\n\n",
         flush=True,
     )

@@ -9,8 +9,6 @@ from phy.frames import HEADER_BYTES, FrameKind, ack_bytes
 from sim_backend.curves import Curve, chance_on, measured_curve
 
 _ROUNDING = 1e-9  # so that a path of exactly the threshold decodes
-# Frames "decode together" while each loses no more than this share of what gets through when it is alone.
-BEARABLE_LOSS = 0.05
 
 
 class Decoding(NamedTuple):
@@ -43,18 +41,3 @@ def chance_of_decoding(decoding: Decoding, kind: int, signal: float, interferenc
         else decoding.control
     )
     return chance_on(curve, signal, interference)
-
-
-def bearable_interference(decoding: Decoding, kind: int, signal: float) -> float:
-    """The most under which a frame that can decode alone still does, but for `BEARABLE_LOSS`."""
-    if decoding.threshold > 0:
-        return max(signal / decoding.threshold - 1, 0.0)
-    enough = (1 - BEARABLE_LOSS) * chance_of_decoding(decoding, kind, signal, 0.0)
-    borne, too_much = 0.0, signal
-    for _ in range(24):
-        middle = (borne + too_much) / 2
-        if chance_of_decoding(decoding, kind, signal, middle) >= enough:
-            borne = middle
-        else:
-            too_much = middle
-    return borne

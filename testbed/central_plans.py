@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from phy.frames import FrameKind
-from testbed.coexistence import coexistence
+from testbed.coexistence import reliably
 from testbed.scenario.media import LEAST_WORKING_SHARE, simulated_decoding
 from testbed.scenario.network import Network
 from testbed.scenario.spec import ScenarioSpec
@@ -26,7 +26,7 @@ def limits_of(spec: ScenarioSpec, network: Network) -> Limits:
     if network.physics is None:
         return Limits(network.conflicts, sparse.csr_array((0, links)), np.ones(links))
     data, acks = (
-        coexistence(network, simulated_decoding(spec), kind) for kind in (FrameKind.DATA, FrameKind.ACK)
+        reliably(network, simulated_decoding(spec), kind) for kind in (FrameKind.DATA, FrameKind.ACK)
     )
     works = np.minimum(data.delivered, acks.delivered) >= LEAST_WORKING_SHARE
     rivals = list(map(set.union, data.rivals(), acks.rivals()))

@@ -7,12 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+import sim_backend
+from mac import jit
+from phy import frames
+from phy.compiled import Compiler
 from phy.frames import FrameKind
-from sim_backend.decoding import Decoding, bearable_interference
+from sim_backend.decoding import Decoding, chance_of_decoding
 from testbed.scenario.media import shares_delivered
 from testbed.scenario.network import Network
 
-UNBEARABLE = 2.0  # any burden above 1 is
+_UNBEARABLE = 2.0  # any burden above 1 is
+_RELIABLE_SHARE, _ANY_SHARE = 0.95, 0.001
+_SURVIVAL_STEPS = 1024
+
+_compile = Compiler(__file__, jit, sim_backend, frames)
 
 
 @dataclass(frozen=True)
@@ -22,7 +30,9 @@ class Coexistence:
     delivered: NDArray[np.float64] = field(compare=False)  # by link, when it sends alone
     # By link that bears it, then by link that causes it: interference as a share of what is bearable.
     burdens: sparse.csr_array = field(compare=False)
-    digest: bytes  # of both, so that equal networks share one optimum
+    # If burdens below 1 cost packets: by link, then by burden from 0 to 1, the share that they leave.
+    survival: NDArray[np.float64] | None = field(compare=False)
+    digest: bytes  # of all that, so that equal networks share one optimum
 
     def rivals(self) -> list[set[int]]:
         """The pairs that do not decode together, even with all others silent."""
@@ -33,17 +43,74 @@ class Coexistence:
         return _pairs(self.burdens > 0)
 
 
-def coexistence(network: Network, decoding: Decoding, kind: FrameKind) -> Coexistence:
-    """`kind` is DATA, or ACK for the frames that go the other way."""
+def reliably(network: Network, decoding: Decoding, kind: FrameKind) -> Coexistence:
+    """With little or no loss. `kind` is DATA, or ACK for the frames that go the other way."""
+    return _coexistence(network, decoding, kind, _RELIABLE_SHARE, None)
+
+
+def with_any_loss(network: Network, decoding: Decoding) -> Coexistence:
+    """For data. Under a sharp threshold a link gets all of its packets through or none, as in `reliably`."""
+    if decoding.threshold > 0:
+        return reliably(network, decoding, FrameKind.DATA)
+    survival = np.zeros((len(network.links), _SURVIVAL_STEPS))
+    for row, (_, tx, rx) in zip(survival, network.links, strict=True):
+        _fill_survival(
+            decoding,
+            network.snr(tx, rx),
+            _bearable(decoding, FrameKind.DATA, network.snr(tx, rx), _ANY_SHARE),
+            row,
+        )
+    return _coexistence(network, decoding, FrameKind.DATA, _ANY_SHARE, survival)
+
+
+def _coexistence(
+    network: Network,
+    decoding: Decoding,
+    kind: FrameKind,
+    least_share: float,
+    survival: NDArray[np.float64] | None,
+) -> Coexistence:
     senders, listeners = network.ends.T if kind == FrameKind.DATA else network.ends.T[::-1]
     signals = map(network.snr, senders.tolist(), listeners.tolist())
-    bearable = np.array([bearable_interference(decoding, kind, signal) for signal in signals])
+    bearable = np.array([_bearable(decoding, kind, signal, least_share) for signal in signals])
     burdens = sparse.diags_array(1 / np.maximum(bearable, 1e-40)) @ interference(network, senders, listeners)
-    burdens = _between_links(burdens + UNBEARABLE * _shared_nodes(network))
-    burdens.data = np.minimum(burdens.data, UNBEARABLE)
+    burdens = _between_links(burdens + _UNBEARABLE * _shared_nodes(network))
+    burdens.data = np.minimum(burdens.data, _UNBEARABLE)
     delivered = np.array(shares_delivered(network, decoding, kind))
-    parts = (delivered, burdens.data, burdens.indices, burdens.indptr)
-    return Coexistence(delivered, burdens, hashlib.sha256(b"".join(map(np.ndarray.tobytes, parts))).digest())
+    parts = (
+        delivered,
+        burdens.data,
+        burdens.indices,
+        burdens.indptr,
+        *([] if survival is None else [survival]),
+    )
+    return Coexistence(
+        delivered, burdens, survival, hashlib.sha256(b"".join(map(np.ndarray.tobytes, parts))).digest()
+    )
+
+
+def _bearable(decoding: Decoding, kind: FrameKind, signal: float, least_share: float) -> float:
+    """The most interference under which this share still decodes of the frames that would alone."""
+    if decoding.threshold > 0:
+        return max(signal / decoding.threshold - 1, 0.0)
+    enough = least_share * chance_of_decoding(decoding, kind, signal, 0.0)
+    borne, too_much = 0.0, 10 * signal
+    for _ in range(28):
+        middle = (borne + too_much) / 2
+        if chance_of_decoding(decoding, kind, signal, middle) >= enough:
+            borne = middle
+        else:
+            too_much = middle
+    return borne
+
+
+@_compile
+def _fill_survival(decoding: Decoding, signal: float, bearable: float, row: NDArray[np.float64]) -> None:
+    """It never rises, though the scatter of the measured curves would let it."""
+    alone, share = chance_of_decoding(decoding, FrameKind.DATA.value, signal, 0.0), 1.0
+    for step in range(len(row)):
+        chance = chance_of_decoding(decoding, FrameKind.DATA.value, signal, bearable * step / len(row))
+        row[step] = share = min(share, chance / alone) if alone else 0.0
 
 
 def interference(

@@ -12,7 +12,7 @@ import tomli_w
 from testbed.backends.devices import started_nodes
 from testbed.backends.options import Options
 from testbed.interruption import Interruption
-from testbed.nodes.survey import FRAMES
+from testbed.nodes.survey import frames_in_a_turn
 from testbed.scenario.air_advice import link_warnings
 from testbed.scenario.measured_paths import MOST_SNR_DB
 from testbed.scenario.media import modem_decoding
@@ -21,17 +21,25 @@ from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.resolve import Scenario
 
 _AMPLE_SNR_DB = 8.0  # at which a sound pair of radios loses no frame
+_NEARLY_ALL = 0.95
 
 
 class RadioPath(NamedTuple):
     sender: str
     listener: str
     frames: int
+    sent: int
     snr_db: float | None
+
+    @property
+    def unexplained_delivery(self) -> float | None:
+        """The share of frames that arrived, if more were lost than the strength accounts for."""
+        is_strong = self.snr_db is not None and self.snr_db >= _AMPLE_SNR_DB
+        return self.frames / self.sent if is_strong and self.frames < _NEARLY_ALL * self.sent else None
 
     def row(self) -> list[str]:
         snr = "-" if self.snr_db is None else f"{self.snr_db:.1f}"
-        return [self.sender, self.listener, f"{self.frames} of {FRAMES}", snr]
+        return [self.sender, self.listener, f"{self.frames} of {self.sent}", snr]
 
 
 def survey(scenario: Scenario, options: Options) -> list[RadioPath]:
@@ -43,7 +51,7 @@ def survey(scenario: Scenario, options: Options) -> list[RadioPath]:
             frames, millibels = report.health[f"{sender}"], report.health.get(f"{sender} snr")
             if frames or millibels is not None:
                 snr_db = None if millibels is None else min(millibels / 100, MOST_SNR_DB)
-                paths.append(RadioPath(name, names[report.node], frames, snr_db))
+                paths.append(RadioPath(name, names[report.node], frames, frames_in_a_turn(scenario), snr_db))
     return paths
 
 
@@ -55,10 +63,10 @@ def paths_file_beside(scenario: Scenario, out: Path) -> Path | None:
 def surveyed_files(scenario: Scenario, paths: list[RadioPath], out: Path) -> dict[Path, str]:
     """The scenario keeps the user's own keys, so that defaults follow from the new network."""
     document, names = _moved(scenario, out.parent), scenario.network.nodes
+    document.get("channel", {}).pop("decode_db", None)  # real radios have no sharp threshold
     links = [{"name": name, "tx": names[tx], "rx": names[rx]} for name, tx, rx in scenario.network.links]
     if (paths_file := paths_file_beside(scenario, out)) is None:
         document["network"] = {"links": links, "hears": sorted({tuple(sorted(path[:2])) for path in paths})}
-        document.get("channel", {}).pop("decode_db", None)
         return {out: tomli_w.dumps(document)}
     document["network"] = {"links": links, "paths": {"file": paths_file.name}}
     if scenario.spec.network.positions:
@@ -77,11 +85,12 @@ def doubts(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
         yield from _doubts_about_a_graph(scenario, paths)
         return
     yield from link_warnings(_as_network(scenario, paths), modem_decoding(scenario.spec))
-    for sender, listener, frames, snr_db in paths:
-        if frames < 0.9 * FRAMES and snr_db is not None and snr_db >= _AMPLE_SNR_DB:
+    for path in paths:
+        if path.unexplained_delivery is not None:
             yield (
-                f"{listener!r} hears {sender!r} at {snr_db:.0f} dB, yet decoded {frames} of {FRAMES} frames. "
-                "A simulation will do better than these radios. Check their gains and carriers."
+                f"{path.listener!r} hears {path.sender!r} at {path.snr_db:.0f} dB, yet decoded "
+                f"{path.frames} of {path.sent} frames. That is written as its delivery ratio. "
+                "Check the gains and carriers."
             )
 
 
@@ -94,17 +103,20 @@ def _doubts_about_a_graph(scenario: Scenario, paths: list[RadioPath]) -> Iterato
     for (sender, listener), frames in heard.items():
         if (listener, sender) not in heard:
             yield f"{listener!r} hears {sender!r}, but not the reverse. It is written as mutual."
-        elif frames < 0.9 * FRAMES:
+        elif frames < 0.9 * frames_in_a_turn(scenario):
             yield f"{listener!r} hears {sender!r} only at times. It is written as hearing."
 
 
 def _as_network(scenario: Scenario, paths: list[RadioPath]) -> Network:
     ids = scenario.network.node_ids
     gains_db: list[dict[int, float]] = [{} for _ in ids]
-    for sender, listener, _, snr_db in paths:
-        if snr_db is not None:
-            gains_db[ids[sender]][ids[listener]] = snr_db
-    return replace(scenario.network, gains_db=gains_db, physics=Physics({}, None, 0.0))
+    delivery = {}
+    for path in paths:
+        if path.snr_db is not None:
+            gains_db[ids[path.sender]][ids[path.listener]] = path.snr_db
+        if path.unexplained_delivery is not None:
+            delivery[ids[path.sender], ids[path.listener]] = path.unexplained_delivery
+    return replace(scenario.network, gains_db=gains_db, physics=Physics(delivery, None, 0.0))
 
 
 def _moved(scenario: Scenario, folder: Path) -> dict[str, Any]:

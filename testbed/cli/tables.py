@@ -178,7 +178,7 @@ def _air(scenario: Scenario) -> str:
     unused = ", ".join(map(repr, physics.unused[:_MOST_NAMED])) + ", ..." * (
         len(physics.unused) > _MOST_NAMED
     )
-    return f"simulated frames decode {rule}{neglect if physics.neglected else ''}\n" + (
+    return f"in the simulator, frames decode {rule}{neglect if physics.neglected else ''}\n" + (
         f"radios of the file that no link uses, and that are left out: {unused}\n" if unused else ""
     )
 

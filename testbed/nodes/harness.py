@@ -68,6 +68,8 @@ class Harness:
         def kept_of(data: bytes) -> float:
             try:
                 frame = decode(data, scenario.network_id)
+                if frame.kind == FrameKind.BEACON:  # of a survey
+                    return kept.get((frame.link, self.node), 1.0)
                 link = links[frame.link]
             except (FrameError, IndexError):
                 return 1.0

@@ -104,8 +104,8 @@ class Station:
         )
         if job.task == "survey":
             self.radio = ScanningRadio(stream, phy.burst_format)
-            return
-        self.radio = harness.modem(stream)
+        else:
+            self.radio = harness.modem(stream)
         if self._beacons:
             self._is_master = job.node in time_masters(spec, scenario.network).nodes
             self.radio = self._beacon_radio = BeaconRadio(

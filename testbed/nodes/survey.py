@@ -22,7 +22,6 @@ from testbed.nodes.report import EVENT_ROW, FLOW_ROW, Report
 from testbed.scenario.resolve import Scenario
 from testbed.timeline import window_ticks
 
-FRAMES = 10
 WEAKEST_SNR_DB = -10.0  # below this, a drift of a receiver's noise could pass for a path
 _SECONDS_BETWEEN_TURNS = 0.6  # hosts' clocks may differ
 _SHORTEST_WINDOW = 0.02
@@ -46,6 +45,11 @@ class _Turns(NamedTuple):
         return self.gap + self.frames + self.sounding
 
 
+def frames_in_a_turn(scenario: Scenario) -> int:
+    """A serial modem takes a large part of a second for each."""
+    return 10 if scenario.node_specs[0].driver == "kiss" else 40
+
+
 def take_turns(scenario: Scenario, node: int, radio: Radio) -> Report:
     """The report's health has the frames heard from node N as "N", and its SNR in millibels as "N snr"."""
     rate, nodes = scenario.spec.phy.sample_rate, len(scenario.network.nodes)
@@ -53,7 +57,7 @@ def take_turns(scenario: Scenario, node: int, radio: Radio) -> Report:
     turns = _Turns(
         length,
         math.ceil(_SECONDS_BETWEEN_TURNS * rate / length),
-        _WINDOWS_FOR_A_FRAME * FRAMES,
+        _WINDOWS_FOR_A_FRAME * frames_in_a_turn(scenario),
         _SOUNDING_WINDOWS * radio.capabilities.measures_power,
     )
     heard: list[Heard] = []

@@ -6,10 +6,13 @@ import highspy
 import numpy as np
 
 from testbed.optimum.demand import Demand, Floats
+from testbed.optimum.lossy_schedules import LossySchedules
 from testbed.optimum.schedules import Schedules, new_solver
 
 _PIECES = 160  # of each utility's curve; they leave an error of about a part in 100,000
 _SOLVED_GAP = 1e-4
+
+AnySchedules = Schedules | LossySchedules
 
 
 class TimeSharing:
@@ -39,9 +42,9 @@ class TimeSharing:
             count, slopes.ravel(), np.zeros(count), widths.ravel(), count, starts, rows, np.ones(count)
         )
 
-    def add(self, schedule: frozenset[int]) -> None:
+    def add(self, schedule: frozenset[int], rates: Floats) -> None:
         self.schedules.append(schedule)
-        rows, values = np.array([*sorted(schedule), self._links], np.int32), [*[-1.0] * len(schedule), 1.0]
+        rows, values = np.array([*sorted(schedule), self._links], np.int32), [*-rates, 1.0]
         self._solver.addCol(0, 0, highspy.kHighsInf, len(rows), rows, np.array(values))
 
     def solve(self) -> tuple[Floats, Floats, float, list[frozenset[int]]]:
@@ -54,12 +57,12 @@ class TimeSharing:
         return np.maximum(pieces.reshape(self._shape).sum(axis=0), 0), prices[:-1], float(prices[-1]), used
 
 
-def generate_columns(schedules: Schedules, demand: Demand, deadline: float) -> tuple[Floats, float, bool]:
+def generate_columns(schedules: AnySchedules, demand: Demand, deadline: float) -> tuple[Floats, float, bool]:
     """Rates that can be carried, an upper bound on the utility, and whether they are the optimum."""
     links = range(len(demand.loads))
     program, bound = TimeSharing(demand), np.inf
     for schedule in dict.fromkeys(schedules.greedy([link, *links]) for link in links):
-        program.add(schedule)
+        program.add(schedule, schedules.rates(schedule))
     while True:
         rates, prices, price_of_time, used = program.solve()
         reached, left = float(demand.earnings(rates).sum()), deadline - time.monotonic()
@@ -67,22 +70,22 @@ def generate_columns(schedules: Schedules, demand: Demand, deadline: float) -> t
         if not (new := _worth_adding(schedules, guesses, prices, price_of_time, program)):
             best, most = schedules.heaviest(prices, max(left, 1))
             bound = min(bound, demand.surplus_at(prices) + most)
-            new = _worth_adding(schedules, [schedules.greedy(best)], prices, price_of_time, program)
+            new = _worth_adding(schedules, [best], prices, price_of_time, program)
             solved = bound - reached <= _SOLVED_GAP * reached + 1e-12
             if solved or not new or left <= 0:
                 return rates, bound, solved
         for schedule in new:
-            program.add(schedule)
+            program.add(schedule, schedules.rates(schedule))
 
 
 def _worth_adding(
-    schedules: Schedules,
+    schedules: AnySchedules,
     guesses: list[frozenset[int]],
     prices: Floats,
     price_of_time: float,
     program: TimeSharing,
 ) -> list[frozenset[int]]:
     found = {schedules.improved(guess, prices) for guess in guesses}.difference(program.schedules)
-    weights = {schedule: prices[list(schedule)].sum() for schedule in found}
+    weights = {schedule: prices[sorted(schedule)] @ schedules.rates(schedule) for schedule in found}
     better = [schedule for schedule in found if weights[schedule] > price_of_time * (1 + 1e-6) + 1e-12]
     return sorted(better, key=lambda schedule: (-weights[schedule], sorted(schedule)))[:20]

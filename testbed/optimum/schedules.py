@@ -63,6 +63,10 @@ class Schedules:
                     -highspy.kHighsInf, 1, len(clique), np.array(clique, np.int32), np.ones(len(clique))
                 )
 
+    def rates(self, schedule: frozenset[int]) -> Floats:
+        """Of its links in order, as shares of what each carries alone."""
+        return np.ones(len(schedule))
+
     def greedy(self, order: Iterable[int]) -> frozenset[int]:
         chosen: set[int] = set()
         for link in order:
@@ -83,11 +87,11 @@ class Schedules:
                     chosen, changed = chosen.difference(rivals) | {link}, True
         return self.greedy([*chosen, *range(len(self._graph))])
 
-    def heaviest(self, prices: Floats, seconds: float) -> tuple[list[int], float]:
+    def heaviest(self, prices: Floats, seconds: float) -> tuple[frozenset[int], float]:
         """The heaviest that was found in the time, and a weight that none exceeds."""
         solver = self._solver
         solver.changeColsCost(len(prices), self._links, prices)
         solver.setOptionValue("time_limit", max(seconds, 0.01))
         solver.run()
         chosen = np.flatnonzero(np.array(solver.getSolution().col_value) > 0.5)
-        return chosen.tolist(), float(solver.getInfo().mip_dual_bound)
+        return self.greedy(chosen.tolist()), float(solver.getInfo().mip_dual_bound)

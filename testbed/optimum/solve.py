@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from phy.frames import FrameKind
-from testbed.optimum.columns import generate_columns
+from testbed.optimum.columns import AnySchedules, generate_columns
 from testbed.optimum.demand import Demand, Floats
+from testbed.optimum.lossy_schedules import LossySchedules
 from testbed.optimum.physical_schedules import PhysicalSchedules
 from testbed.optimum.schedules import Graph, Schedules, components, grow_clique, subgraph
 from testbed.scenario.media import simulated_decoding
@@ -38,9 +38,9 @@ def find_optimum(scenario: Scenario, seconds: float | None = None, capacity: flo
     if network.physics is None:
         rivals = network.conflicts
     else:
-        from testbed.coexistence import coexistence  # a graph need not wait for SciPy
+        from testbed.coexistence import with_any_loss  # a graph need not wait for SciPy
 
-        air = coexistence(network, simulated_decoding(scenario.spec), FrameKind.DATA)
+        air = with_any_loss(network, simulated_decoding(scenario.spec))
         rivals = air.rivals()
     graph = tuple(map(frozenset, rivals))
     return _solve(graph, air, flows, settings.utility_scale, settings.utility_alpha, seconds, capacity)
@@ -86,9 +86,14 @@ def _solve(
     return Optimum(bound * unit, False, reached, None)
 
 
-def _schedules(graph: Graph, air: "Coexistence | None", links: list[int]) -> Schedules:
+def _schedules(graph: Graph, air: "Coexistence | None", links: list[int]) -> AnySchedules:
+    if air is None:
+        return Schedules(graph)
+    burdens = air.burdens[links][:, links].toarray()
     return (
-        Schedules(graph) if air is None else PhysicalSchedules(graph, air.burdens[links][:, links].toarray())
+        PhysicalSchedules(graph, burdens)
+        if air.survival is None
+        else LossySchedules(burdens, air.survival[links])
     )
 
 

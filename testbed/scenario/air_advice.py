@@ -1,10 +1,11 @@
 """What is legal in a physical network, and likely to disappoint."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from phy.frames import FrameKind
-from sim_backend.decoding import Decoding
+from sim_backend.decoding import Decoding, chance_of_decoding
 from testbed.scenario.media import LEAST_WORKING_SHARE, shares_delivered, simulated_decoding
 from testbed.scenario.network import Network
 from testbed.scenario.radios import time_masters
@@ -13,6 +14,7 @@ from testbed.scenario.spec import ScenarioSpec
 _MOST_NAMED = 20
 _SOUND_SHARE = 0.9
 _NOTICEABLE_DB = 1.0
+_UNSENSED_SNR_DB = -4.0
 _DISTURBING_SNR_DB = -6.0  # takes a decibel off a listener's SINR
 
 
@@ -20,6 +22,11 @@ def air_warnings(spec: ScenarioSpec, network: Network) -> Iterator[str]:
     if network.physics is None:
         return
     yield from link_warnings(network, simulated_decoding(spec))
+    if spec.mac.policy not in ("tdma", "max_weight") and (exposed := list(_exposed(spec, network))):
+        yield (
+            f"Drowned by a sender that cannot sense its receiver, and never gives way: {_listed(exposed)}. "
+            "Contention may leave such a link nothing."
+        )
     if (error_db := neglect_db(network.physics.neglected)) > _NOTICEABLE_DB:
         yield (
             f"The weakest paths are left out, so an SINR can be up to {error_db:.1f} dB too high. "
@@ -34,6 +41,23 @@ def air_warnings(spec: ScenarioSpec, network: Network) -> Iterator[str]:
                 "of the network. On devices their slots will not line up as they do in the simulator. "
                 'Use radio.sync = "pps" or "gpsdo".'
             )
+
+
+def _exposed(spec: ScenarioSpec, network: Network) -> Iterator[str]:
+    decoding, inbound = simulated_decoding(spec), defaultdict(list)
+    for link in network.links:
+        inbound[link.rx].append(link)
+    drowned: dict[str, str] = {}
+    for sender in dict.fromkeys(link.tx for link in network.links):
+        for name, tx, rx in (link for node in network.reached(sender, 0.0) for link in inbound[node]):
+            if sender != tx and network.gains_db[rx].get(sender, -math.inf) < _UNSENSED_SNR_DB:
+                alone, beside = (
+                    chance_of_decoding(decoding, FrameKind.DATA, network.snr(tx, rx), interference)
+                    for interference in (0.0, network.snr(sender, rx))
+                )
+                if beside < LEAST_WORKING_SHARE <= alone:
+                    drowned.setdefault(name, network.nodes[sender])
+    return (f"{name!r} (by {sender!r})" for name, sender in drowned.items())
 
 
 def neglect_db(neglected: float) -> float:
@@ -55,8 +79,9 @@ def link_warnings(network: Network, decoding: Decoding) -> Iterator[str]:
         yield f"Too weak to work, even alone: {_listed(weak)}. Strengthen the path, or remove the link."
     if one_way:
         yield (
-            f"Heard one way only, so no CLEAR or ACK comes back: {_listed(one_way)}. Remove the link, or "
-            "strengthen the path back. If a file lists each pair once, set network.paths.mutual = true."
+            f"Heard one way only, so hardly a CLEAR or ACK comes back: {_listed(one_way)}. The optimum still "
+            "counts its data. Remove the link, or strengthen the path back. "
+            "If a file lists each pair once, set network.paths.mutual = true."
         )
     if lossy:
         yield f"Losing frames even alone: {_listed(lossy)}."

@@ -39,7 +39,10 @@ def spelled_in(file: Path, nodes: Sequence[str], names: Iterable[str]) -> list[s
     """Each node's name as that file has it, which may be in another letter case."""
     known = Names((name, index) for index, name in enumerate(dict.fromkeys(names)))
     spellings = list(known)
-    found = [spellings[look_up(node, known, "node", str(file))] for node in nodes]
+    try:
+        found = [spellings[look_up(node, known, "node", str(file))] for node in nodes]
+    except KeyProblemError as error:
+        raise InputError(f"{error} If the links name it rightly, add it to that file.") from None
     if twice := [name for name, count in Counter(found).items() if count > 1]:
         raise InputError(f"{file}: {twice[0]!r} could be two nodes that differ in letter case. Rename one.")
     return found

@@ -43,7 +43,7 @@ class Policy(NamedTuple):
             bid(node, chosen, int(place * step.window))
 
     def close_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
-        """Winners never conflict, so each can have the super slot."""
+        """On a graph winners never conflict, so each can have the super slot."""
         node.held = winner(node)
         if node.held != NONE:
             node.memory = slot

@@ -3,10 +3,10 @@
 import csv
 import io
 import math
+import re
 import shlex
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from difflib import get_close_matches
 from pathlib import Path
 
 from testbed.errors import InputError
@@ -32,10 +32,14 @@ _SPELLINGS = {
     "to": ("to", "dst", "target", "rx", "receiver", "destination"),
     "snr_db": ("snr_db", "snr"),
     "rssi_dbm": ("rssi_dbm", "rssi", "mean_rssi"),
-    "delivery": ("delivery", "delivery_ratio", "pdr", "prr"),
+    "delivery": ("delivery", "delivery_ratio", "packet_delivery_ratio", "pdr", "prr"),
 }
 _COLUMN_OF = {spelling: column for column, spellings in _SPELLINGS.items() for spelling in spellings}
 _EXAMPLE = "from,to,snr_db"
+_REMARK = re.compile(r"\s*#(\s|\D*$)")  # but a radio may be called #1
+_ABOUT_LOSS = re.compile(
+    r"deliv|pdr|prr|success|(^|_)(per|plr|lost)(_|$)|(packet|frame)_loss|loss_(rat|pct|per)"
+)
 _NO_PATH = "-inf"
 _LIKE_RSSI_DB = -20  # no network's best path has an SNR as low
 
@@ -84,6 +88,7 @@ def _loosely(name: str) -> str:
 
 def _read_table(lines: Sequence[str], path: Path, spec: PathsSpec) -> MeasuredPaths:
     header = find_header(lines, _names_both_ends) or _spaced_header(lines)
+    lines = ["" if _REMARK.match(line) else line for line in lines]
     in_percent = False
     if header is None:
         rows = _bare_rows(lines, path, spec)
@@ -93,8 +98,6 @@ def _read_table(lines: Sequence[str], path: Path, spec: PathsSpec) -> MeasuredPa
     paths: MeasuredPaths = {}
     for line, row in rows:
         place = f"{path}, line {line}"
-        if row["from"].startswith("#") and not row["to"]:
-            continue
         check_decoded(row["from"] + row["to"], place)
         ends = unguard(row["from"]), unguard(row["to"])
         check_ends(*ends, place)
@@ -145,13 +148,17 @@ def _single_spaced(lines: Sequence[str], header: Header) -> Sequence[str]:
 
 
 def _checked(header: Header, path: Path, spec: PathsSpec) -> Header:
-    """Other columns are ignored, unless they look like a misspelling of one that is absent."""
+    """Other columns are ignored, unless they seem to tell of lost packets."""
     columns, place = list(map(_column, header.columns)), f"{path}, line {header.line}"
     for column in _SPELLINGS:
         if len(alike := [heading for heading in header.columns if _column(heading) == column]) > 1:
             raise InputError(f"{place}: {alike[0]!r} and {alike[1]!r} could each be {column}. Remove one.")
-    if "delivery" not in columns and (close := get_close_matches("delivery", columns, 1, 0.75)):
-        raise InputError(f"{place}: there is no column {close[0]!r}. Did you mean 'delivery'?")
+    about_loss = [column for column in columns if _ABOUT_LOSS.search(plain_heading(column))]
+    if about_loss and "delivery" not in columns and spec.delivery is not False:
+        raise InputError(
+            f"{place}: {about_loss[0]!r} may tell how many packets arrive. If it is the share that does, "
+            f"call it delivery. To ignore it, set {_KEY}.delivery = false."
+        )
     if "delivery" not in columns and spec.delivery:
         raise InputError(f"{place}: has no column delivery. Add it, or remove {_KEY}.delivery.")
     if "snr_db" not in columns and "rssi_dbm" not in columns:

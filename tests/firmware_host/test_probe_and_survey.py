@@ -62,18 +62,21 @@ def test_survey_recovers_the_hearing_graph(tmp_path):
 
 
 def test_survey_recovers_strengths_that_do_not_decode_and_its_file_predicts_the_run(tmp_path):
-    paths = {"ab": 41, "ba": 33, "cd": 14, "dc": 17, "ad": 1, "da": -3, "cb": -7, "ac": 9, "ca": 10}
-    keys = {"slots": 400, "mac": {"policy": "tdma"}, "channel": {"clock_ppm": 5}}
+    paths = {"ab": 41, "ba": 33, "cd": 14, "dc": 17, "ad": 1.5, "da": 1, "cb": -7, "ac": 9, "ca": 10}
+    keys = {"slots": 400, "channel": {"clock_ppm": 5, "decode_db": 20}}
     _, found = surveyed(tmp_path, network=network_of(tmp_path, ["ab", "cd"], paths | {"bd": -25}), **keys)
     assert found == pytest.approx(paths, abs=1)
     predicted = testbed.run(testbed.load_scenario(tmp_path / "found.toml"))
     run = testbed.run(testbed.load_scenario(tmp_path / "testbed.toml"), backend="virtual", speed=SPEED)
     assert run["throughput"] == pytest.approx(predicted["throughput"], rel=0.1)
+    # Only the paths that are too weak to decode make the two links take turns.
+    assert 0.8 < predicted["throughput"] < 1.3
 
 
 def test_survey_names_a_link_that_cannot_work_and_overwrites_nothing(tmp_path):
-    result, found = surveyed(tmp_path, network=network_of(tmp_path, ["ab"], {"ab": -15}))
-    assert found == {"ab": -math.inf} and "Too weak to work, even alone: link 'ab'" in result.stderr
+    result, found = surveyed(tmp_path, network=network_of(tmp_path, ["ab"], {"ab": -15, "ba": "20,0.5"}))
+    assert float(read_csv(tmp_path / "found-paths.csv")[0]["delivery"]) == pytest.approx(0.5, abs=0.2)
+    assert found["ab"] == -math.inf and "Too weak to work, even alone: link 'ab'" in result.stderr
     assert command("check", tmp_path / "found.toml").exit_code == 0
     (tmp_path / "found.toml").unlink()
     again = command(

@@ -111,6 +111,13 @@ def test_links_that_cannot_work_are_named_before_the_run(tmp_path):
         assert ("link 'gh' (40% of its data" in lossy, result.exit_code) == (True, 0)
 
 
+@pytest.mark.parametrize(("paths_back", "is_starved"), [({}, True), ({"bc": 3}, False)])
+def test_a_link_that_a_deaf_sender_starves_is_named(paths_back, is_starved, tmp_path):
+    scenario = physical(tmp_path, ["ab", "cd"], both_ways(ab=20, cd=20) | {"cb": 18} | paths_back)
+    assert ("link 'ab' (by 'c')" in " ".join(warnings_for(scenario))) == is_starved
+    assert (testbed.run(scenario)["flows"][0]["throughput"] < 0.1) == is_starved
+
+
 @pytest.mark.parametrize(
     ("source", "key", "words"),
     [

@@ -9,11 +9,15 @@ from scipy.optimize import linprog
 
 import testbed
 from benchmarks.networks import PHYSICAL, scattered_radios
+from sim_backend.curves import chance_on, measured_curve
 from sim_backend.max_weight import heaviest_set, new_search
 from testbed.central_plans import limits_of
+from testbed.coexistence import with_any_loss
+from testbed.optimum.lossy_schedules import LossySchedules
 from testbed.optimum.solve import find_optimum
+from testbed.scenario.media import modem_decoding
 from testbed.scenario.spec import POLICIES
-from tests.air import both_ways, decode_together, physical, random_air, subsets
+from tests.air import both_ways, decode_together, physical, random_air, sinr, subsets
 from tests.support import scenario_of
 
 
@@ -26,12 +30,21 @@ def test_the_built_in_networks_optima_are_the_benchmark_s():
     assert found == pytest.approx([1.7887, 2.6610, 3.3973, 3.9865], abs=3e-4)
 
 
+def rates_together(chosen, pairs, paths, decode_db):
+    if decode_db != "modem":
+        return [pair in chosen and decode_together(chosen, paths) for pair in pairs]
+    rates, curve = dict.fromkeys(pairs, 0.0), measured_curve("qpsk", 1512)
+    for pair in chosen if len(set("".join(chosen))) == 2 * len(chosen) else ():
+        signal = 10 ** (paths[pair] / 10)
+        rates[pair] = chance_on(curve, signal, max(signal / sinr(pair, chosen, paths) - 1, 0))
+    return list(rates.values())
+
+
+@pytest.mark.parametrize(("decode_db", "error"), [(6, 3e-4), ("modem", 2e-3)])
 @pytest.mark.parametrize("seed", range(10))
-def test_the_optimum_is_that_of_a_program_over_all_sets(seed, tmp_path):
+def test_the_optimum_is_that_of_a_program_over_all_sets(seed, decode_db, error, tmp_path):
     pairs, paths = random_air(seed, links=8)
-    sets = np.array(
-        [[pair in chosen for pair in pairs] for chosen in subsets(pairs) if decode_together(chosen, paths)]
-    )
+    sets = np.array([rates_together(chosen, pairs, paths, decode_db) for chosen in subsets(pairs)], float)
     # Each link's utility lies under all its tangents. The variables are the sets' times, then the utilities.
     rows, limits = [[1] * len(sets) + [0] * 8], [1]
     for link in range(8):
@@ -40,9 +53,9 @@ def test_the_optimum_is_that_of_a_program_over_all_sets(seed, tmp_path):
             rows.append([*(-slope * sets[:, link]), *np.eye(8)[link]])
             limits.append(math.log1p(10 * rate) / 10 - slope * rate)
     best = -linprog([0] * len(sets) + [-1] * 8, rows, limits).fun
-    scenario = physical(tmp_path, pairs, paths)
+    scenario = physical(tmp_path, pairs, paths, decode_db=decode_db)
     optimum = find_optimum(scenario)
-    assert (optimum.solved, optimum.value) == (True, pytest.approx(best, rel=3e-4))
+    assert (optimum.solved, optimum.value) == (True, pytest.approx(best, rel=error))
     assert find_optimum(scenario, 0).value >= optimum.value
 
 
@@ -61,6 +74,25 @@ def test_the_optimum_knows_what_a_path_loses_alone(tmp_path):
     # 0.5 / (1 + 5t) = 1 / (1 + 10(1 − t)) at t = 0.45
     assert optimum.rates == pytest.approx([0.225, 0.55, 0], abs=0.01)
     assert optimum.value == pytest.approx(math.log(3.25 * 6.5) / 10, rel=1e-4)
+
+
+@pytest.mark.parametrize("rival_db", [11, 12, 14, 16])
+def test_a_policy_that_bears_losses_stays_under_the_optimum(rival_db, tmp_path):
+    scenario = physical(
+        tmp_path, ["ab", "cd"], both_ways(ab=20, cd=20) | {"cb": rival_db}, "tuned", "modem", slots=20_000
+    )
+    summary = testbed.run(scenario)
+    assert summary["collisions"] > 100 and 0.8 < summary["optimum"]["ratio"] < 1
+
+
+def test_a_search_that_runs_out_of_time_still_bounds_the_heaviest_set(monkeypatch):
+    monkeypatch.setattr("testbed.optimum.lossy_schedules._STEPS_BETWEEN_LOOKS_AT_THE_CLOCK", 300)
+    scenario = scenario_of(network=scattered_radios(30, 400, seed=1))
+    air, prices = with_any_loss(scenario.network, modem_decoding(scenario.spec)), np.linspace(0.5, 1, 30)
+    schedules = LossySchedules(air.burdens.toarray(), air.survival)
+    (best, weight), (_, bound) = (schedules.heaviest(prices, seconds) for seconds in (600, 0))
+    assert prices[sorted(best)] @ schedules.rates(best) == pytest.approx(weight)
+    assert weight < bound < 1.5 * weight
 
 
 def test_thirty_crowded_links_are_solved():
