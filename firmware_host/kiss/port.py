@@ -13,10 +13,11 @@ from phy.radio import RadioError
 _POLL_SECONDS = 0.002
 _RETRY_SECONDS = 0.2
 _IN_USE = "Close the program that is using it, such as a terminal or ModemManager."
+_LEFT_LOCKED = "If a run was killed on this pseudo-terminal, restart the program that provides it."
 _CURES = {
     errno.ENOENT: "Is it plugged in? `ls /dev/serial/by-id` lists the ports.",
     errno.EACCES: "Join the group that owns the port, which is often dialout, and log in again.",
-    errno.EBUSY: _IN_USE,
+    errno.EBUSY: f"{_IN_USE} {_LEFT_LOCKED}",
     errno.EAGAIN: _IN_USE,
 }
 

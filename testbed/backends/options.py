@@ -88,9 +88,11 @@ class Options:
         return self.backend in _WITH_SAMPLES
 
     def claim(self, folder: Path) -> AbstractContextManager[None]:
-        """Keep other runs out of a folder. That of the results has a lock of its own."""
-        is_out = self.out is not None and self.out.exists() and self.out.samefile(folder)
-        return nullcontext() if is_out else folder_locked(folder)
+        """Keep other runs out of a folder. That of the results is only tried, and is locked with them."""
+        if self.out is None or not (self.out.exists() and self.out.samefile(folder)):
+            return folder_locked(folder)
+        with folder_locked(folder):
+            return nullcontext()
 
     def fitted_to(self, scenario: Scenario) -> "Options":
         if self.on_waveforms and isinstance(scenario.spec.channel.decode_db, float):

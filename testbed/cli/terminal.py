@@ -39,12 +39,12 @@ class _Messages(io.TextIOBase):
 
     @property
     def encoding(self) -> str:  # type: ignore[override]
-        return self._stream.encoding
+        return self._stream.encoding or "utf-8"
 
     @property
     def _stream(self) -> TextIO:
-        """Rich stands in for it during a progress bar, and would write back here."""
-        return cast(TextIO, getattr(sys.stderr, "rich_proxied_file", sys.stderr))
+        """Rich stands in for it during a progress bar, and would write back here. If closed, it is None."""
+        return cast(TextIO, getattr(sys.stderr, "rich_proxied_file", sys.stderr) or io.StringIO())
 
 
 stdout = Console(markup=False, emoji=False, highlight=False)

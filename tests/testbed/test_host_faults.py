@@ -91,6 +91,7 @@ def test_a_damaged_virtual_device_is_built_again(tmp_path, monkeypatch):
         ["run", "fim3", "--slots=100", "--overwrite", "--out"],
         ["compare", "fim3", "--slots=100", "--policy=tuned", "--overwrite", "--out"],
         [*LOOPBACK, "--ports"],
+        [*LOOPBACK, "--overwrite", "--out", "FOLDER", "--ports"],
         ["run", "FILE", "--backend=virtual", "--air"],
     ],
     ids=lambda arguments: arguments[0] + arguments[-1],
@@ -100,9 +101,8 @@ def test_a_folder_that_is_in_use_is_refused_and_left_alone(arguments, tmp_path, 
     for name in names:
         (sockets / name).write_text("theirs")
     with folder_locked(sockets):
-        result = command(
-            *(scenario_file(tmp_path) if word == "FILE" else word for word in arguments), sockets
-        )
+        places = {"FILE": scenario_file(tmp_path), "FOLDER": sockets}
+        result = command(*(places.get(word, word) for word in arguments), sockets)
     assert (result.exit_code, "another run is using it" in result.stderr) == (2, True)
     assert [(sockets / name).read_text() for name in names] == ["theirs"] * 4
 
@@ -187,6 +187,10 @@ def test_under_nohup_a_hang_up_changes_nothing_and_nor_does_a_closed_pipe(tmp_pa
         run.send_signal(signal.SIGHUP)
         assert run.wait(60) == 0
     assert json.loads((tmp_path / "summary.json").read_text())["complete"]
+
+
+def test_a_run_needs_no_standard_error():
+    assert delivered(finished("run", "fim3", "--slots=100", prefix=["sh", "-c", '"$@" 2>&-', "sh"])) > 10
 
 
 def paused(run, folder, seconds):
