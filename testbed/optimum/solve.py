@@ -1,6 +1,7 @@
 """The offline optimum: the most utility over the network's capacity region, at the mean arrival rates.
 It knows no deadlines, super slots, control or faults."""
 
+import math
 import time
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -65,6 +66,9 @@ def _solve(
     demand = Demand(
         np.minimum(loads / carried, 1), delivered * weights / weights.max(), scale * carried, alpha
     )
+    if air is not None and seconds:  # compiles the searches before their time begins
+        busiest = [int(loads.sum(axis=1).argmax())]
+        generate_columns(_schedules([set()], air, busiest), demand.of(busiest), math.inf)
     deadline = time.monotonic() + seconds
     rates, bound, solved = np.zeros_like(loads), 0.0, True
     leftover: list[int] = []

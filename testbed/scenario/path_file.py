@@ -7,6 +7,7 @@ import re
 import shlex
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 
 from testbed.errors import InputError
@@ -37,9 +38,7 @@ _SPELLINGS = {
 _COLUMN_OF = {spelling: column for column, spellings in _SPELLINGS.items() for spelling in spellings}
 _EXAMPLE = "from,to,snr_db"
 _REMARK = re.compile(r"\s*#(\s|\D*$)")  # but a radio may be called #1
-_ABOUT_LOSS = re.compile(
-    r"deliv|pdr|prr|success|(^|_)(per|plr|lost)(_|$)|(packet|frame)_loss|loss_(rat|pct|per)"
-)
+_ABOUT_LOSS = re.compile(r"deliv|pdr|prr|success|^(per|plr|lost|loss)(_(?!db)|$)|(packet|frame)_(loss|error)")
 _NO_PATH = "-inf"
 _LIKE_RSSI_DB = -20  # no network's best path has an SNR as low
 
@@ -98,6 +97,8 @@ def _read_table(lines: Sequence[str], path: Path, spec: PathsSpec) -> MeasuredPa
     paths: MeasuredPaths = {}
     for line, row in rows:
         place = f"{path}, line {line}"
+        if row["from"].startswith("#") and not row["to"]:
+            continue
         check_decoded(row["from"] + row["to"], place)
         ends = unguard(row["from"]), unguard(row["to"])
         check_ends(*ends, place)
@@ -154,6 +155,7 @@ def _checked(header: Header, path: Path, spec: PathsSpec) -> Header:
         if len(alike := [heading for heading in header.columns if _column(heading) == column]) > 1:
             raise InputError(f"{place}: {alike[0]!r} and {alike[1]!r} could each be {column}. Remove one.")
     about_loss = [column for column in columns if _ABOUT_LOSS.search(plain_heading(column))]
+    about_loss += get_close_matches("delivery", columns, 1, 0.75)
     if about_loss and "delivery" not in columns and spec.delivery is not False:
         raise InputError(
             f"{place}: {about_loss[0]!r} may tell how many packets arrive. If it is the share that does, "

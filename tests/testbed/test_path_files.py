@@ -42,7 +42,7 @@ def checked(folder, files, network):
 @pytest.mark.parametrize(
     ("content", "keys"),
     [
-        ("from,to,snr_db\na,b,20.5\nb,a,-3\nc,a,9\n", {}),
+        ("from,to,snr_db,samples_per_path,loss_db\n#on 1 May\na,b,20.5\nb,a,-3\nc,a,9\n", {}),
         ("Site survey\n\nSNR (dB);To;From;note\n20,5;B;A;x\n;;;\n−3 dB;A;B;\n", {}),
         ("src\tdst\trssi\na\tb\t-79.5\nb\ta\t-103\n".encode("utf-16"), {"noise_dbm": "-100 dBm"}),
         ("# measured\na b -79.5\nb   a -103  # weak\n", {"noise_dbm": -100}),
@@ -112,7 +112,7 @@ RSSI, K7_KEYS = {"noise_dbm": -100}, {"noise_dbm": -100, "channel": 26}
         ("from,to,rssi\na,b,0\n", RSSI, ["line 2", "below 0"]),
         ("from,to,gain\na,b,-60\n", {}, ["line 1", "Call it snr_db or rssi_dbm"]),
         ("from,to,snr,snr_db\na,b,1,2\n", {}, ["line 1", "Remove one"]),
-        ("from,to,snr_db,delivry\na,b,9,1\n", {}, ["line 1", "call it delivery"]),
+        ("from,to,snr_db,delevery\na,b,9,1\n", {}, ["line 1", "call it delivery"]),
         ("from,to,snr_db,PER (%)\na,b,9,1\n", {}, ["line 1", "delivery = false"]),
         ("from,to,snr_db,pdr\na,b,9,95\n", {}, ["line 2", "from 0 to 1"]),
         ("a b 20\n", {}, ["line 1", "from,to,snr_db"]),

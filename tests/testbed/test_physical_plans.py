@@ -95,6 +95,15 @@ def test_a_search_that_runs_out_of_time_still_bounds_the_heaviest_set(monkeypatc
     assert weight < bound < 1.5 * weight
 
 
+@pytest.mark.parametrize("decode_db", [6, "modem"])
+def test_a_network_in_which_nothing_can_be_carried(decode_db, tmp_path):
+    summary = testbed.run(physical(tmp_path, ["ab"], {"ba": 20}, "tdma", decode_db))
+    assert (summary["optimum"], summary["packets_sent"]) == (
+        {"net_utility": 0, "solved": True, "ratio": None},
+        0,
+    )
+
+
 def test_thirty_crowded_links_are_solved():
     scenario = scenario_of(network=scattered_radios(30, 300, seed=1), channel={"decode_db": 6})
     assert find_optimum(scenario, 600).solved
