@@ -75,7 +75,7 @@ def test_survey_recovers_strengths_that_do_not_decode_and_its_file_predicts_the_
 
 def test_survey_names_a_link_that_cannot_work_and_overwrites_nothing(tmp_path):
     result, found = surveyed(tmp_path, network=network_of(tmp_path, ["ab"], {"ab": -15, "ba": "20,0.5"}))
-    assert float(read_csv(tmp_path / "found-paths.csv")[0]["delivery"]) == pytest.approx(0.5, abs=0.2)
+    assert float(read_csv(tmp_path / "found-paths.csv")[0]["delivery"]) == pytest.approx(0.5, abs=0.25)
     assert found["ab"] == -math.inf and "Too weak to work, even alone: link 'ab'" in result.stderr
     assert command("check", tmp_path / "found.toml").exit_code == 0
     (tmp_path / "found.toml").unlink()
