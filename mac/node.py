@@ -21,7 +21,10 @@ Arrivals = NDArray[np.uint8]  # A_mi, by flow id; with a row for each slot where
 
 @rule
 def speak(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: Header) -> bool:
-    """Take a step that is a window. True means: send `out` in it, at `mac.power.sending_power`."""
+    """Take a step that is a window. True means: send `out` in it, at `mac.power.sending_power`.
+
+    A stopped node has nothing to send.
+    """
     action = step.action
     if action == Action.INTENT:
         sends = contention.send_intent(mac, node, step, out)

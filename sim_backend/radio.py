@@ -37,7 +37,10 @@ class Air:
         self._sent_until = [0] * nodes
         self._sent: dict[Window, dict[int, Burst]] = {}
         self._unread: dict[Window, dict[int, Heard]] = {}
-        self._resolve(Window(0, 0, 0, 0, False))  # compiles it before time matters
+
+    def warm_up(self) -> None:
+        """Compile the medium now, and not when time matters."""
+        self._resolve(Window(0, 0, 0, 0, False))
 
     def send(self, node: int, bursts: Sequence[Burst], until: int) -> None:
         for burst in bursts:

@@ -13,7 +13,7 @@ from phy import frames
 from phy.compiled import Compiler
 from phy.frames import FrameKind
 from sim_backend.decoding import Decoding, chance_of_decoding
-from testbed.scenario.media import shares_delivered
+from testbed.scenario.media import ends_for, shares_delivered
 from testbed.scenario.network import Network
 
 _UNBEARABLE = 2.0  # any burden above 1 is
@@ -45,34 +45,34 @@ class Coexistence:
 
 def reliably(network: Network, decoding: Decoding, kind: FrameKind) -> Coexistence:
     """With little or no loss. `kind` is DATA, or ACK for the frames that go the other way."""
-    return _coexistence(network, decoding, kind, _RELIABLE_SHARE, None)
+    bearable = [_bearable(decoding, kind, signal, _RELIABLE_SHARE) for signal in _signals(network, kind)]
+    return _coexistence(network, decoding, kind, bearable, None)
 
 
 def with_any_loss(network: Network, decoding: Decoding) -> Coexistence:
     """For data. Under a sharp threshold a link gets all of its packets through or none, as in `reliably`."""
     if decoding.threshold > 0:
         return reliably(network, decoding, FrameKind.DATA)
+    signals = _signals(network, FrameKind.DATA)
+    bearable = [_bearable(decoding, FrameKind.DATA, signal, _ANY_SHARE) for signal in signals]
     survival = np.zeros((len(network.links), _SURVIVAL_STEPS))
-    for row, (_, tx, rx) in zip(survival, network.links, strict=True):
-        _fill_survival(
-            decoding,
-            network.snr(tx, rx),
-            _bearable(decoding, FrameKind.DATA, network.snr(tx, rx), _ANY_SHARE),
-            row,
-        )
-    return _coexistence(network, decoding, FrameKind.DATA, _ANY_SHARE, survival)
+    for signal, most, row in zip(signals, bearable, survival, strict=True):
+        _fill_survival(decoding, signal, most, row)
+    return _coexistence(network, decoding, FrameKind.DATA, bearable, survival)
+
+
+def _signals(network: Network, kind: FrameKind) -> list[float]:
+    return [network.snr(*ends) for ends in ends_for(network, kind).tolist()]
 
 
 def _coexistence(
     network: Network,
     decoding: Decoding,
     kind: FrameKind,
-    least_share: float,
+    bearable: list[float],
     survival: NDArray[np.float64] | None,
 ) -> Coexistence:
-    senders, listeners = network.ends.T if kind == FrameKind.DATA else network.ends.T[::-1]
-    signals = map(network.snr, senders.tolist(), listeners.tolist())
-    bearable = np.array([_bearable(decoding, kind, signal, least_share) for signal in signals])
+    senders, listeners = ends_for(network, kind).T
     burdens = sparse.diags_array(1 / np.maximum(bearable, 1e-40)) @ interference(network, senders, listeners)
     burdens = _between_links(burdens + _UNBEARABLE * _shared_nodes(network))
     burdens.data = np.minimum(burdens.data, _UNBEARABLE)

@@ -69,9 +69,6 @@ class LoopbackPort:
     def take_events(self) -> list[RadioEvent]:
         return []
 
-    def close(self) -> None:
-        """Its sockets go with their context."""
-
     def _receive(self) -> None:
         message = self._rx.recv()
         if len(message) % np.dtype(np.complex64).itemsize:

@@ -10,9 +10,8 @@ from phy.modem.jit import Samples, entry
 from phy.modem.pulse import HALF_SPAN, ROLL_OFF, SAMPLES_PER_SYMBOL, matched
 
 CALIBRATION_WINDOWS = 32
-UNTIMED_SHARE = (
-    1 - ROLL_OFF / 4
-)  # the matched filter's mean power over all times, against that at the symbols
+# The matched filter's mean power over all times, against that at the symbols.
+UNTIMED_SHARE = 1 - ROLL_OFF / 4
 _BUSY_WINDOWS_TO_RELEARN = 512  # the noise itself may have risen
 _GUARDS_AVERAGED, _GUARDS_ERROR = 256, 1.03  # their mean is then good to about 2%
 _MOST_FILTER_GAIN = 3.0  # the matched filter doubles a power that is all in its band

@@ -19,17 +19,22 @@ from testbed.scenario.resolve import Scenario
 @contextmanager
 def on_simulated_radios(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
     with ExitStack() as stack:
-        group = _group(stack, scenario, options.taps, options.backend == "paced")
+        air = _air_of(scenario)
+        air.warm_up()
+        group = _group(stack, scenario, air, options.taps, options.backend == "paced")
         yield RadioBackend(scenario, [group.begin()])
 
 
 def compile_nodes(scenario: Scenario) -> None:
     """Once here, rather than in each node's process at the same time."""
-    _group(ExitStack(), scenario, Taps(), paced=False)
+    _group(ExitStack(), scenario, _air_of(scenario), Taps(), paced=False)
 
 
-def _group(stack: ExitStack, scenario: Scenario, taps: Taps, paced: bool) -> NodeGroup:
-    air = Air(build_medium(scenario.spec, scenario.network), len(scenario.network.nodes))
+def _air_of(scenario: Scenario) -> Air:
+    return Air(build_medium(scenario.spec, scenario.network), len(scenario.network.nodes))
+
+
+def _group(stack: ExitStack, scenario: Scenario, air: Air, taps: Taps, paced: bool) -> NodeGroup:
     radios: dict[Harness, Radio] = {}
     for node in range(len(scenario.network.nodes)):
         harness = Harness(stack, scenario, node, taps, Path())

@@ -174,13 +174,14 @@ def _air(scenario: Scenario) -> str:
     if physics is None:
         return ""
     rule = "by the modem's measured curves" if decode_db == "modem" else f"from an SINR of {decode_db:g} dB"
-    neglect = f"; the paths left out would lower an SINR by at most {neglect_db(physics.neglected):.2f} dB"
-    unused = ", ".join(map(repr, physics.unused[:_MOST_NAMED])) + ", ..." * (
-        len(physics.unused) > _MOST_NAMED
-    )
-    return f"in the simulator, frames decode {rule}{neglect if physics.neglected else ''}\n" + (
-        f"radios of the file that no link uses, and that are left out: {unused}\n" if unused else ""
-    )
+    text = f"in the simulator, frames decode {rule}"
+    if physics.neglected:
+        text += f"; the paths left out would lower an SINR by at most {neglect_db(physics.neglected):.2f} dB"
+    if physics.unused:
+        names = ", ".join(map(repr, physics.unused[:_MOST_NAMED]))
+        more = ", ..." if len(physics.unused) > _MOST_NAMED else ""
+        text += f"\nradios of the file that no link uses, and that are left out: {names}{more}"
+    return text + "\n"
 
 
 def _airtime(scenario: Scenario) -> str:

@@ -44,7 +44,9 @@ def open_loopback(
     shape, channel, node = scenario.spec.phy.burst_format, scenario.channel, harness.node
     ratios = channel.tx_ratios[node], channel.rx_ratios[node]
     kind = LastingPort if lasting else LoopbackPort
-    port = stack.enter_context(closing(kind(context, ports, node, lead_in(shape), ratios, patience, check)))
+    port = kind(context, ports, node, lead_in(shape), ratios, patience, check)
+    if isinstance(port, LastingPort):
+        stack.callback(port.close)
     radio = harness.over_lossy_paths(harness.modem(port))
     return PacedRadio(radio, scenario.spec.phy.sample_rate) if scenario.application_flows else radio
 

@@ -1,5 +1,8 @@
 """The simulator's medium for a scenario's network."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from phy.frames import DATA_HEADER_BYTES, FrameKind
 from sim_backend.decoding import Decoding, by_curves, by_threshold, chance_of_decoding
 from sim_backend.graph_medium import graph_medium
@@ -39,10 +42,15 @@ def kept_shares(network: Network, decoding: Decoding) -> dict[tuple[int, int], f
     return kept
 
 
+def ends_for(network: Network, kind: FrameKind) -> NDArray[np.int64]:
+    """Each link's sender and listener: of its DATA frames, or of the frames of another kind that go back."""
+    return network.ends if kind == FrameKind.DATA else network.ends[:, ::-1]
+
+
 def shares_delivered(network: Network, decoding: Decoding, kind: FrameKind) -> list[float]:
-    """Of each link's DATA frames, or of the frames of another kind that go back, when it is alone."""
+    """Of each link's frames of that kind, when it is alone."""
     kept = kept_shares(network, decoding)
-    paths = ((tx, rx) if kind == FrameKind.DATA else (rx, tx) for _, tx, rx in network.links)
+    paths = map(tuple, ends_for(network, kind).tolist())
     return [
         chance_of_decoding(decoding, kind, network.snr(*ends), 0.0) * kept.get(ends, 1.0) for ends in paths
     ]
