@@ -28,19 +28,6 @@ class Library(NamedTuple):
 
 
 GNU_RADIO = Library("GNU Radio", "from gnuradio import gr, zeromq; print(gr.version())", "gnuradio")
-# UHD's Python package does not know its version, but its C library does.
-_UHD_VERSION = """
-import ctypes, uhd, zmq
-text = ctypes.create_string_buffer(99)
-ctypes.CDLL(uhd.libpyuhd.__file__).uhd_get_version_string(text, ctypes.c_size_t(98))
-print(text.value.decode())
-"""
-UHD = Library("UHD", _UHD_VERSION, "python3-uhd python3-zmq")
-SOAPY = Library(
-    "SoapySDR",
-    "import numpy, SoapySDR, zmq; print(SoapySDR.getLibVersion())",
-    "python3-soapysdr python3-numpy python3-zmq",
-)
 
 
 # A user's own packages, such as a newer NumPy, can break the system's.

@@ -38,11 +38,26 @@ class Signal(NamedTuple):
     frequency_offset: float  # as a share of the sample rate
 
 
+class Flaw(IntEnum):
+    CLIPPED = 1
+    OFF_FREQUENCY = 2  # by a share of the sample rate
+    OFF_TIME = 3  # so many ticks late for the window in which it was heard
+    CUT_SHORT = 4  # by so many ticks
+
+
+class Clue(NamedTuple):
+    """What a modem saw to be wrong with a burst. It is for people: the MAC never sees it."""
+
+    flaw: Flaw
+    amount: float = 0.0
+
+
 class Heard(NamedTuple):
     sensed: Sensed
     frame: bytes = b""
     signal: Signal | None = None
     power: float = 0.0  # of all but the noise, as a multiple of the noise; 0 for silence
+    clue: Clue | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +77,7 @@ class Trouble(Enum):
     BEHIND = "behind"  # a radio that is only paced by the clock could not keep up with it
     STRAY = "stray"  # from a serial modem: garbage, or a frame outside its window
     UNPLUGGED = "unplugged"
+    TOO_LONG = "too_long"  # a frame was not sent, since a serial modem would have cut it
 
 
 class RadioEvent(NamedTuple):

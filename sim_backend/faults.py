@@ -45,7 +45,7 @@ class FaultyRadio(RadioWrapper):
                 self._faults, heard.sensed, self._node, window.slot, window.number, window.carries_data
             )
             power = 0.0 if sensed == Sensed.SILENCE else heard.power
-            results.append(heard if sensed == heard.sensed else Heard(sensed, power=power))
+            results.append(heard if sensed == heard.sensed else Heard(sensed, power=power, clue=heard.clue))
         return results
 
 

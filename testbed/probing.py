@@ -11,6 +11,7 @@ from testbed.backends.options import Options
 from testbed.errors import InputError
 from testbed.nodes.stations import open_sdr
 from testbed.scenario.checks import look_up
+from testbed.scenario.radios import frame_driver
 from testbed.scenario.resolve import Scenario
 
 _SECONDS_TO_DECODE = 0.002  # a 1500-byte packet, and then to modulate one
@@ -18,9 +19,9 @@ _SECONDS_TO_DECODE = 0.002  # a 1500-byte packet, and then to modulate one
 
 def probe_node(scenario: Scenario, name: str, options: Options) -> Timing:
     node = look_up(name, scenario.network.node_ids, "node", "NODE")
-    if scenario.node_specs[node].driver == "kiss":
+    if driver := frame_driver(scenario.spec.radio):
         raise InputError(
-            "radio.driver: a KISS modem has no clock to probe. Raise radio.slack until no frame strays."
+            f"radio.driver: {driver.noun} has no clock to probe. Raise radio.slack until no frame strays."
         )
     with (
         device_jobs(scenario, options, "run") as (jobs, _),
@@ -34,13 +35,19 @@ def advice(name: str, timing: Timing) -> Iterator[str]:
     if not timing.notices_late:
         yield "# A late burst goes unnoticed: the device ignores its time, or drops it silently."
     else:
+        if timing.assumed_lead:
+            yield (
+                "# The device never reports a late burst, so its driver withholds any that is due in under "
+                f"{timing.assumed_lead * 1e3:.0f} ms.\n# These times show that rule and the host."
+            )
         yield f"# A late burst is noticed. The least times at which none of {TRIES} was late:"
         for what, seconds in (("lead time", timing.lead), ("turnaround", timing.turnaround)):
             yield f"#   {what}: {'over 128' if seconds is None else f'{seconds * 1e3:.2f}'} ms"
     settings: dict[str, object] = {}
     if timing.turnaround is not None:
         # Twice what so few tries show, for the rarer stalls of a host.
-        settings["phy"] = {"turnaround": math.ceil(1e3 * (2 * timing.turnaround + _SECONDS_TO_DECODE)) / 1e3}
+        seconds = max(2 * timing.turnaround, timing.least_turnaround) + _SECONDS_TO_DECODE
+        settings["phy"] = {"turnaround": math.ceil(1e3 * seconds) / 1e3}
         settings["mac"] = {"contention": "batched", "pipelined": True}
     if timing.delay is None:
         yield "# It does not hear its own bursts, so its delay is unknown. Raise phy.guard to 200 instead."

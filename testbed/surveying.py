@@ -9,55 +9,86 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
+from phy.frames import FrameKind
 from testbed.backends.devices import started_nodes
 from testbed.backends.options import Options
+from testbed.diagnosis.attempts import Attempt
+from testbed.diagnosis.causes import Reason, explain, reason_from
+from testbed.diagnosis.stage import Tally
 from testbed.interruption import Interruption
+from testbed.nodes.report import Report
 from testbed.nodes.survey import frames_in_a_turn
 from testbed.scenario.air_advice import link_warnings
 from testbed.scenario.measured_paths import MOST_SNR_DB
 from testbed.scenario.media import modem_decoding
 from testbed.scenario.network import Network, Physics
 from testbed.scenario.path_file import paths_as_csv
+from testbed.scenario.radios import frame_driver
 from testbed.scenario.resolve import Scenario
 
 _AMPLE_SNR_DB = 8.0  # at which a sound pair of radios loses no frame
 _NEARLY_ALL = 0.95
+_BEYOND_CHANCE = 0.6  # a difference between the shares of two kinds
+_LEAST_FLAWED = 8
+FRAME_NAMES = {FrameKind.BEACON: "beacons", FrameKind.INTENT: "control frames", FrameKind.DATA: "packets"}
 
 
 class RadioPath(NamedTuple):
     sender: str
     listener: str
-    frames: int
-    sent: int
+    heard: dict[FrameKind, int]
+    sent: dict[FrameKind, int]
     snr_db: float | None
+    flaw: Reason | None  # that many of its bursts were seen to have
+
+    @property
+    def delivery(self) -> float:
+        """The share of frames that arrived. A run needs every kind, so one that mostly fails decides it."""
+        shares = [self.heard[kind] / sent for kind, sent in self.sent.items()]
+        pooled = sum(self.heard.values()) / sum(self.sent.values())
+        return min(shares) if max(shares) - min(shares) > _BEYOND_CHANCE else pooled
 
     @property
     def unexplained_delivery(self) -> float | None:
-        """The share of frames that arrived, if more were lost than the strength accounts for."""
+        """That share, if more were lost than the strength accounts for."""
         is_strong = self.snr_db is not None and self.snr_db >= _AMPLE_SNR_DB
-        return self.frames / self.sent if is_strong and self.frames < _NEARLY_ALL * self.sent else None
+        return self.delivery if is_strong and self.delivery < _NEARLY_ALL else None
+
+    def counts(self) -> list[str]:
+        return [f"{self.heard[kind]} of {self.sent[kind]}" for kind in FRAME_NAMES]
 
     def row(self) -> list[str]:
-        snr = "-" if self.snr_db is None else f"{self.snr_db:.1f}"
-        return [self.sender, self.listener, f"{self.frames} of {self.sent}", snr]
+        return [
+            self.sender,
+            self.listener,
+            *self.counts(),
+            "-" if self.snr_db is None else f"{self.snr_db:.1f}",
+        ]
 
 
 def survey(scenario: Scenario, options: Options) -> list[RadioPath]:
     with Interruption(), started_nodes(scenario, options, "survey") as controller:
         reports = controller.reports(0, 1)
-    names, paths = scenario.network.nodes, []
+    names, sent, paths = scenario.network.nodes, frames_in_a_turn(scenario), []
     for sender, name in enumerate(names):
         for report in reports:
-            frames, millibels = report.health[f"{sender}"], report.health.get(f"{sender} snr")
-            if frames or millibels is not None:
+            heard = {kind: report.health[f"{sender} {kind}"] for kind in sent}
+            millibels = report.health.get(f"{sender} snr")
+            if any(heard.values()) or millibels is not None:
                 snr_db = None if millibels is None else min(millibels / 100, MOST_SNR_DB)
-                paths.append(RadioPath(name, names[report.node], frames, frames_in_a_turn(scenario), snr_db))
+                paths.append(RadioPath(name, names[report.node], heard, sent, snr_db, _flaw(report, sender)))
     return paths
+
+
+def _flaw(report: Report, sender: int) -> Reason | None:
+    noticed = [entry for entry in report.extras.log.noticed if entry.link == sender]
+    tally = Tally(Attempt(0, entry.sensed, reason_from(entry.clue)) for entry in noticed if entry.clue)
+    return tally.reason if tally.failed >= _LEAST_FLAWED else None
 
 
 def paths_file_beside(scenario: Scenario, out: Path) -> Path | None:
     """None for serial modems, which measure no strengths."""
-    return None if scenario.node_specs[0].driver == "kiss" else out.parent / f"{out.stem}-paths.csv"
+    return None if frame_driver(scenario.spec.radio) else out.parent / f"{out.stem}-paths.csv"
 
 
 def surveyed_files(scenario: Scenario, paths: list[RadioPath], out: Path) -> dict[Path, str]:
@@ -86,24 +117,33 @@ def doubts(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
         return
     yield from link_warnings(_as_network(scenario, paths), modem_decoding(scenario.spec))
     for path in paths:
+        sender, listener = repr(path.sender), repr(path.listener)
+        cure = "Check the gains and carriers."
+        if path.flaw:
+            advice = explain(path.flaw, scenario.spec, sender, listener)
+            cure = f"Likely cause: {path.flaw.cause.value}. {advice}"
         if path.unexplained_delivery is not None:
-            yield (
-                f"{path.listener!r} hears {path.sender!r} at {path.snr_db:.0f} dB, yet decoded "
-                f"{path.frames} of {path.sent} frames. That is written as its delivery ratio. "
-                "Check the gains and carriers."
+            counts = (
+                f"{count} {name}" for count, name in zip(path.counts(), FRAME_NAMES.values(), strict=True)
             )
+            yield (
+                f"{listener} hears {sender} at {path.snr_db:.0f} dB, yet decoded {', '.join(counts)}. "
+                f"A delivery ratio of {path.delivery:.2f} is written. {cure}"
+            )
+        elif path.flaw:
+            yield f"What {listener} hears of {sender} is flawed, and its strength may be wrong. {cure}"
 
 
 def _doubts_about_a_graph(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
-    heard, names = {path[:2]: path.frames for path in paths}, scenario.network.nodes
+    heard, names = {path[:2]: path.delivery for path in paths}, scenario.network.nodes
     for link in scenario.network.links:
         ends = names[link.tx], names[link.rx]
         if ends not in heard and ends[::-1] not in heard:
             yield f"The ends of link {link.name!r} do not hear each other. A simulation assumes that they do."
-    for (sender, listener), frames in heard.items():
+    for (sender, listener), delivery in heard.items():
         if (listener, sender) not in heard:
             yield f"{listener!r} hears {sender!r}, but not the reverse. It is written as mutual."
-        elif frames < 0.9 * frames_in_a_turn(scenario):
+        elif delivery < 0.9:
             yield f"{listener!r} hears {sender!r} only at times. It is written as hearing."
 
 

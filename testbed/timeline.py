@@ -7,7 +7,7 @@ from functools import cached_property
 from mac.plan import Action, Block, Plan, Step, is_window
 from phy.frames import BEACON_BYTES, DATA_HEADER_BYTES, HEADER_BYTES, ack_bytes
 from phy.radio import Window
-from testbed.scenario.radios import modem_timing
+from testbed.scenario.radios import frame_timing
 from testbed.scenario.spec import ScenarioSpec
 
 _SECONDS_BETWEEN_BEACONS = 0.25  # of one node
@@ -97,6 +97,6 @@ def _length(step: Step, spec: ScenarioSpec) -> int:
 
 
 def window_ticks(spec: ScenarioSpec, frame_bytes: int) -> int:
-    if spec.radio is not None and spec.radio.driver == "kiss":
-        return math.ceil(modem_timing(spec.radio).window_seconds(frame_bytes) * spec.phy.sample_rate)
+    if timing := frame_timing(spec.radio):
+        return math.ceil(timing.window_seconds(frame_bytes) * spec.phy.sample_rate)
     return spec.phy.burst_format.window_samples(frame_bytes)

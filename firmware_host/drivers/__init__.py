@@ -1,2 +1,2 @@
-"""The process that holds a device open. It runs under the Python that has the driver, and imports
-nothing but this package, NumPy, pyzmq and the driver."""
+"""The process that holds an SDR open. It runs under the Python that has the driver's library, and imports
+nothing but that, NumPy, pyzmq, this package and the plainest modules of `phy`."""

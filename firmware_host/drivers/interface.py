@@ -1,19 +1,25 @@
-"""What UHD and SoapySDR are both reduced to. Times are ticks of the device's sample clock."""
+"""What every SDR library is reduced to. Times are ticks of the device's sample clock."""
 
 import time
 from dataclasses import dataclass
 from typing import Protocol
 
-from firmware_host.drivers.wire import Message, Samples
+from firmware_host.drivers.wire import Kind, Message, Samples
 
 
 class UnfitError(Exception):
-    """The device cannot do what is asked. The message gives the reason."""
+    """The device cannot do what is asked. The message gives the reason, and what it can do."""
+
+
+class RefusedError(Exception):
+    """The device took none of a write."""
+
+    def __init__(self, trouble: Kind) -> None:
+        self.trouble = trouble
 
 
 @dataclass(frozen=True)
 class Settings:
-    driver: str  # uhd or soapy
     device: str  # the library's own arguments
     sample_rate: float
     frequency: float
@@ -21,8 +27,20 @@ class Settings:
     rx_gain: float
     tx_antenna: str = ""
     rx_antenna: str = ""
+    rf_channel: int = 0
     reference: str = ""  # the source of both clock and time: external, gpsdo or none
     speed: float = 1.0  # of a virtual device's time
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How a device streams, in samples. The defaults are a USRP's."""
+
+    batch: int = 0  # received samples reach the host only so many at a time
+    held: int = 0  # so many of a stream that is open may still wait in the host
+    rest: int = 4  # after the end of a stream, before another can start
+    reports_late: bool = True
+    underflows_when_idle: bool = False
 
 
 def host_time(speed: float) -> float:
@@ -30,14 +48,17 @@ def host_time(speed: float) -> float:
 
 
 class Driver(Protocol):
+    hardware: str  # its model, as its library names it
+    habits: Habits
+
     def receive(self) -> Message | None:
         """About a millisecond of samples. None after an overflow, or a short wait."""
 
-    def write(self, samples: Samples, tick: int | None) -> int:
-        """Offer the rest of a burst, with a tick if none of it has been taken. Returns how much was."""
+    def write(self, samples: Samples, tick: int, starts: bool, ends: bool) -> int:
+        """Offer samples that start, go on with or end a stream. Returns how many were taken."""
 
     def next_event(self) -> Message | None:
-        """A late burst or an underflow, without waiting."""
+        """A late packet or an underflow, at the time when the device noticed it. It does not wait."""
 
     def now(self) -> int: ...
 
@@ -45,7 +66,10 @@ class Driver(Protocol):
 
     def close(self) -> None: ...
 
-    def use_reference(self, source: str) -> None: ...
+    def reference_sources(self) -> tuple[list[str], list[str]]:
+        """For its clock, and for its time."""
+
+    def use_reference(self, clock_source: str, time_source: str) -> None: ...
 
     def sensor(self, name: str) -> str | None: ...
 
@@ -53,18 +77,6 @@ class Driver(Protocol):
         """In seconds."""
 
     def set_time_at_next_pps(self, seconds: int) -> None: ...
-
-
-def check_settings(
-    settings: Settings, side: str, rate: float, frequency: float, gains: tuple[float, float]
-) -> None:
-    """Libraries quietly take the nearest value that they can. `side` is tx or rx."""
-    if abs(rate / settings.sample_rate - 1) > 1e-7:
-        raise UnfitError(f"phy.sample_rate: the device's nearest is {rate:.9g}. Use a rate that it has.")
-    if abs(frequency - settings.frequency) > settings.sample_rate / 1000:
-        raise UnfitError(f"radio.frequency: the device's nearest is {frequency:.9g} Hz. Use another.")
-    if not gains[0] <= getattr(settings, f"{side}_gain") <= gains[1]:
-        raise UnfitError(f"radio.{side}_gain: the device takes {gains[0]:g} to {gains[1]:g} dB.")
 
 
 def chunk_length(settings: Settings) -> int:

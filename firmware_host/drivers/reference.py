@@ -6,6 +6,18 @@ from collections.abc import Callable
 from firmware_host.drivers.interface import Driver, Settings, UnfitError, host_time
 
 _SECONDS_TO_LOCK = 10
+# These have one socket, which takes a pulse or 10 MHz. They steer their crystal by the pulse, slowly.
+_WITH_ONE_SOCKET, _SECONDS_TO_LOCK_TO_A_PULSE = ("B200mini", "B205mini"), 90
+
+
+def connect(driver: Driver, settings: Settings) -> None:
+    source = settings.reference
+    if not all(source in sources for sources in driver.reference_sources()):
+        raise UnfitError(
+            f"radio.sync: the {driver.hardware} cannot take its time from "
+            f'{"a GPSDO" if source == "gpsdo" else "a pulse per second"}. Use "beacon".'
+        )
+    driver.use_reference("internal" if driver.hardware in _WITH_ONE_SOCKET else source, source)
 
 
 def is_locked(driver: Driver, settings: Settings) -> bool:
@@ -32,7 +44,8 @@ def align(driver: Driver, settings: Settings) -> None:
         wait_for(lambda: driver.last_pps() != last, 2, "No pulse per second arrives. Check the PPS cable.")
 
     unlocked = f"The device does not lock to its {settings.reference} reference. Check the cable or antenna."
-    wait_for(lambda: is_locked(driver, settings), _SECONDS_TO_LOCK, unlocked)
+    patience = _SECONDS_TO_LOCK_TO_A_PULSE if driver.hardware in _WITH_ONE_SOCKET else _SECONDS_TO_LOCK
+    wait_for(lambda: is_locked(driver, settings), patience, unlocked)
     next_pulse()
     # Every host names the same second if its clock is right to well within half of one.
     second = round(host_time(settings.speed)) + 1

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.complex64]
 
-_HEAD = struct.Struct("<qqd")
+_HEAD = struct.Struct("<qqqd")
 _NO_SAMPLES = np.zeros(0, np.complex64)
 
 
 class Kind(IntEnum):
     # To the device.
-    BURST = 1
+    BURST = 1  # one without samples only moves `until` on
     UNCHECKED_BURST = 2  # even if it is plainly late
     BURST_FROM_NOW = 3  # unchecked, and its tick is counted from the device's present time
     # From it.
@@ -24,22 +24,27 @@ class Kind(IntEnum):
     UNDERFLOW = 6
     LOCKED = 7
     UNLOCKED = 8
+    # From it, before any samples. Their ticks are lengths of time.
+    LEAST_TURNAROUND = 9
+    ASSUMED_LEAD = 10  # only from a device that never says that a burst was late
 
 
 class Message(NamedTuple):
     kind: Kind
     tick: int = 0  # on the device's clock
     samples: Samples = _NO_SAMPLES
+    until: int = 0  # no other burst will start before this tick
     host_time: float = 0.0  # when the last of the samples came
 
 
 def pack(message: Message) -> bytes:
-    return _HEAD.pack(message.kind, message.tick, message.host_time) + message.samples.tobytes()
+    head = _HEAD.pack(message.kind, message.tick, message.until, message.host_time)
+    return head + message.samples.tobytes()
 
 
 def unpack(data: bytes) -> Message:
     """Raises `ValueError`."""
     if len(data) < _HEAD.size:
         raise ValueError(f"{len(data)} bytes are too few for a message")
-    kind, tick, host_time = _HEAD.unpack_from(data)
-    return Message(Kind(kind), tick, np.frombuffer(data, np.complex64, offset=_HEAD.size), host_time)
+    kind, tick, until, host_time = _HEAD.unpack_from(data)
+    return Message(Kind(kind), tick, np.frombuffer(data, np.complex64, offset=_HEAD.size), until, host_time)

@@ -8,6 +8,7 @@ _ESCAPED_END, _ESCAPED_ESCAPE = b"\xdb\xdc", b"\xdb\xdd"
 _LONGEST = 1 << 14
 _UI_HEADER_BYTES, _CHECK_BYTES = 16, 4
 OVERHEAD_BYTES = _UI_HEADER_BYTES + _CHECK_BYTES
+MARK_BYTES = 3  # the two ends and the command
 
 
 class Command(IntEnum):

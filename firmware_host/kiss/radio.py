@@ -12,14 +12,15 @@ from phy.radio import Burst, Capabilities, Heard, OwnWindows, RadioEvent, Sensed
 
 _SECONDS_BETWEEN_SETTINGS = 5  # a modem that resets forgets them
 _MOST_WAITING = 1024
+CAPABILITIES = Capabilities(
+    timed_transmit=False, energy_sensing=False, measures_power=False, controls_power=False, turnaround=0
+)
 
 
 class KissRadio:
     """The slack is in quarters: before the frame, for our own lateness, and two for the modems'."""
 
-    capabilities = Capabilities(
-        timed_transmit=False, energy_sensing=False, measures_power=False, controls_power=False, turnaround=0
-    )
+    capabilities = CAPABILITIES
 
     def __init__(
         self, path: str, timing: ModemTiming, callsign: str, tick_rate: float, check: Callable[[], None]
@@ -89,7 +90,9 @@ class KissRadio:
         data = command(Command.DATA, wrap(burst.frame, self._callsign, burst.window.start))
         with_settings = time.monotonic() > self._next_settings
         in_time = self._now() <= burst.window.start + 2 * self._quarter
-        if not (in_time and self._port.write(self._timing.settings() * with_settings + data)):
+        if len(data) > self._timing.max_frame:
+            self._events.append(RadioEvent(Trouble.TOO_LONG, burst.window.start))
+        elif not (in_time and self._port.write(self._timing.settings() * with_settings + data)):
             self._events.append(RadioEvent(Trouble.LATE, burst.window.start))
         elif with_settings:
             self._next_settings = time.monotonic() + _SECONDS_BETWEEN_SETTINGS

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from firmware_host.kiss.framing import OVERHEAD_BYTES, Command, command
+from firmware_host.kiss.framing import MARK_BYTES, OVERHEAD_BYTES, Command, command
 
 _HDLC_BYTES = 4  # its check sum and two flags
 _BITS_PER_BYTE = 8 * 6 / 5  # with the worst stuffing
@@ -18,6 +18,12 @@ class ModemTiming:
     tx_delay: float
     tx_tail: float
     slack: float
+    max_frame: int  # bytes on the serial line that the modem has room for
+
+    @property
+    def longest_frame(self) -> int:
+        """Of ours. One random byte in 128 needs an escape, and this leaves room for four times as many."""
+        return (self.max_frame - MARK_BYTES) * 32 // 33 - OVERHEAD_BYTES
 
     def window_seconds(self, frame_bytes: int) -> float:
         """The frame crosses a serial line, the air, and another serial line."""

@@ -2,6 +2,7 @@
 
 As in FTSP (Maróti, Kusy, Simon and Lédeczi), every node that has the time passes it on, with the master's
 stamp from which it stems. A node learns only from a newer stamp than its own, so time never goes in a loop.
+The master's carrier is passed on in the same way.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,13 +10,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from heapq import merge
 
-from firmware_host.sdr.scan import scan
+from firmware_host.sdr.scan import BeaconSearch
 from firmware_host.sdr.stream import DeviceStream
 from phy.frames import BEACON_BYTES, Beacon, FrameError, decode_beacon, encode_beacon
 from phy.modem.burst import BurstFormat
+from phy.modem.radio import Carrier
 from phy.radio import Burst, Heard, Radio, RadioWrapper, Sensed, Window
 
 _NO_STAMP = -(1 << 62)
+_CARRIER_GAIN = 0.3
+_LEAST_SEARCH = 4096  # ticks; each search also reads a beacon's length beyond its end
 
 
 @dataclass(frozen=True)
@@ -57,10 +61,13 @@ class BeaconRadio(RadioWrapper):
         plan: BeaconPlan,
         node: int,
         master: bool,
+        carrier: Carrier,
     ) -> None:
         super().__init__(inner)
         self._stream, self._shape, self._plan, self._node, self._master = stream, shape, plan, node, master
+        self._carrier, self._search = carrier, BeaconSearch(stream, shape)
         self._stamp = _NO_STAMP
+        self._has_learned = False
         self._sent_until = self._heard_until = 0
 
     def warm_up(self, start: int, end: int) -> None:
@@ -72,7 +79,9 @@ class BeaconRadio(RadioWrapper):
         for super_slot in range(start, end):
             self.send([], super_slot * period + self._window(0, self._plan.windows).start)
             self._hear_beacons_before(super_slot * period + period // 2)
-        self.inner.take_events()  # being without the time is no trouble yet
+        # Being without the time is no trouble yet.
+        self.inner.take_events()
+        self.take_search()
         self.send([], self._window(end, self._plan.windows).start)
 
     def send(self, bursts: Sequence[Burst], until: int) -> None:
@@ -93,10 +102,17 @@ class BeaconRadio(RadioWrapper):
             results += self.inner.listen([window]) if self._stream.clock.trusted else [Heard(Sensed.SILENCE)]
         return results
 
+    def take_search(self) -> Heard:
+        """The best that it has heard of the time since the last call: a frame, if that brought any."""
+        loudest, has_learned, self._has_learned = self._search.take_loudest(), self._has_learned, False
+        return Heard(Sensed.FRAME) if has_learned else loudest
+
     def _hear_beacons_before(self, tick: int) -> None:
+        if not self._stream.clock.trusted and tick - self._heard_until < _LEAST_SEARCH:
+            return
         start, self._heard_until = self._heard_until, tick
         if not self._stream.clock.trusted:
-            for origin, heard in scan(self._stream, self._shape, start, tick):
+            for origin, heard in self._search.frames(start, tick):
                 self._learn(heard, origin)
             return
         for window in self._windows(start, tick):
@@ -110,7 +126,9 @@ class BeaconRadio(RadioWrapper):
             beacon = decode_beacon(heard.frame, self._plan.network)
             turn, stamp = self._plan.turn_of(beacon.node, beacon.super_slot), beacon.super_slot - beacon.age
             if turn is not None and stamp > self._stamp and beacon.node != self._node:
-                self._stamp = stamp
+                self._stamp, self._has_learned = stamp, True
+                gain = _CARRIER_GAIN if self._stream.clock.trusted else 1.0
+                self._carrier.offset += gain * (heard.signal.frequency_offset - self._carrier.offset)
                 due = self._window(beacon.super_slot, turn).start + self._shape.guard
                 self._stream.clock.observe(due, origin, heard.signal.start)
                 self._review_trust(beacon.super_slot)

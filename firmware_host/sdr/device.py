@@ -10,11 +10,12 @@ from pathlib import Path
 import zmq
 
 from firmware_host import drivers
+from firmware_host.declarations import SampleDriver
 from firmware_host.drivers.interface import Settings
 from firmware_host.drivers.wire import Kind, Message, Samples, pack, unpack
 from phy.helpers import Helper
 from phy.host import scratch_folder
-from phy.libraries import SOAPY, UHD, python_for
+from phy.libraries import python_for
 from phy.radio import RadioError, RadioEvent, Trouble
 from phy.sample_buffer import SampleBuffer
 
@@ -26,15 +27,23 @@ _TROUBLES = {Kind.LATE: Trouble.LATE, Kind.UNDERFLOW: Trouble.UNDERFLOW}
 
 
 class Device(ExitStack):
-    def __init__(self, settings: Settings, check: Callable[[], None], environment: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        driver: SampleDriver,
+        settings: Settings,
+        check: Callable[[], None],
+        environment: Mapping[str, str],
+    ) -> None:
         """`check` is called while waiting, and raises if there is no longer any point."""
         super().__init__()
         self.settings, self._check = settings, check
         self.locked = False
+        self.least_turnaround = 0  # ticks that its own buffers take
+        self.assumed_lead = 0  # if above 0, it never reports a late burst, and its driver goes by this
         self._events: list[RadioEvent] = []
         self._buffer = SampleBuffer(kept=round(_SECONDS_KEPT * settings.sample_rate))
         self._latest: Message | None = None
-        python = python_for(UHD if settings.driver == "uhd" else SOAPY)
+        python = python_for(driver.library)
         with ExitStack() as opening:
             address = "ipc://" + opening.enter_context(scratch_folder())
             context = zmq.Context()
@@ -44,8 +53,9 @@ class Device(ExitStack):
             self._out.bind(f"{address}/to-device")
             self._in.bind(f"{address}/from-device")
             script = Path(drivers.__file__).with_name("launch.py")
-            command: list[str | Path] = [python.interpreter, script, json.dumps(asdict(settings)), address]
-            name = f"The {settings.driver} driver of {settings.device!r}"
+            arguments = driver.open.__module__, json.dumps(asdict(settings)), address
+            command: list[str | Path] = [python.interpreter, script, *arguments]
+            name = f"The {driver.name} driver of {settings.device!r}"
             self._helper = opening.enter_context(
                 Helper(name, command, {**python.environment, **_QUIET_LIBRARIES, **environment})
             )
@@ -67,9 +77,10 @@ class Device(ExitStack):
             return round(host_time * self.settings.sample_rate)
         return self._buffer.end + round((host_time - self._latest.host_time) * self.settings.sample_rate)
 
-    def send(self, tick: int, samples: Samples, kind: Kind = Kind.BURST) -> None:
+    def send(self, tick: int, samples: Samples, until: int, kind: Kind = Kind.BURST) -> None:
+        """With the promise that no other burst will start before `until`."""
         try:
-            self._out.send(pack(Message(kind, tick, samples)))
+            self._out.send(pack(Message(kind, tick, samples, until)))
         except zmq.Again:
             self._helper.check()
             raise RadioError(f"{self._helper.name} takes no more bursts.") from None
@@ -107,5 +118,9 @@ class Device(ExitStack):
             self._latest = message
         elif message.kind in _TROUBLES:
             self._events.append(RadioEvent(_TROUBLES[message.kind], message.tick))
+        elif message.kind == Kind.LEAST_TURNAROUND:
+            self.least_turnaround = message.tick
+        elif message.kind == Kind.ASSUMED_LEAD:
+            self.assumed_lead = message.tick
         else:
             self.locked = message.kind == Kind.LOCKED

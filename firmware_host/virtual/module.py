@@ -5,34 +5,49 @@ import math
 import os
 import subprocess
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
 from firmware_host.drivers.interface import host_time
+from firmware_host.virtual.models import Model
 from phy.compiled import writable_cache
 from phy.radio import RadioError
 
 INSTALL_COMMAND = "sudo apt-get install --no-install-recommends g++ libsoapysdr-dev uhd-soapysdr"
+# Leaves room below full scale for several senders at once.
+_STRONGEST_GAIN, _MOST_NOISE = 0.25, 0.125
 
 
 class Station(NamedTuple):
+    model: Model
     clock_ppm: float
-    delay: int
     gains: Sequence[complex]  # from each station
 
 
 def describe_air(folder: Path, stations: Sequence[Station], noise: float, speed: float) -> None:
-    lines = [f"{speed!r} {math.floor(host_time(speed)) - 1} {noise!r} {len(stations)}"]
-    for index, station in enumerate(stations):
+    """No gain may be above 1."""
+    scale = min(_STRONGEST_GAIN, _MOST_NOISE / noise)
+    lines = [f"{speed!r} {math.floor(host_time(speed)) - 1} {noise * scale!r} {len(stations)}"]
+    for index, (model, clock_ppm, path_gains) in enumerate(stations):
+        (folder / f"{index}.model").write_text(_describe(model))
         (folder / f"{index}.ring").unlink(missing_ok=True)
         phase = index * 0.618 % 1  # no two sample at the same instants
-        gains = " ".join(f"({gain.real:.9g},{gain.imag:.9g})" for gain in station.gains)
-        lines.append(f"{station.clock_ppm!r} {phase} {station.delay} {gains}")
+        gains = [gain * scale for gain in path_gains]
+        gains[index] = model.own_gain
+        listed = " ".join(f"({gain.real:.9g},{gain.imag:.9g})" for gain in gains)
+        lines.append(f"{clock_ppm!r} {phase} {model.delay - model.filter_samples} {listed}")
     (folder / "air.txt").write_text("\n".join(lines) + "\n")
 
 
-def device_arguments(driver: str, air: Path, index: int) -> str:
-    return f"{'type=soapy,' * (driver == 'uhd')}driver=intentmac_virtual,air={air},serial={index}"
+def _describe(model: Model) -> str:
+    values = {key: value if isinstance(value, tuple) else (value,) for key, value in asdict(model).items()}
+    return "".join(f"{key} {' '.join(map(str, words))}\n" for key, words in values.items())
+
+
+def device_arguments(air: Path, index: int) -> str:
+    """As SoapySDR takes them."""
+    return f"driver=intentmac_virtual,air={air},serial={index}"
 
 
 def plugin_environment() -> dict[str, str]:

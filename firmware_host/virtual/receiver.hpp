@@ -6,6 +6,12 @@
 
 #include "air.hpp"
 
+struct Hearing {
+    bool deaf, isolated;  // from all, and from its own transmitter
+    float gain;
+    double dcSamples;  // the time constant of automatic DC correction; 0 holds what it has
+};
+
 class Receiver {
 public:
     Receiver(const Air &air, size_t self) : air(air), self(self), random(self + 1), noise(1 << 16) {
@@ -18,14 +24,21 @@ public:
             }
     }
 
-    void hear(Tick first, Sample *out, size_t count, bool deaf) {
+    void hear(double first, Sample *out, size_t count, const Hearing &hearing) {
+        for (size_t index = 0; index < count; ++index) out[index] = noise[random() % noise.size()];
+        for (size_t sender = 0; sender < air.stations.size() && !hearing.deaf; ++sender)
+            if (sender != self || !hearing.isolated) add(sender, first, out, count);
         const Sample dcOffset(0.02f, -0.01f);
-        for (size_t index = 0; index < count; ++index) out[index] = noise[random() % noise.size()] + dcOffset;
-        for (size_t sender = 0; sender < air.stations.size() && !deaf; ++sender) add(sender, first, out, count);
+        const float step = hearing.dcSamples ? 1 / hearing.dcSamples : 0;
+        for (size_t index = 0; index < count; ++index) {
+            const Sample sample = out[index] * hearing.gain + dcOffset - correction;
+            out[index] = {std::clamp(sample.real(), -1.f, 1.f), std::clamp(sample.imag(), -1.f, 1.f)};
+            correction += step * out[index];
+        }
     }
 
 private:
-    void add(size_t sender, Tick first, Sample *out, size_t count) {
+    void add(size_t sender, double first, Sample *out, size_t count) {
         const Station &from = air.stations[sender], &to = air.stations[self];
         const double rate = to.ring->tickRate, shift = from.ring->carrier - to.ring->carrier;
         if (to.gains[sender] == Sample() || from.ring->tickRate == 0 || std::abs(shift) > rate / 2) return;
@@ -46,10 +59,11 @@ private:
         }
     }
 
-    static constexpr int taps = 8, before = taps / 2 - 1, phases = 128;
+    static constexpr int taps = 16, before = taps / 2 - 1, phases = 128;
     const Air &air;
     const size_t self;
     std::mt19937 random;
+    Sample correction;
     std::vector<Sample> noise, sent;
     std::array<std::array<float, taps>, phases + 1> kernels;
 };

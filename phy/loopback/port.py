@@ -1,5 +1,6 @@
 """One node's two sample ports. The count of samples is the clock: nothing is paced or dropped."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -23,6 +24,7 @@ class LoopbackPort:
     capabilities = Capabilities(
         timed_transmit=True, energy_sensing=True, measures_power=True, controls_power=True, turnaround=0
     )
+    full_scale = math.inf
 
     def __init__(
         self,

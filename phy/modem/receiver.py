@@ -53,6 +53,14 @@ def receive(samples: Samples, shape: BurstFormat, latest_start: int | None = Non
             yield Reception(frame, signal, check_snr)
 
 
+def announced_bytes(samples: Samples, shape: BurstFormat, latest_start: int) -> int | None:
+    """The length of the first frame whose head decodes, whether or not its body is there."""
+    head = _next_head(samples, shape.preamble, shape.bits_per_symbol, 0, latest_start + HALF_SPAN + 1)
+    if head.time == math.inf:
+        return None
+    return burst.HEAD_BYTES if head.body_bytes < 0 else head.body_bytes
+
+
 @entry
 def clean(samples: Samples, dc: complex) -> Samples:
     """Without the DC offset, and with silence for samples that are not finite or are absurd."""

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
+from firmware_host.sdr.delay import seconds_to_measure
+from firmware_host.virtual.models import MODELS, Model
 from firmware_host.virtual.module import Station, describe_air, plugin_environment
 from phy.host import allow_many_open_files, scratch_folder
 from phy.modem.radio import warm_up
@@ -15,10 +18,12 @@ from testbed.errors import InputError
 from testbed.nodes.controller import Controller
 from testbed.nodes.messages import Job
 from testbed.nodes.stations import beacon_plan
+from testbed.scenario.channel import clock_errors
+from testbed.scenario.radios import frame_driver, sample_driver
 from testbed.scenario.resolve import Scenario
+from testbed.scenario.spec import NodeSpec
 
 MAX_VIRTUAL_NODES = 32
-_OWN_LEAKAGE = 0.3
 
 
 @contextmanager
@@ -33,14 +38,18 @@ def started_nodes(
 ) -> Iterator[Controller]:
     with device_jobs(scenario, options, task) as (jobs, scratch):
         compile_nodes(scenario)
-        if scenario.spec.radio and scenario.spec.radio.driver != "kiss":
+        if not frame_driver(scenario.spec.radio):
             warm_up(scenario.spec.phy.burst_format)
         with Controller(scenario, jobs, options, scratch, options.check) as controller:
-            beacons = beacon_plan(scenario) if task == "run" else None
-            controller.start(
-                beacons.warm_up * beacons.period / scenario.spec.phy.sample_rate if beacons else 0
-            )
+            controller.start(_seconds_before_slot_0(scenario) if task == "run" else 0)
             yield controller
+
+
+def _seconds_before_slot_0(scenario: Scenario) -> float:
+    if frame_driver(scenario.spec.radio):
+        return 0
+    rate, beacons = scenario.spec.phy.sample_rate, beacon_plan(scenario)
+    return seconds_to_measure(rate) + (beacons.warm_up * beacons.period / rate if beacons else 0)
 
 
 @contextmanager
@@ -89,8 +98,8 @@ def _check_devices(scenario: Scenario) -> None:
 
 
 def _set_up_air(stack: ExitStack, scenario: Scenario, folder: Path, options: Options) -> None:
-    if scenario.node_specs[0].driver == "kiss":
-        raise InputError("radio.driver: there is no virtual KISS modem. Use --backend hardware.")
+    if driver := frame_driver(scenario.spec.radio):
+        raise InputError(f"radio.driver: {driver.noun} has no virtual model. Use --backend hardware.")
     if (count := len(scenario.network.nodes)) > MAX_VIRTUAL_NODES:
         raise InputError(f"network: {count} nodes, and a virtual air takes {MAX_VIRTUAL_NODES}. Use fewer.")
     if not folder.is_dir() or {",", "="} & set(str(folder)):
@@ -99,7 +108,15 @@ def _set_up_air(stack: ExitStack, scenario: Scenario, folder: Path, options: Opt
     plugin_environment()
     channel, stations = scenario.channel, []
     for node, spec in enumerate(scenario.node_specs):
-        gains = [complex(*gain) for gain in channel.gains[node]]
-        gains[node] = _OWN_LEAKAGE
-        stations.append(Station((channel.tx_ratios[node] - 1) * 1e6, spec.delay or 0, gains))
+        model = _model_of(spec)
+        ppm = clock_errors(scenario.spec, scenario.network, model.crystal_ppm)[node]
+        stations.append(Station(model, ppm, [complex(*gain) for gain in channel.gains[node]]))
     describe_air(folder, stations, channel.noise, options.speed)
+
+
+def _model_of(node: NodeSpec) -> Model:
+    """A scenario that names none may describe its real devices' delay, which then holds here too."""
+    if node.model:
+        return MODELS[node.model]
+    model = MODELS[sample_driver(node).models[0]]
+    return model if node.delay is None else replace(model, delay=node.delay)

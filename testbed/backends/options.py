@@ -12,6 +12,7 @@ from testbed.errors import InputError, suggest
 from testbed.locks import folder_locked
 from testbed.nodes.messages import Taps
 from testbed.scenario.checks import look_up
+from testbed.scenario.radios import frame_driver
 from testbed.scenario.resolve import Scenario
 
 BACKENDS = ("sim", "sim-radio", "paced", "gnuradio", "virtual", "hardware")
@@ -109,8 +110,8 @@ class Options:
             )
             backend = "sim-radio"
         if self.iq is not None:
-            if scenario.node_specs[0].driver == "kiss" and backend == "hardware":
-                raise InputError("--iq: a KISS modem gives no samples. Use --pcap.")
+            if (driver := frame_driver(scenario.spec.radio)) and backend == "hardware":
+                raise InputError(f"--iq: {driver.noun} gives no samples. Use --pcap.")
             taps.iq_node = look_up(self.iq, scenario.network.node_ids, "node", "--iq")
             taps.iq_name, taps.iq_bytes = f"iq-{secrets.token_hex(4)}", round(self.iq_megabytes * 1e6)
         return replace(self, backend=backend, taps=taps)

@@ -15,6 +15,7 @@ from mac.state import Flow
 from phy.frames import FrameError, FrameKind, decode
 from phy.radio import RadioError, Trouble
 from testbed.backends.base import Ending
+from testbed.diagnosis.chain import Diagnosis
 from testbed.errors import RunError
 from testbed.nodes.pacing import MOST_LAG
 from testbed.nodes.report import DETAILED_SLOTS, EVENT_ROW, STRIDE, Report, merge_events
@@ -55,6 +56,7 @@ class RadioBackend:
         self.reports: list[Report] = []
         self.absent_flows: set[int] = set()  # whose transmitter did not report the last stride
         self._held: set[tuple[int, int, int]] = set()
+        self._diagnosis = Diagnosis(scenario)
         self._started = time.monotonic()
         self._seconds = 0.0
 
@@ -78,6 +80,7 @@ class RadioBackend:
         for report in reports:
             self._note_queues(report)
             self.health[report.node].update(report.health)
+        self._diagnosis.note(stride.slot, reports)
         events = merge_events([report.events for report in reports])
         if absent := set(range(len(self.health))) - {report.node for report in reports}:
             events = self._stand_in_for(list(absent), stride, events)
@@ -124,9 +127,14 @@ class RadioBackend:
         airtime = self._scenario.timeline.slot_start(slots) / self._scenario.spec.phy.sample_rate
         radio["real_time_factor"] = airtime / self._seconds if self._seconds and not self._real_time else None
         radio["nodes"] = {
-            name: _figures(health) | {"mean_frequency_offset": _mean(health, "offset_hertz", 1)}
-            for name, health in zip(self._scenario.network.nodes, self.health, strict=True)
+            name: _figures(health)
+            | {
+                "mean_frequency_offset": _mean(health, "offset_hertz", 1),
+                "measured_delay": self._diagnosis.measured_delay(node),
+            }
+            for node, (name, health) in enumerate(zip(self._scenario.network.nodes, self.health, strict=True))
         }
+        radio["diagnosis"] = self._diagnosis.findings()
         return Ending(queued, self._flows, {"radio": radio})
 
     def _note_queues(self, report: Report) -> None:

@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterator
+from heapq import merge
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from sigmf import sigmffile
 
 from phy.frames import describe
+from phy.modem.acquisition import acquire
 from phy.modem.burst import BITS_PER_SYMBOL, MAX_FRAME_BYTES, BurstFormat
 from phy.modem.pulse import HALF_SPAN
 from phy.modem.receiver import clean, receive
@@ -27,8 +29,11 @@ def decode_recording(path: Path, modulation: str | None) -> Iterator[dict[str, A
     for origin in range(0, total, _PIECE):
         count = min(_PIECE + shape.burst_samples(MAX_FRAME_BYTES) + 4 * HALF_SPAN, total - origin)
         samples = clean(np.ascontiguousarray(recording.read_samples(origin, count), np.complex64), 0j)
-        for found in receive(clean(samples, complex(samples.mean())), shape, _PIECE + 4 * HALF_SPAN):
-            # Pieces overlap, and both may find a burst.
+        samples, latest = clean(samples, complex(samples.mean())), _PIECE + 4 * HALF_SPAN
+        # A device records on its own carrier, which may be far from the network's.
+        both = receive(samples, shape, latest), acquire(samples, shape, latest)
+        for found in merge(*both, key=lambda found: found.signal.start):
+            # Pieces overlap, and so a burst may be found more than once.
             if (start := origin + round(found.signal.start)) > last + HALF_SPAN:
                 last, (_, rssi_db, snr_db, offset) = start, found.signal
                 figures = {

@@ -29,7 +29,7 @@ class Recording(ExitStack):
         self, inner: SampleStream, scenario: Scenario, node: int, path: Path, most_bytes: int
     ) -> None:
         super().__init__()
-        self.capabilities = inner.capabilities
+        self.capabilities, self.full_scale = inner.capabilities, inner.full_scale
         self._inner, self._scenario, self._node, self._path = inner, scenario, node, path
         self._room = most_bytes // _SAMPLE_BYTES
         self._first: int | None = None

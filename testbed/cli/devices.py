@@ -92,7 +92,9 @@ def survey(
         paths = surveying.survey(
             scenario, Options(backend, patience=patience, keys=keys, speed=speed, air=air)
         )
-        show_table(["from", "to"], ["frames heard", "SNR (dB)"], [path.row() for path in paths])
+        show_table(
+            ["from", "to"], [*surveying.FRAME_NAMES.values(), "SNR (dB)"], [path.row() for path in paths]
+        )
         for doubt in surveying.doubts(scenario, paths):
             warn(doubt)
         for file, text in surveying.surveyed_files(scenario, paths, out).items():

@@ -1,11 +1,12 @@
 """What is installed for the backends that need more than pip gives."""
 
-from phy.libraries import GNU_RADIO, SOAPY, UHD, find, why_missing
+from firmware_host.registry import SAMPLE_DRIVERS
+from phy.libraries import GNU_RADIO, find, why_missing
 from testbed.cli.terminal import stdout
 
 
 def show_libraries() -> None:
-    for library in (GNU_RADIO, UHD, SOAPY):
+    for library in (GNU_RADIO, *(driver.library for driver in SAMPLE_DRIVERS)):
         if found := find(library):
             aside = ", once PYTHONPATH, LD_LIBRARY_PATH and your own packages are set aside"
             state = f"{found.version}, under {found.interpreter}{aside if found.environment else ''}"

@@ -102,12 +102,15 @@ def _radio_health(radio: Summary) -> Iterator[str]:
     pace = f" Real-time factor {radio['real_time_factor']:.2f}." if radio["real_time_factor"] else ""
     checked = f"Payloads: {radio['intact_jobs']:,} jobs intact, {radio['corrupt_jobs']:,} corrupt."
     yield f"{checked * bool(radio['intact_jobs'] + radio['corrupt_jobs'])}{snr}{pace}".strip()
+    keys = [
+        key for key, total in radio.items() if type(total) is int and not key.endswith(("_jobs", "bursts"))
+    ]
     for name, node in radio["nodes"].items():
-        keys = [
-            key for key, count in node.items() if type(count) is int and not key.endswith(("_jobs", "bursts"))
-        ]
         if troubles := [f"{node[key]:,} {key.replace('_', ' ')}" for key in keys if node[key]]:
             yield f"Node {name}, with {node['bursts']:,} bursts: {', '.join(troubles)}."
+    yield from (finding["message"] for finding in radio["diagnosis"][:_MOST_NAMED])
+    if (more := len(radio["diagnosis"]) - _MOST_NAMED) > 0:
+        yield f"summary.json has the diagnosis of {more:,} more."
 
 
 def show_bounds(scenario: Scenario, seconds: float | None) -> None:

@@ -6,11 +6,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from phy.frames import DATA_HEADER_BYTES, FrameError, FrameKind, decode
-from phy.modem.radio import ModemRadio, SampleStream
+from phy.modem.radio import Carrier, ModemRadio, SampleStream
 from phy.radio import Burst, Radio, RadioWrapper
 from sim_backend.faults import LossyPaths
 from testbed.applications.gateways import Gateways
 from testbed.applications.mailbox import Mailbox
+from testbed.nodes.logbook import Logbook
 from testbed.nodes.messages import Extras, SentFrame, Taps
 from testbed.nodes.report import DETAILED_SLOTS
 from testbed.scenario.media import kept_shares, modem_decoding
@@ -37,6 +38,7 @@ class Harness:
     def __init__(self, stack: ExitStack, scenario: Scenario, node: int, taps: Taps, logs: Path) -> None:
         self.node = node
         self.mailbox = Mailbox(scenario, taps.relay)
+        self.logbook = Logbook()
         self._stack, self._scenario, self._taps, self._logs = stack, scenario, taps, logs
         self._frames: list[SentFrame] = []
 
@@ -48,17 +50,18 @@ class Harness:
             radio, self._frames, self._taps.pcap, self._scenario.timeline.slot_start(DETAILED_SLOTS)
         )
 
-    def modem(self, stream: SampleStream) -> Radio:
+    def modem(self, stream: SampleStream, carrier: Carrier | None = None) -> Radio:
         phy = self._scenario.spec.phy
         if self._taps.iq_node != self.node:
-            return self.captured(ModemRadio(stream, phy.burst_format, phy.false_alarm))
+            return self.captured(ModemRadio(stream, phy.burst_format, phy.false_alarm, carrier))
         from testbed.captures.recording import Recording  # only a recording waits for SigMF
 
         path, most_bytes = self._logs / self._taps.iq_name, self._taps.iq_bytes
         recording = self._stack.enter_context(Recording(stream, self._scenario, self.node, path, most_bytes))
-        return self.captured(recording.annotating(ModemRadio(recording, phy.burst_format, phy.false_alarm)))
+        radio = ModemRadio(recording, phy.burst_format, phy.false_alarm, carrier)
+        return self.captured(recording.annotating(radio))
 
-    def over_lossy_paths(self, radio: Radio) -> Radio:
+    def over_lossy_paths(self, radio: Radio, in_survey: bool = False) -> Radio:
         """For a channel of our own making, which knows strengths and no delivery ratios."""
         scenario = self._scenario
         if scenario.network.physics is None or not scenario.network.physics.delivery:
@@ -68,7 +71,7 @@ class Harness:
         def kept_of(data: bytes) -> float:
             try:
                 frame = decode(data, scenario.network_id)
-                if frame.kind == FrameKind.BEACON:  # of a survey
+                if in_survey:  # its frames name their sender
                     return kept.get((frame.link, self.node), 1.0)
                 link = links[frame.link]
             except (FrameError, IndexError):
@@ -83,4 +86,7 @@ class Harness:
         frames = [frame for frame in self._frames if frame.tick < end]
         del self._frames[: len(frames)]
         receipts, deliveries, counts = self.mailbox.take_news()
-        return Extras.model_construct(frames=frames, receipts=receipts, deliveries=deliveries), counts
+        log = self.logbook.take(end)
+        return Extras.model_construct(
+            log=log, frames=frames, receipts=receipts, deliveries=deliveries
+        ), counts

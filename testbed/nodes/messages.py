@@ -12,7 +12,10 @@ from typing import Annotated, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError
 
+from phy.radio import Clue, Sensed
+
 MAX_MESSAGE_BYTES = 256 << 20
+NO_FRAME = -1
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 FileName = Annotated[str, Field(pattern=r"^[a-z0-9-]+\.(toml|csv|py)$")]
@@ -55,7 +58,40 @@ class Receipt(NamedTuple):
     slot: int
 
 
+class Said(NamedTuple):
+    tick: Count  # of its window
+    kind: Count
+    link: Count
+
+
+class Noticed(NamedTuple):
+    """A window that was not plainly silent."""
+
+    tick: Count
+    sensed: Sensed
+    power: float = 0.0
+    kind: int = NO_FRAME  # of a frame of this run
+    link: int = NO_FRAME
+    clue: Clue | None = None
+
+
+class OwnDelay(NamedTuple):
+    given: int | None
+    measured: int | None
+
+
+class Log(_Message):
+    """What a node's radio did in a stride, for the diagnosis."""
+
+    said: list[Said] = []
+    noticed: list[Noticed] = []
+    has_time: bool = True
+    time_check: Noticed | None = None  # a few times a second: a frame if it has the time or is getting it
+    delay: OwnDelay | None = None  # in an SDR's first report
+
+
 class Extras(_Message):
+    log: Log = Log()
     frames: list[SentFrame] = []
     receipts: list[Receipt] = []
     deliveries: list[tuple[Count, bytes]] = []  # each with its flow

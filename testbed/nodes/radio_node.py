@@ -30,6 +30,7 @@ from testbed.scenario.outages import Switch
 from testbed.scenario.resolve import Scenario
 
 _compile = Compiler(__file__, mac_package, frames, _nrt=False)
+_SECONDS_FOR_THE_HOST = 0.003
 
 
 class RadioNode:
@@ -90,7 +91,9 @@ class RadioNode:
                 window = self._timeline.window(index, slot)
                 self._unheard.append((index, window))
                 if power := float(self._powers[index]):
-                    bursts.append(Burst(window, self._frame_bytes(index, slot), power))
+                    frame = self._frame(index, slot)
+                    bursts.append(Burst(window, frames.encode(frame, self._network_id), power))
+                    self._harness.logbook.note_sent(window, frame)
         # After this slot's packet is made, since a new job may take the row of one that has just left.
         for flow, messages in waiting.items():
             self._payloads.store(self._application_flows[flow], admitted[flow], slot, messages)
@@ -104,8 +107,11 @@ class RadioNode:
         if due:
             all_heard = self._radio.listen([window for _, window in due])
             for (index, window), heard in zip(due, all_heard, strict=True):
+                frame = self._decode(heard)
                 if heard.sensed != Sensed.SILENCE:
-                    self._hear(index, window.slot, heard)
+                    self._hear(index, window.slot, heard, frame)
+                if heard.sensed != Sensed.SILENCE or heard.clue:
+                    self._harness.logbook.note_heard(window, heard, frame)
             self._health.update(event.trouble.value for event in self._radio.take_events())
 
     def apply(self, switches: Sequence[Switch]) -> None:
@@ -141,14 +147,13 @@ class RadioNode:
         health.update(counts)
         return draft._replace(events=events[due], health=health, extras=extras)
 
-    def _frame_bytes(self, index: int, slot: int) -> bytes:
+    def _frame(self, index: int, slot: int) -> Frame:
         frame = Frame(*columns(self._headers)[index].item())
         if frame.kind == FrameKind.DATA:
             frame = frame._replace(payload=self._payloads.packet(frame, slot))
-        return frames.encode(frame, self._network_id)
+        return frame
 
-    def _hear(self, index: int, slot: int, heard: Heard) -> None:
-        frame = self._decode(heard)
+    def _hear(self, index: int, slot: int, heard: Heard, frame: Frame | None) -> None:
         if heard.signal is not None:
             snr, offset = round(100 * heard.signal.snr_db), round(heard.signal.frequency_offset * self._rate)
             self._health.update(measured_frames=1, snr_millibels=snr, offset_hertz=offset)
@@ -175,7 +180,10 @@ def _check_radio(scenario: Scenario, radio: Radio) -> None:
         raise InputError("mac.policy: max_weight is centralised, and runs on the sim backend alone.")
     if radio.capabilities.turnaround > scenario.timeline.turnaround:
         seconds = radio.capabilities.turnaround / scenario.spec.phy.sample_rate
-        raise InputError(f"phy.turnaround: the radio needs {seconds:g} s. Raise it to that.")
+        raise InputError(
+            f"phy.turnaround: at this sample rate the radio itself takes {seconds * 1e3:.1f} ms. "
+            f"Use {math.ceil(1e3 * (seconds + _SECONDS_FOR_THE_HOST)) / 1e3:g} or more."
+        )
 
 
 def _act(

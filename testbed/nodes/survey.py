@@ -1,85 +1,112 @@
 """A node's part in a survey: send in its turn, and measure what it hears in the others'.
 
-A turn is a silent gap, some short frames, and a sounding: bursts back to back, whose power shows even
-where no frame decodes. The nodes share no slot time, so a listener searches for both.
+A turn is a silent gap, some frames of each size that a run sends, and a sounding: bursts back to back,
+whose power shows even where no frame decodes. SDRs share no slot time yet, so a listener searches for both.
 """
 
 import math
+import random
 from collections import Counter
 from contextlib import suppress
+from itertools import accumulate, pairwise
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from phy.frames import BEACON_BYTES, Beacon, FrameError, decode_beacon, encode_beacon
+from phy.frames import BEACON_BYTES, Beacon, Frame, FrameError, FrameKind, decode, encode, encode_beacon
 from phy.modem.burst import MAX_FRAME_BYTES, BurstFormat
 from phy.modem.energy import UNTIMED_SHARE
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
 from phy.radio import Burst, Heard, Radio, Window
+from testbed.nodes.messages import Extras, Log, Noticed
 from testbed.nodes.report import EVENT_ROW, FLOW_ROW, Report
+from testbed.scenario.radios import frame_driver
 from testbed.scenario.resolve import Scenario
 from testbed.timeline import window_ticks
 
 WEAKEST_SNR_DB = -10.0  # below this, a drift of a receiver's noise could pass for a path
 _SECONDS_BETWEEN_TURNS = 0.6  # hosts' clocks may differ
 _SHORTEST_WINDOW = 0.02
-# A frame may straddle two of a listener's windows. The third stays silent, unlike any of a sounding.
-_WINDOWS_FOR_A_FRAME = 3
 _SOUNDING_WINDOWS, _WINDOWS_AVERAGED = 10, 7
-_QUIET_QUANTILE = 0.3  # over half of a turn is silent
+_QUIET_QUANTILE = 0.3  # over half of the time round a sounding is silent
 _SIGMAS = 2.5  # by which every one of those windows must pass the noise
 
 
 class _Turns(NamedTuple):
-    """Each has so many windows of this length, in this order."""
+    """Each has a gap, the frames and the sounding, in windows of this length."""
 
     length: int
     gap: int
-    frames: int
+    frames: list[tuple[bytes, int]]  # each with the windows that it takes
     sounding: int
 
     @property
     def windows(self) -> int:
-        return self.gap + self.frames + self.sounding
+        return self.gap + sum(windows for _, windows in self.frames) + self.sounding
 
 
-def frames_in_a_turn(scenario: Scenario) -> int:
+def frames_in_a_turn(scenario: Scenario) -> dict[FrameKind, int]:
     """A serial modem takes a large part of a second for each."""
-    return 10 if scenario.node_specs[0].driver == "kiss" else 40
+    long, short = (3, 5) if frame_driver(scenario.spec.radio) else (10, 20)
+    return {FrameKind.DATA: long, FrameKind.INTENT: short, FrameKind.BEACON: short}
 
 
 def take_turns(scenario: Scenario, node: int, radio: Radio) -> Report:
-    """The report's health has the frames heard from node N as "N", and its SNR in millibels as "N snr"."""
-    rate, nodes = scenario.spec.phy.sample_rate, len(scenario.network.nodes)
-    length = max(window_ticks(scenario.spec, BEACON_BYTES), math.ceil(_SHORTEST_WINDOW * rate))
-    turns = _Turns(
-        length,
-        math.ceil(_SECONDS_BETWEEN_TURNS * rate / length),
-        _WINDOWS_FOR_A_FRAME * frames_in_a_turn(scenario),
-        _SOUNDING_WINDOWS * radio.capabilities.measures_power,
-    )
-    heard: list[Heard] = []
+    """The report's health has the frames of kind K from node N as "N K", and its SNR in millibels as
+    "N snr". Its log has what was seen to be wrong, with the sender in place of a link."""
+    nodes, turns = len(scenario.network.nodes), _plan_turns(scenario, node, radio)
+    # A radio that takes frames hears one only in the very window in which it was sent.
+    sizes = [1] * turns.windows
+    if frame_driver(scenario.spec.radio):
+        sizes = [1] * turns.gap + [windows for _, windows in turns.frames] + [1] * turns.sounding
+    heard: list[tuple[Window, Heard]] = []
     for turn in range(nodes + 1):
-        places = range(turn * turns.windows, (turn + 1) * turns.windows)
-        windows = [Window(place * length, (place + 1) * length, 0, place, False) for place in places]
+        places = pairwise(accumulate(sizes, initial=turn * turns.windows))
+        windows = [Window(first * turns.length, end * turns.length, 0, first, False) for first, end in places]
         if turn == node:
-            radio.send(_own_turn(scenario, node, turns, windows), windows[-1].end)
-        heard += radio.listen(windows if turn < nodes else windows[: turns.gap])
-    counts = _count_frames(scenario, node, heard)
-    levels = 1 + np.array([window.power for window in heard])
+            radio.send(_own_turn(scenario, turns, windows), windows[-1].end + turns.gap * turns.length)
+        windows = windows if turn < nodes else windows[: turns.gap]
+        heard += zip(windows, radio.listen(windows), strict=True)
+    counts = _count_frames(scenario, node, [what for _, what in heard])
+    levels = 1 + np.array([what.power for _, what in heard])
     for sender in range(nodes if turns.sounding else 0):
         if sender != node and (snr := _sounded(scenario.spec.phy.burst_format, turns, sender, levels)):
             counts[f"{sender} snr"] = round(1000 * math.log10(snr))
-    return Report(node, 0, 1, np.zeros(0, EVENT_ROW), np.zeros(0, FLOW_ROW), counts)
-
-
-def _own_turn(scenario: Scenario, node: int, turns: _Turns, windows: list[Window]) -> list[Burst]:
-    bursts = [
-        Burst(window, encode_beacon(Beacon(node, number, 0), scenario.network_id))
-        for number, window in enumerate(windows[turns.gap :][: turns.frames : _WINDOWS_FOR_A_FRAME])
+    flawed = [
+        Noticed(
+            window.start, what.sensed, link=(window.number - turns.gap // 2) // turns.windows, clue=what.clue
+        )
+        for window, what in heard
+        if what.clue
     ]
+    extras = Extras(log=Log(noticed=flawed))
+    return Report(node, 0, 1, np.zeros(0, EVENT_ROW), np.zeros(0, FLOW_ROW), counts, extras)
+
+
+def _plan_turns(scenario: Scenario, node: int, radio: Radio) -> _Turns:
+    spec, network = scenario.spec, scenario.network_id
+    length = max(window_ticks(spec, BEACON_BYTES), math.ceil(_SHORTEST_WINDOW * spec.phy.sample_rate))
+    # A frame may straddle one more of a searching listener's windows. The next stays silent, unlike any of
+    # a sounding.
+    spare = 0 if frame_driver(spec.radio) else 2
+    frames = []
+    for kind, count in frames_in_a_turn(scenario).items():
+        for number in range(count):
+            frame = encode(Frame(kind, node, payload=random.randbytes(spec.phy.packet_bytes)), network)
+            if kind == FrameKind.BEACON:
+                frame = encode_beacon(Beacon(node, number, 0), network)
+            frames.append((frame, math.ceil(window_ticks(spec, len(frame)) / length) + spare))
+    gap = math.ceil(_SECONDS_BETWEEN_TURNS * spec.phy.sample_rate / length)
+    return _Turns(length, gap, frames, _SOUNDING_WINDOWS * radio.capabilities.measures_power)
+
+
+def _own_turn(scenario: Scenario, turns: _Turns, windows: list[Window]) -> list[Burst]:
+    by_place = {window.number - windows[0].number: window for window in windows}
+    places = accumulate((taken for _, taken in turns.frames), initial=turns.gap)
+    bursts = [Burst(by_place[place], frame) for (frame, _), place in zip(turns.frames, places, strict=False)]
     if turns.sounding:
         shape = scenario.spec.phy.burst_format
         filler = bytes(_filler_bytes(shape, turns))
@@ -96,14 +123,15 @@ def _filler_bytes(shape: BurstFormat, turns: _Turns) -> int:
 
 def _count_frames(scenario: Scenario, node: int, heard: list[Heard]) -> Counter[str]:
     """With their own SNR, which stands if the sounding is lost."""
-    beacons = {}
+    counts = Counter[str]()
+    snrs_db: dict[int, list[float]] = {}
     for window in heard:
         with suppress(FrameError):
-            beacons[decode_beacon(window.frame, scenario.network_id)] = window.signal
-    counts = Counter(f"{beacon.node}" for beacon in beacons if beacon.node != node)
-    for beacon, signal in beacons.items():
-        if signal is not None and beacon.node != node:
-            counts[f"{beacon.node} snr"] += round(100 * signal.snr_db / counts[f"{beacon.node}"])
+            kind, sender, *_ = decode(window.frame, scenario.network_id)
+            if sender != node:
+                counts[f"{sender} {kind}"] += 1
+                snrs_db.setdefault(sender, []).extend([window.signal.snr_db] if window.signal else [])
+    counts.update({f"{sender} snr": round(100 * fmean(own)) for sender, own in snrs_db.items() if own})
     return counts
 
 

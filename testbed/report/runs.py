@@ -122,7 +122,10 @@ def _health(run: Run) -> Markup:
         ]
         for name, node in list(radio["nodes"].items())[:_MOST_ROWS]
     )
-    return table(["node", "SNR (dB)", "offset (Hz)", *(key.replace("_", " ") for key in counts)], rows)
+    findings = Markup().join(text(finding["message"]) for finding in radio.get("diagnosis", [])[:_MOST_ROWS])
+    return findings + table(
+        ["node", "SNR (dB)", "offset (Hz)", *(key.replace("_", " ") for key in counts)], rows
+    )
 
 
 def _flows(run: Run) -> Markup:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from phy.modem.burst import MAX_FREQUENCY_OFFSET
+from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
 from testbed.scenario.air_advice import air_warnings
+from testbed.scenario.channel import clock_errors
+from testbed.scenario.radios import frame_driver, time_masters
 from testbed.scenario.resolve import Scenario
 
 
@@ -95,17 +97,19 @@ def _traffic(scenario: Scenario) -> Iterator[str]:
 def _carriers(scenario: Scenario) -> Iterator[str]:
     radio = scenario.spec.radio
     if radio and radio.frequency and radio.sync == "beacon" and scenario.spec.channel.clock_ppm:
-        ratios = scenario.channel.tx_ratios
-        apart = (max(ratios) - min(ratios)) * radio.frequency
-        if apart > MAX_FREQUENCY_OFFSET * scenario.spec.phy.sample_rate:
+        ppm = clock_errors(scenario.spec, scenario.network, 0.0)
+        masters = time_masters(radio, scenario.network).of_node
+        apart = max(abs(ppm[node] - ppm[master]) for node, master in masters.items()) * 1e-6 * radio.frequency
+        if apart > MAX_ACQUIRED_OFFSET * scenario.spec.phy.sample_rate:
             yield (
-                f"With these clocks, carriers are up to {apart / 1e3:.1f} kHz apart, and the modem takes "
-                f"{MAX_FREQUENCY_OFFSET:.0%} of the sample rate. Raise that, or lower radio.frequency."
+                f"With these clocks, a carrier is {apart / 1e3:.1f} kHz from its master's, and a node takes "
+                f"{MAX_ACQUIRED_OFFSET:.0%} of the sample rate. Raise that, or lower radio.frequency."
             )
 
 
 def _sensing(scenario: Scenario) -> Iterator[str]:
-    deaf = scenario.node_specs[0].driver == "kiss" and len(scenario.network.links) > 2
+    driver = frame_driver(scenario.spec.radio)
+    deaf = driver and not driver.capabilities.energy_sensing and len(scenario.network.links) > 2
     if deaf and scenario.spec.mac.policy == "tuned":
         yield "Without energy sensing, tuned collides where two rivals of a link send at once. Use backoff."
 

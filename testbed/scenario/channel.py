@@ -31,8 +31,10 @@ def check_channel(spec: ScenarioSpec, network: Network) -> None:
             )
     if channel.frequency_offset is None:
         channel.frequency_offset = spec.phy.sample_rate / 1000
+    if channel.clock_ppm is None and spec.radio is None:
+        channel.clock_ppm = 0.0  # a virtual device has its model's crystal
     for key in ("frequency_offset", "clock_ppm"):
-        by_name(getattr(channel, key), network.node_ids, "node", 0.0, f"channel.{key}")
+        by_name(getattr(channel, key) or 0.0, network.node_ids, "node", 0.0, f"channel.{key}")
     if channel.delay + len(channel.taps) - 1 > spec.phy.guard:
         raise KeyProblemError(
             "channel.delay", f"with the taps, it is longer than phy.guard, {spec.phy.guard}. Raise the guard."
@@ -55,7 +57,7 @@ def build_channel(spec: ScenarioSpec, network: Network) -> Channel:
             gains[listener][sender] = gain.real, gain.imag
     taps = _taps(spec)
     norm = math.hypot(*map(abs, taps))
-    ratios = [resampling_ratios(ppm) for ppm in _by_node(spec, channel.clock_ppm, network.node_ids, 0)]
+    ratios = [resampling_ratios(ppm) for ppm in clock_errors(spec, network, 0.0)]
     offsets = _by_node(spec, channel.frequency_offset or 0.0, network.node_ids, 1)
     return Channel(
         seed=spec.seed,
@@ -68,6 +70,12 @@ def build_channel(spec: ScenarioSpec, network: Network) -> Channel:
         doppler=channel.doppler / rate,
         k_factor=channel.k_factor,
     )
+
+
+def clock_errors(spec: ScenarioSpec, network: Network, tolerance: float) -> list[float]:
+    """By node, in ppm. They are drawn within `tolerance` unless the scenario has them."""
+    given = spec.channel.clock_ppm
+    return _by_node(spec, tolerance if given is None else given, network.node_ids, 0)
 
 
 def _taps(spec: ScenarioSpec) -> list[complex]:

@@ -3,69 +3,104 @@
 from collections import deque
 from typing import NamedTuple
 
-from firmware_host.kiss.timing import ModemTiming
+from firmware_host.declarations import FrameDriver, FrameTiming, SampleDriver
+from firmware_host.registry import DRIVERS, SAMPLE_DRIVERS
+from phy.frames import DATA_HEADER_BYTES
 from testbed.errors import KeyProblemError
 from testbed.scenario.checks import forbid, look_up, require
 from testbed.scenario.network import Network
 from testbed.scenario.spec import DeviceSpec, NodeSpec, RadioSpec, ScenarioSpec
 
-_SDR_DEVICE_KEYS = ["tx_gain", "rx_gain", "tx_antenna", "rx_antenna", "delay"]
+_SDR_KEYS = [
+    *("frequency", "sync", "master"),
+    *("model", "rf_channel", "tx_gain", "rx_gain", "tx_antenna", "rx_antenna", "delay"),
+]
+_TURNAROUND_WITHOUT_RADIOS = 0.001
 _BEACON_SNR_DB = 4.0  # at which nearly every beacon decodes
-_KISS_DEFAULTS = {"baud": 115_200, "tx_delay": 0.05, "tx_tail": 0.02, "slack": 0.1}
+
+
+def frame_driver(radio: RadioSpec | None) -> FrameDriver | None:
+    """The driver of all nodes, if they take whole frames. Otherwise they carry our modem's samples."""
+    driver = DRIVERS[radio.driver] if radio and radio.driver else None
+    return driver if isinstance(driver, FrameDriver) else None
+
+
+def sample_driver(node: DeviceSpec) -> SampleDriver:
+    return next(driver for driver in SAMPLE_DRIVERS if driver.name == node.driver)
+
+
+def frame_timing(radio: RadioSpec | None) -> FrameTiming | None:
+    driver = frame_driver(radio)
+    return driver.timing(vars(radio)) if driver else None
 
 
 def check_radios(spec: ScenarioSpec, network: Network) -> list[NodeSpec]:
     """Fills in the defaults. Each node gets the keys of [radio] that it does not set itself."""
     radio = spec.radio
+    if radio is not None:
+        require(radio, ["driver"], "radio", "before anything is sent")
+    driver = DRIVERS[radio.driver] if radio and radio.driver else None
     nodes = [NodeSpec()] * len(network.nodes)
     for name, node in spec.nodes.items():
         nodes[look_up(name, network.node_ids, "node", "nodes")] = node
-        _check_node(node, f"nodes.{name}", radio)
+        _check_node(node, f"nodes.{name}", driver)
     if spec.phy.turnaround is None:
-        spec.phy.turnaround = 0.001 if radio is None else 0.02 if radio.driver == "kiss" else 0.005
-    if radio is None:
+        spec.phy.turnaround = driver.turnaround if driver else _TURNAROUND_WITHOUT_RADIOS
+    if radio is None or driver is None:
         return nodes
+    forbid(radio, _unused_keys(RadioSpec, driver), "radio", f"for {driver.noun}")
+    if isinstance(driver, FrameDriver):
+        _check_frames(spec, radio, driver)
     shared = radio.model_dump(include=set(DeviceSpec.model_fields))
     nodes = [NodeSpec(**shared | node.model_dump(exclude_none=True)) for node in nodes]
-    if radio.driver == "kiss":
-        _check_kiss(radio)
-    else:
+    if isinstance(driver, SampleDriver):
         _check_sdr(radio, network, nodes)
     return nodes
 
 
-def _check_node(node: NodeSpec, key: str, radio: RadioSpec | None) -> None:
-    if radio is None:
+def _unused_keys(section: type[DeviceSpec], driver: SampleDriver | FrameDriver) -> list[str]:
+    used = _SDR_KEYS if isinstance(driver, SampleDriver) else [*driver.required, *driver.defaults]
+    return [key for key in section.model_fields if key not in ("driver", *used)]
+
+
+def _check_node(node: NodeSpec, key: str, driver: SampleDriver | FrameDriver | None) -> None:
+    if driver is None:
         forbid(node, ["device", *DeviceSpec.model_fields], key, "without a [radio] table")
-    elif node.driver and (node.driver == "kiss") != (radio.driver == "kiss"):
-        raise KeyProblemError(f"{key}.driver", "SDRs and KISS modems cannot hear each other. Use one kind.")
-    else:
-        unused = _SDR_DEVICE_KEYS if radio.driver == "kiss" else ["callsign"]
-        forbid(node, unused, key, f"for driver {radio.driver}")
+        return
+    own = DRIVERS[node.driver] if node.driver else driver
+    if own is not driver and not (isinstance(own, SampleDriver) and isinstance(driver, SampleDriver)):
+        raise KeyProblemError(f"{key}.driver", f"{own.noun} cannot hear {driver.noun}. Use one kind.")
+    forbid(node, _unused_keys(DeviceSpec, driver), key, f"for driver {driver.name}")
 
 
-def _check_kiss(radio: RadioSpec) -> None:
-    require(radio, ["bit_rate"], "radio", "for a KISS modem")
-    forbid(radio, ["frequency", "sync", "master", *_SDR_DEVICE_KEYS], "radio", "for a KISS modem")
-    for name, value in _KISS_DEFAULTS.items():
+def _check_frames(spec: ScenarioSpec, radio: RadioSpec, driver: FrameDriver) -> None:
+    require(radio, list(driver.required), "radio", f"for {driver.noun}")
+    for name, value in driver.defaults.items():
         if getattr(radio, name) is None:
             setattr(radio, name, value)
+    if spec.phy.packet_bytes > (most := driver.timing(vars(radio)).longest_frame - DATA_HEADER_BYTES):
+        raise KeyProblemError(
+            "phy.packet_bytes",
+            f"{driver.noun} would cut so long a frame. Use {most} or fewer, or raise radio.max_frame if "
+            "yours has more room.",
+        )
 
 
 def _check_sdr(radio: RadioSpec, network: Network, nodes: list[NodeSpec]) -> None:
-    require(radio, ["driver", "frequency"], "radio", "before anything is sent")
-    forbid(radio, ["bit_rate", "callsign", *_KISS_DEFAULTS], "radio", "for an SDR")
+    require(radio, ["frequency"], "radio", "before anything is sent")
     for name, node in zip(network.nodes, nodes, strict=True):
         require(node, ["tx_gain", "rx_gain"], "radio", f"for node {name!r} before anything is sent")
+        if node.model and node.model not in sample_driver(node).models:
+            able = next(driver.name for driver in SAMPLE_DRIVERS if node.model in driver.models)
+            raise KeyProblemError(
+                "radio.model" if node.model == radio.model else f"nodes.{name}.model",
+                f'driver {node.driver} does not open a {node.model}. Give node {name!r} driver = "{able}".',
+            )
     radio.sync = radio.sync or "beacon"
     if radio.sync != "beacon":
         forbid(radio, ["master"], "radio", f"with sync by {radio.sync}")
     elif radio.master is not None:
         look_up(radio.master, network.node_ids, "node", "radio.master")
-
-
-def modem_timing(radio: RadioSpec) -> ModemTiming:
-    return ModemTiming(**radio.model_dump(include=set(ModemTiming.__dataclass_fields__)))
 
 
 class Masters(NamedTuple):

@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field
 
+from firmware_host.registry import DRIVERS
+from firmware_host.virtual.models import MODELS
 from mac.state import MAX_CHAINS, MAX_JOB_PACKETS
 from phy.frames import JOB_TYPES, MAX_AGE
 from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
@@ -220,17 +222,33 @@ class ChannelSpec(Section):
         | None
     ) = None
     frequency_offset: OneOrByName[Hertz] | None = None
-    clock_ppm: OneOrByName[Annotated[Number, Field(ge=-100, le=100)]] = 0.0
+    clock_ppm: OneOrByName[Annotated[Number, Field(ge=-100, le=100)]] | None = None
     delay: Annotated[Whole, Field(ge=0)] = 0
     taps: Annotated[list[Tap], Field(min_length=1)] = Field(default_factory=lambda: list[Tap]([1.0]))
     doppler: Annotated[Hertz, Field(ge=0)] = 0.0
     k_factor: Annotated[Number, Field(ge=0)] = 0.0
 
 
+def _driver_name(name: str) -> str:
+    if name not in DRIVERS:
+        raise ValueError(f"there is no driver {name!r}. {suggest(name, DRIVERS)[:-1]}")
+    return name
+
+
+def _model_name(name: str) -> str:
+    """Also as the makers write it: USRP B200, LimeSDR-USB, bladeRF 2.0 micro."""
+    plain = re.sub(r"^usrp|(?<=2)0?(micro)?$|usb$", "", re.sub(r"[-_ .]", "", name))
+    if plain not in MODELS:
+        raise ValueError(f"there is no virtual model {name!r}. {suggest(name, MODELS)[:-1]}")
+    return plain
+
+
 class DeviceSpec(Section):
     """In [radio] for all nodes, or in [nodes.NAME] for one."""
 
-    driver: Annotated[Literal["uhd", "soapy", "kiss"], ANY_SPELLING] | None = None
+    driver: Annotated[str, ANY_SPELLING, AfterValidator(_driver_name)] | None = None
+    model: Annotated[str, ANY_SPELLING, AfterValidator(_model_name)] | None = None
+    rf_channel: Annotated[Whole, Field(ge=0, le=63)] | None = None
     tx_gain: Decibels | None = None
     rx_gain: Decibels | None = None
     tx_antenna: Name | None = None
@@ -248,6 +266,7 @@ class RadioSpec(DeviceSpec):
     tx_delay: Annotated[Seconds, Field(ge=0, le=2.55)] | None = None
     tx_tail: Annotated[Seconds, Field(ge=0, le=2.55)] | None = None
     slack: Annotated[Seconds, Field(ge=0.02, le=60)] | None = None
+    max_frame: Annotated[Whole, Field(ge=48, le=1 << 14)] | None = None
 
 
 class TunSpec(Section):

@@ -1,11 +1,12 @@
 import pytest
 
-from phy.libraries import INTERPRETER_SETTING, UHD, find
+from firmware_host.drivers import usrp
+from phy.libraries import INTERPRETER_SETTING, find
 
 
 @pytest.fixture(scope="session")
 def offline_python(tmp_path_factory):
-    found, script = find(UHD), tmp_path_factory.mktemp("offline") / "python"
+    found, script = find(usrp.DRIVER.library), tmp_path_factory.mktemp("offline") / "python"
     script.write_text(f'#!/bin/sh\nexec unshare --map-root-user --net {found and found.interpreter} "$@"\n')
     script.chmod(0o755)
     return script

@@ -6,14 +6,16 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from phy.libraries import SOAPY, UHD, find
+from firmware_host.registry import SAMPLE_DRIVERS
+from phy.libraries import find
 
 SPEED = 0.25
 
 
 def _is_installed():
     offline = subprocess.run("unshare --map-root-user --net true", shell=True, capture_output=True)
-    return find(UHD) and find(SOAPY) and Path("/usr/include/SoapySDR").exists() and offline.returncode == 0
+    libraries = all(find(driver.library) for driver in SAMPLE_DRIVERS)
+    return libraries and Path("/usr/include/SoapySDR").exists() and offline.returncode == 0
 
 
 needs_drivers = pytest.mark.skipif(not _is_installed(), reason="needs UHD, SoapySDR, its headers and unshare")

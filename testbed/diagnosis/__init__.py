@@ -1,0 +1,1 @@
+"""Where a link that hardly delivers breaks, and why (docs/diagnosis.md)."""
