@@ -8,11 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.impairments import impair
+from phy.frames import BEACON_BYTES
+from phy.modem.acquisition import MAX_ACQUIRED_OFFSET, acquire, shifted
 from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat, body_bits
 from phy.modem.receiver import receive
 from phy.modem.transmitter import modulate
 
 FRAME_BYTES = 1512
+# Crystals of ±10 ppm at 2.4 GHz and 1 MS/s, of ±2.5 ppm at 5.8 GHz and 500 kS/s, and the limit.
+WIDE_OFFSETS = (0.048, 0.058, MAX_ACQUIRED_OFFSET)
 # The (133, 171) code's paths that leave and rejoin the right one, by Hamming distance.
 PATHS = {10: 11, 12: 38, 14: 193, 16: 1331, 18: 7275, 20: 40406, 22: 234969}
 
@@ -26,14 +30,25 @@ def union_bound(snr_db: float, bits_per_symbol: int) -> float:
     return 1 - (1 - min(event, 1.0)) ** body_bits(FRAME_BYTES)
 
 
-def error_rate(snr_db: float, bits_per_symbol: int) -> float:
+def acquired(rng: np.random.Generator, shape: BurstFormat, snr_db: float, offset: float) -> float:
+    """The carrier's offset, from the first beacon that decodes."""
+    while True:
+        beacon = impair(modulate(rng.bytes(BEACON_BYTES), shape), rng, snr_db, rng.uniform(8, 24), offset)
+        for found in acquire(beacon, shape, 32):
+            return found.signal.frequency_offset
+
+
+def error_rate(snr_db: float, bits_per_symbol: int, wide_offset: float = 0.0) -> float:
     """Until 100 errors or 8000 frames."""
     rng, shape = np.random.default_rng(round(100 * snr_db)), BurstFormat(bits_per_symbol, 16)
     errors = frames = 0
     while errors < 100 and frames < 8000:
         frame = rng.bytes(FRAME_BYTES)
-        offsets = rng.uniform(8, 24), rng.uniform(-0.01, 0.01), rng.choice([-20, 20])
-        heard = impair(modulate(frame, shape), rng, snr_db, *offsets)
+        delay, offset, ppm = rng.uniform(8, 24), rng.uniform(-0.01, 0.01), rng.choice([-20, 20])
+        offset = math.copysign(wide_offset, offset) or offset
+        heard = impair(modulate(frame, shape), rng, snr_db, delay, offset, ppm)
+        if wide_offset:
+            heard = shifted(heard, -acquired(rng, shape, snr_db, offset))
         errors += [found.frame for found in receive(heard, shape)] != [frame]
         frames += 1
     return errors / frames
@@ -57,6 +72,10 @@ def main() -> None:
         print(
             f"{name}: 1% at {at_one_percent(snrs, rates):.2f} dB, theory {at_one_percent(fine, bound):.2f} dB"
         )
+        for offset in WIDE_OFFSETS:
+            with ProcessPoolExecutor() as pool:
+                rates = list(pool.map(error_rate, snrs[2:], [bits] * 4, [offset] * 4))
+            print(f"  acquired {offset:.1%} off: 1% at {at_one_percent(snrs[2:], rates):.2f} dB")
     axes.set(xlabel="Es/N0 (dB)", ylabel=f"share of {FRAME_BYTES}-byte frames lost", ylim=(1e-4, 1))
     axes.grid(alpha=0.3)
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize="small")

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from phy.radio import RadioError
 
+REFUSAL = 78  # the exit status of a helper whose last line says all that the user needs
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
@@ -41,6 +42,8 @@ class Helper:
         if (status := self._process.poll()) is not None:
             self._output.seek(max(self._output.seek(0, os.SEEK_END) - 2000, 0))
             words = self._output.read().decode(errors="replace").strip().splitlines()[-3:]
+            if status == REFUSAL and words:
+                raise RadioError(words[-1])
             how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
             raise RadioError("\n  ".join([f"{self.name} {how}.", *words]))
 

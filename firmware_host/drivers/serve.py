@@ -17,6 +17,7 @@ from firmware_host.drivers.interface import Driver, Settings, UnfitError, host_t
 from firmware_host.drivers.streams import Streams
 from firmware_host.drivers.timekeeping import SampleClock
 from firmware_host.drivers.wire import Kind, Message, pack, unpack
+from phy.helpers import REFUSAL
 
 _IDLE_MILLISECONDS = 10
 
@@ -88,7 +89,7 @@ def _or_exit(task: Callable[[], object]) -> None:
         task()
     except Exception as error:
         print(str(error).strip() or repr(error), flush=True)
-        os._exit(1)
+        os._exit(REFUSAL if isinstance(error, UnfitError) else 1)
 
 
 def serve(module: str, settings: Settings, address: str) -> None:

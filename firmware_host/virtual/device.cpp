@@ -152,7 +152,7 @@ public:
         const Tick earliest = stalls ? transmitter->next + 1 : now + Tick(leadSeconds * rate);
         Write write{{first, first + taken}, tick, flags & SOAPY_SDR_END_BURST && taken == offered, now, earliest};
         if (flags & SOAPY_SDR_END_BURST && has("cut-short")) {
-            const size_t kept = offered - std::min(offered, cutSamples - size_t(model.number("filter_samples")));
+            const size_t kept = offered - std::min(offered, cutSamples);
             std::fill(write.samples.begin() + std::min(kept, taken), write.samples.end(), Sample());
         }
         if (const int error = transmitter->write(write)) return error;
@@ -222,7 +222,7 @@ private:
     bool consume(Text fault) const { return unlink(air.path(self, fault).c_str()) == 0; }
 
     static constexpr double leadSeconds = 0.0005, bufferSeconds = 0.5;
-    static constexpr size_t cutSamples = 48;  // twice the silence that the drivers put after a burst
+    static constexpr size_t cutSamples = 24 + 22;  // the silence after a burst, and the end of the burst
 
     Air air;
     const size_t self;

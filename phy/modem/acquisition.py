@@ -19,7 +19,7 @@ from phy.modem.receiver import Reception, announced_bytes, receive
 
 # Of the sample rate. The signal's band is then still within that of the samples.
 MAX_ACQUIRED_OFFSET = 0.1
-_FALSE_SIGHTINGS = 2e-4  # in noise, for each time tried; one only costs a try at decoding
+_FALSE_SIGHTINGS = 4e-4  # in noise, for each time tried; one only costs a try at decoding
 _MARGIN = 16  # samples on each side of a sighting
 # At a low SNR a sighting's offset can be wrong by more than the receiver takes.
 _RETUNINGS = (0.0, 1.5 * MAX_FREQUENCY_OFFSET, -1.5 * MAX_FREQUENCY_OFFSET)
@@ -41,7 +41,7 @@ def shifted(samples: Samples, frequency_offset: float) -> Samples:
 def sightings(samples: Samples, shape: BurstFormat) -> list[Sighting]:
     """In order of time. The samples have been through `clean`."""
     likeness, sums = _compare_steps(samples, shape.preamble)
-    least = math.sqrt(-1.27 * math.log(_FALSE_SIGHTINGS) / (len(shape.preamble) - 1))
+    least = math.sqrt(1 - _FALSE_SIGHTINGS ** (1 / (len(shape.preamble) - 2)))
     found = []
     for time in np.flatnonzero(likeness > least).tolist():
         if likeness[time] == likeness[max(time - _MARGIN, 0) : time + _MARGIN].max():
@@ -78,17 +78,15 @@ def _compare_steps(samples: Samples, preamble: Samples) -> tuple[Floats, Samples
     filtered = np.empty(len(samples), np.complex64)
     matched(samples, 0.0, filtered)
     steps = filtered[SAMPLES_PER_SYMBOL:] * np.conj(filtered[:-SAMPLES_PER_SYMBOL])
-    sizes = np.sqrt(steps.real**2 + steps.imag**2)
-    sums, totals = np.zeros(count, np.complex64), np.full(count, 1e-30, np.float32)
+    sizes = steps.real**2 + steps.imag**2
+    sums, totals = np.zeros(count, np.complex64), np.full(count, 1e-36, np.float32)
     pairs = sums.view(np.float32)  # which the compiler vectorises
     for symbol in range(len(preamble) - 1 if count else 0):
         sign = preamble[symbol].real * preamble[symbol + 1].real
-        later, later_sizes = (
-            steps[symbol * SAMPLES_PER_SYMBOL :].view(np.float32),
-            sizes[symbol * SAMPLES_PER_SYMBOL :],
-        )
+        first = symbol * SAMPLES_PER_SYMBOL
+        later, later_sizes = steps[first:].view(np.float32), sizes[first:]
         for index in range(2 * count):
             pairs[index] += sign * later[index]
         for index in range(count):
             totals[index] += later_sizes[index]
-    return np.sqrt(sums.real**2 + sums.imag**2) / totals, sums
+    return np.sqrt((sums.real**2 + sums.imag**2) / (totals * np.float32(len(preamble) - 1))), sums

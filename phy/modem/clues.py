@@ -11,7 +11,7 @@ from phy.modem.pulse import HALF_SPAN
 from phy.radio import Clue, Flaw
 
 _SEARCHED = 2000  # samples in which a preamble is looked for
-_SURE_LIKENESS = 0.75
+_SURE_LIKENESS = 0.7
 _CLIPPED_SHARE = 0.015  # of the values, at each rail
 _LOWEST_RAIL = 0.05  # below it, a converter's steps could pass for rails
 _SMOOTHING = 6
@@ -44,14 +44,14 @@ def examine(samples: Samples, shape: BurstFormat, power: float, reach: float, is
     best = max(sightings(samples[:_SEARCHED], shape), key=lambda sighting: sighting.likeness, default=None)
     frame = best and frame_at(samples, shape, best)
     if best is None or not (frame or best.likeness > _SURE_LIKENESS):
-        return _time_by_edges(samples, shape) if is_window and power > _EDGES_SHOW_FROM else None
+        return _time_by_edges(samples, shape, power) if is_window and power > _EDGES_SHOW_FROM else None
     if is_window and abs(best.start - shape.guard) >= shape.guard:
         return Clue(Flaw.OFF_TIME, best.start - shape.guard)
     if abs(best.frequency_offset) > reach:
         return Clue(Flaw.OFF_FREQUENCY, best.frequency_offset)
     end = best.start + shape.burst_samples(frame[1] if frame else HEAD_BYTES) - HALF_SPAN
     if power > _EDGES_SHOW_FROM and end <= len(samples):
-        missing = end - _edges(samples[: end + HALF_SPAN])[1]
+        missing = end - _edges(samples[: end + HALF_SPAN], power)[1]
         if missing >= _LEAST_CUT:
             return Clue(Flaw.CUT_SHORT, missing + HALF_SPAN)
     return None
@@ -63,16 +63,20 @@ def _spectral_centre(samples: Samples) -> float:
     return float(np.angle(turn)) / (2 * math.pi) if abs(turn) > _LEAST_COHERENCE * power else 0.0
 
 
-def _edges(samples: Samples) -> tuple[int, int]:
+def _edges(samples: Samples, power: float) -> tuple[int, int]:
     """Where the strongest signal in them begins and ends."""
     powers = np.convolve(np.abs(samples) ** 2, np.ones(_SMOOTHING), "same")
-    strong = np.flatnonzero(powers >= 0.4 * powers[powers >= 0.3 * powers.max()].mean())
-    return int(strong[0]), int(strong[-1])
+    level = powers[powers >= 0.3 * powers.max()].mean()
+    strong = np.flatnonzero(powers >= 0.4 * level)
+    # Two bursts that cancel each other leave more than silence.
+    audible = np.flatnonzero(powers >= min(max(16 / power, 0.005), 0.4) * level)
+    first = strong[0] if strong[0] - audible[0] <= _SMOOTHING else audible[0]
+    return int(first), int(strong[-1] if audible[-1] - strong[-1] <= _SMOOTHING else audible[-1])
 
 
-def _time_by_edges(samples: Samples, shape: BurstFormat) -> Clue | None:
+def _time_by_edges(samples: Samples, shape: BurstFormat, power: float) -> Clue | None:
     """For a burst whose preamble is outside the window."""
-    first, last = _edges(samples)
+    first, last = _edges(samples, power)
     late, early = first - shape.guard - HALF_SPAN, len(samples) - shape.guard - last
     if late > shape.guard:
         return Clue(Flaw.OFF_TIME, late)

@@ -71,7 +71,7 @@ class Diagnosis:
         self._delays[node] = delay
 
     def _why_without_time(self, node: int, check: Noticed, reports: Mapping[int, Report]) -> Reason | None:
-        if check.sensed == Sensed.FRAME:
+        if reports[node].extras.log.has_time:
             return None
         if not self._scenario.timeline.beacons:
             return Reason(Cause.NO_REFERENCE)
@@ -80,7 +80,8 @@ class Diagnosis:
         neighbours = [other for other, heard in enumerate(self._network.gains_db) if node in heard]
         if neighbours and not any(reports[other].extras.log.has_time for other in neighbours):
             return Reason(Cause.NO_NEIGHBOUR_HAS_TIME)
-        return weak_or(check, Cause.UNKNOWN)
+        # Beacons that decode, and yet are too few, are on the edge of it.
+        return weak_or(check, Cause.TOO_WEAK if check.sensed == Sensed.FRAME else Cause.UNKNOWN)
 
     def _finding(self, link: int, is_final: bool) -> Finding | None:
         _, tx, rx = self._network.links[link]

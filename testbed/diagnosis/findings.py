@@ -29,13 +29,14 @@ def describe(scenario: Scenario, found: Break, delays: Mapping[int, OwnDelay]) -
     tried, listener = tally.outcomes.total(), repr(names[found.listener])
     if found.sender is None:
         sender = "its neighbours"
-        counts = f"in {tried:,} checks of its time, {listener} had it or heard a beacon in {frames:,}, "
-        counts += f"heard only energy in {energy:,} and nothing in {nothing:,}"
+        frames -= tried - tally.failed
+        counts = f"{listener} was without the time in {tally.failed:,} of {tried:,} checks. It had heard "
+        counts += f"a beacon in {frames:,} of those, only energy in {energy:,} and nothing in {nothing:,}"
     else:
         sender = repr(names[found.sender])
         counts = f"of {tried:,} frames from {sender}, {listener} heard {frames:,} as a frame, "
         counts += f"{energy:,} as energy and {nothing:,} as nothing"
-    reason, is_broken = tally.reason, 2 * frames <= tried
+    reason, is_broken = tally.reason, found.sender is None or 2 * frames <= tried
     cause, advice = reason.cause, explain(reason, scenario.spec, sender, listener)
     if cause == Cause.TOO_WEAK and reason.amount:
         advice = f"The SNR is about {round(10 * math.log10(reason.amount))} dB. {advice}"

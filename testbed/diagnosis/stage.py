@@ -1,5 +1,6 @@
 """The record of one stage of one link, and whether it is broken."""
 
+import math
 import statistics
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
@@ -8,10 +9,9 @@ from phy.radio import Sensed
 from testbed.diagnosis.attempts import Attempt
 from testbed.diagnosis.causes import Cause, Reason
 
-# A stage that loses one frame in ten passes either test all but once in a million times.
 _RECENT, _MOST_FAILED = 24, 15
-_FAILURES_FROM_THE_START = 6
-_LEAST_IN_A_WHOLE_RUN = 3
+# Failures count only if a stage that loses this share would so rarely have as many.
+_HEALTHY_LOSS, _CHANCE_WITHIN_A_RUN, _CHANCE_AT_THE_END = 0.1, 2e-6, 2e-3
 
 
 class Tally:
@@ -61,5 +61,13 @@ class Stage:
     def damage(self, is_final: bool) -> Tally | None:
         """The whole run if most of it failed, or else the spells that did. None if there were none."""
         count, failed = self._whole.outcomes.total(), self._whole.failed
-        never_worked = failed == count >= (_LEAST_IN_A_WHOLE_RUN if is_final else _FAILURES_FROM_THE_START)
-        return self._whole if never_worked or (count >= _RECENT and 2 * failed > count) else self._spells
+        chance = _CHANCE_AT_THE_END if is_final else _CHANCE_WITHIN_A_RUN
+        is_broken = 2 * failed > count and (count > _RECENT or _chance_of_as_many(failed, count) < chance)
+        return self._whole if is_broken else self._spells
+
+
+def _chance_of_as_many(failed: int, count: int) -> float:
+    return sum(
+        math.comb(count, lost) * _HEALTHY_LOSS**lost * (1 - _HEALTHY_LOSS) ** (count - lost)
+        for lost in range(failed, count + 1)
+    )

@@ -25,7 +25,7 @@ from testbed.scenario.resolve import Scenario
 
 _ORDER_INTERVAL = 0.1
 _LONGEST_ROUND = 1.0
-_SECONDS_TO_ORDER = 3.0
+_SECONDS_TO_ORDER = 2.0
 
 
 class Controller(ExitStack):

@@ -86,7 +86,7 @@ class Log(_Message):
     said: list[Said] = []
     noticed: list[Noticed] = []
     has_time: bool = True
-    time_check: Noticed | None = None  # a few times a second: a frame if it has the time or is getting it
+    time_check: Noticed | None = None  # a few times a second: the best that it heard of beacons
     delay: OwnDelay | None = None  # in an SDR's first report
 
 

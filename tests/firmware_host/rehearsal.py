@@ -1,6 +1,8 @@
 """Scenarios for virtual devices."""
 
+import re
 import subprocess
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -20,6 +22,13 @@ def _is_installed():
 
 needs_drivers = pytest.mark.skipif(not _is_installed(), reason="needs UHD, SoapySDR, its headers and unshare")
 each_driver = pytest.mark.parametrize("driver", ["uhd", "soapy"])
+
+
+def guide_file(folder):
+    """The scenario that docs/testbed.md has its reader write."""
+    guide = (Path(__file__).parents[2] / "docs" / "testbed.md").read_text()
+    (folder / "pair.toml").write_text(textwrap.dedent(re.search(r"```toml\n(.*?) *```", guide, re.S)[1]))
+    return folder / "pair.toml"
 
 
 def scenario_file(folder, driver="soapy", radio=(), **keys):

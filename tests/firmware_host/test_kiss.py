@@ -14,15 +14,25 @@ from firmware_host.kiss.radio import KissRadio
 from firmware_host.kiss.timing import ModemTiming
 from phy.radio import Burst, Heard, RadioError, Sensed, Trouble, Window
 from testbed.scenario.advice import warnings_for
+from testbed.scenario.radios import frame_timing
 from tests.firmware_host.direwolf import modems
 from tests.support import scenario_of, wait_until
 
-TIMING = ModemTiming(bit_rate=9600, baud=115_200, tx_delay=0.03, tx_tail=0.02, slack=2.0)
+TIMING = ModemTiming(bit_rate=9600, baud=115_200, tx_delay=0.03, tx_tail=0.02, slack=2.0, max_frame=2048)
 
 
 def test_the_default_policy_is_advised_against():
     scenario = testbed.load_scenario("fim3", {"radio": {"driver": "kiss", "bit_rate": "9.6 kbit/s"}})
     assert "Use backoff" in warnings_for(scenario)[0]
+
+
+def test_the_defaults_are_dire_wolf_s_and_a_frame_that_it_would_cut_is_refused():
+    keys = {"radio": {"driver": "kiss", "bit_rate": 9600}}
+    timing = frame_timing(testbed.load_scenario("fim3", keys | {"phy.packet_bytes": 1951}).spec.radio)
+    assert command(Command.TX_DELAY, bytes([30])) + command(Command.TX_TAIL, bytes([10])) in timing.settings()
+    with pytest.raises(testbed.InputError, match=r"would cut so long a frame\. Use 1951 or fewer"):
+        testbed.load_scenario("fim3", keys | {"phy.packet_bytes": 1952})
+    assert testbed.load_scenario("fim3", keys | {"phy.packet_bytes": 4000, "radio.max_frame": 4200})
 
 
 def test_frames_come_whole_through_garbage_and_any_cuts():
@@ -84,6 +94,14 @@ def test_the_port_is_exclusive(plugged):
         KissRadio(str(plugged[0].path), TIMING, "NOCALL", 1000, lambda: None)
 
 
+def test_a_frame_that_its_escapes_make_too_long_is_not_sent(plugged):
+    socket, radio = plugged
+    window = Window(0, 1000, 0, 0, True)
+    radio.send([Burst(window, b"\xc0" * 1500)], window.end)
+    radio.listen([window])
+    assert ([event.trouble for event in radio.take_events()], socket.read()) == ([Trouble.TOO_LONG], b"")
+
+
 def test_csma_is_turned_off_again_after_an_unplug(plugged):
     socket, radio = plugged
     first = exchange(socket, radio)
@@ -118,7 +136,7 @@ def test_two_links_contend_over_real_dire_wolf_modems(tmp_path):
             jobs=[{"name": "job", "size": 2, "deadline": 40, "rate": 0.2}],
             mac={"policy": "backoff", "super_slot": 6, "window": 3, "backoff": {"min_window": 3}},
             phy={"packet_bytes": 32},
-            radio={"driver": "kiss", "bit_rate": 9600, "tx_delay": 0.03, "slack": 0.16},
+            radio={"driver": "kiss", "bit_rate": 9600, "tx_delay": 0.03, "tx_tail": 0.02, "slack": 0.16},
             nodes={name: {"device": port} for name, port in ports.items()},
         )
         summary = testbed.run(scenario, backend="hardware")

@@ -1,27 +1,36 @@
 import math
+import re
 import tomllib
 
 import pytest
 
 import testbed
 from tests.air import both_ways, links_of, network_of
-from tests.firmware_host.rehearsal import SPEED, each_driver, needs_drivers, scenario_file
+from tests.firmware_host.rehearsal import SPEED, needs_drivers, scenario_file
 from tests.support import command, read_csv
 
 pytestmark = needs_drivers
 
 
-@each_driver
-def test_probe_finds_the_virtual_device_s_lead_and_delay(driver, tmp_path):
-    result = command(
-        "probe", scenario_file(tmp_path, driver, {"delay": 41}), "b", "--backend", "virtual", "--speed", SPEED
-    )
+@pytest.mark.parametrize(
+    ("driver", "radio", "delay", "least"),
+    [
+        ("uhd", {"delay": 41}, 41, 0),
+        ("soapy", {"model": "limesdr"}, 28, 1),
+        ("soapy", {"model": "bladerf2"}, 16, 6.1),
+    ],
+)
+def test_probe_finds_the_virtual_device_s_lead_and_delay(driver, radio, delay, least, tmp_path):
+    file = scenario_file(tmp_path, driver, radio, phy={"sample_rate": 1e6})
+    result = command("probe", file, "b", "--backend", "virtual", "--speed", 0.5)
     assert result.exit_code == 0
-    lead, turnaround = (float(line.split()[-2]) for line in result.stdout.splitlines()[1:3])
+    assert ("never reports a late burst" in result.stdout) == (radio.get("model") == "bladerf2")
+    lead, turnaround = map(float, re.findall(r": ([\d.]+) ms", result.stdout))
     settings = tomllib.loads(result.stdout)
     # The device takes nothing later than 0.5 ms ahead.
     assert lead >= 0.5 and 0.5 <= turnaround < 1000 * settings["phy"]["turnaround"]
-    assert settings["nodes"] == {"b": {"delay": 41}}
+    assert 1000 * settings["phy"]["turnaround"] > least
+    assert settings["nodes"] == {"b": {"delay": pytest.approx(delay, abs=1)}}
 
 
 @pytest.mark.parametrize(
@@ -31,7 +40,7 @@ def test_probe_finds_the_virtual_device_s_lead_and_delay(driver, tmp_path):
         ("soapy", "untimed", "seed=1", "sends a burst at once"),
         ("soapy", "receive-only", "seed=1", "cannot transmit"),
         ("uhd", "silent-late", "seed=1", "A late burst goes unnoticed"),
-        ("uhd", "none", "radio.tx_gain=90", "radio.tx_gain: the device takes 0 to 76 dB"),
+        ("uhd", "none", "radio.tx_gain=90", "radio.tx_gain: the device takes 0 to 89.75 dB"),
         ("uhd", "none", "radio.frequency=7e9", "radio.frequency: the device's nearest is 6e+09"),
         ("soapy", "none", "phy.sample_rate=3e7", "phy.sample_rate: the device's nearest is 20000000"),
         ("soapy", "unlocked", "radio.sync=pps", "does not lock to its external reference"),
@@ -45,32 +54,44 @@ def test_an_unfit_device_is_refused_with_the_reason(driver, fault, key, reason, 
     assert (result.exit_code, reason in result.output) == (1, True), result.output
 
 
-def surveyed(folder, **keys):
+def surveyed(folder, *flags, **keys):
     file = scenario_file(folder, **keys)
-    result = command("survey", file, "--backend=virtual", "--speed=0.5", "--out", folder / "found.toml")
+    result = command("survey", file, "--backend=virtual", "--out", folder / "found.toml", *flags)
     assert result.exit_code == 0, result.output
     return result, {
         row["from"] + row["to"]: float(row["snr_db"]) for row in read_csv(folder / "found-paths.csv")
     }
 
 
-def test_survey_recovers_the_hearing_graph(tmp_path):
-    network = {"links": links_of("ab", "cd", "ed"), "hears": [["b", "c"], ["a", "e"]]}
-    _, found = surveyed(tmp_path, network=network, channel={"clock_ppm": 8, "snr_db": 15})
-    assert found == pytest.approx(both_ways(ab=15, ae=15, bc=15, cd=15, de=15), abs=1)
+def test_survey_recovers_the_hearing_graph_between_carriers_far_apart(tmp_path):
+    channel = {"clock_ppm": {"a": 2.5, "b": -2.5}, "snr_db": 15}
+    keys = {"network": {"links": links_of("ab", "cb")}, "channel": channel, "radio": {"frequency": 5.8e9}}
+    result, found = surveyed(tmp_path, driver="uhd", **keys)
+    assert found == pytest.approx(both_ways(ab=15, bc=15), abs=1) and "yet decoded" not in result.stderr
     assert testbed.run(testbed.load_scenario(tmp_path / "found.toml"))["throughput"] > 0.5
 
 
 def test_survey_recovers_strengths_that_do_not_decode_and_its_file_predicts_the_run(tmp_path):
     paths = {"ab": 41, "ba": 33, "cd": 14, "dc": 17, "ad": 1.5, "da": 1, "cb": -7, "ac": 9, "ca": 10}
-    keys = {"slots": 400, "channel": {"clock_ppm": 5, "decode_db": 20}}
-    _, found = surveyed(tmp_path, network=network_of(tmp_path, ["ab", "cd"], paths | {"bd": -25}), **keys)
+    keys = {"slots": 200, "channel": {"clock_ppm": 5, "decode_db": 20}}
+    network = network_of(tmp_path, ["ab", "cd"], paths | {"bd": -25})
+    _, found = surveyed(tmp_path, "--speed=0.7", network=network, **keys)
     assert found == pytest.approx(paths, abs=1)
     predicted = testbed.run(testbed.load_scenario(tmp_path / "found.toml"))
     run = testbed.run(testbed.load_scenario(tmp_path / "testbed.toml"), backend="virtual", speed=SPEED)
     assert run["throughput"] == pytest.approx(predicted["throughput"], rel=0.1)
     # Only the paths that are too weak to decode make the two links take turns.
     assert 0.8 < predicted["throughput"] < 1.3
+
+
+def test_survey_finds_that_control_frames_fail_where_beacons_pass(tmp_path, sockets):
+    (sockets / "0.cut-short").touch()
+    result, _ = surveyed(tmp_path, "--air", sockets, driver="uhd")
+    assert re.search(
+        r"'b' hears 'a' .* decoded \d\d of 20 beacons, 0 of 20 control .* cut short", result.stderr
+    )
+    assert "'a' hears" not in result.stderr
+    assert testbed.run(testbed.load_scenario(tmp_path / "found.toml"))["throughput"] == 0
 
 
 def test_survey_names_a_link_that_cannot_work_and_overwrites_nothing(tmp_path):

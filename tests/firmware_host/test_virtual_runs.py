@@ -3,35 +3,70 @@
 import pytest
 
 import testbed
-from tests.firmware_host.rehearsal import SPEED, each_driver, needs_drivers, scenario_file
+from tests.air import links_of
+from tests.firmware_host.rehearsal import SPEED, each_driver, guide_file, needs_drivers, scenario_file
 from tests.support import command, read_csv
 from tests.testbed.test_captures import dissected, needs_tshark
 
 pytestmark = needs_drivers
 
 
-def rehearse(file, **options):
-    summary = testbed.run(testbed.load_scenario(file), backend="virtual", speed=SPEED, **options)
+def rehearse(scenario, speed=SPEED, **options):
+    summary = testbed.run(scenario, backend="virtual", speed=speed, **options)
     assert summary["late_jobs"] == summary["duplicate_jobs"] == summary["radio"]["corrupt_jobs"] == 0
     assert summary["radio"]["intact_jobs"] == summary["jobs"]["delivered"] > 0
     return summary
 
 
-@each_driver
-def test_conflicting_links_share_the_air_with_clocks_20_ppm_apart(driver, tmp_path):
-    # b.tx is two hops from the master, a.tx, and does not hear it.
-    file = scenario_file(
-        tmp_path,
-        driver,
-        radio={"delay": 37},
-        slots=240,
-        network={"links": ["a", "b"], "conflicts": [["a", "b"]]},
-        channel={"clock_ppm": {"a.tx": 10, "a.rx": -10, "b.tx": 10, "b.rx": -10}},
+def delivers_as_simulated(file, overrides=(), **options):
+    scenario = testbed.load_scenario(file, dict(overrides))
+    summary = rehearse(scenario, **options)
+    assert summary["throughput"] == pytest.approx(testbed.run(scenario)["throughput"], rel=0.05)
+    assert all(flow["throughput"] > 0 for flow in summary["flows"]) and summary["radio"]["diagnosis"] == []
+    return summary["radio"]["nodes"]
+
+
+def test_time_and_carrier_cross_two_hops_between_conflicting_links(tmp_path):
+    # b.tx does not hear the master, a.tx. Their carriers are 7% of the sample rate from their neighbours'.
+    nodes = delivers_as_simulated(
+        scenario_file(
+            tmp_path,
+            "uhd",
+            radio={"delay": 37, "frequency": 1.75e9},
+            network={"links": ["a", "b"], "conflicts": [["a", "b"]]},
+            channel={"clock_ppm": {"a.tx": 10, "a.rx": -10, "b.tx": 5, "b.rx": -10}},
+        )
     )
-    summary, simulated = rehearse(file), testbed.run(testbed.load_scenario(file))
-    assert summary["throughput"] == pytest.approx(simulated["throughput"], rel=0.1)
-    assert all(flow["throughput"] > 0 for flow in summary["flows"])
-    assert summary["radio"]["nodes"]["b.rx"]["mean_frequency_offset"] == pytest.approx(20 * 433.92, rel=0.01)
+    offsets = [nodes[name]["mean_frequency_offset"] for name in ("a.tx", "b.rx", "b.tx")]
+    assert offsets == pytest.approx([0, 20 * 1750, 5 * 1750], abs=100)
+    assert nodes["b.tx"]["measured_delay"] == pytest.approx(37, abs=1)
+
+
+def test_conflicting_links_share_the_air_between_an_x310_a_limesdr_and_a_bladerf(tmp_path):
+    nodes = {
+        "a": {"model": "bladeRF 2.0", "rf_channel": 1},
+        "b": {"model": "LimeSDR"},
+        "c": {"model": "USRP X310", "driver": "uhd", "rf_channel": 1},
+    }
+    phy = {"sample_rate": 1e6, "turnaround": 0.01}
+    delivers_as_simulated(
+        scenario_file(tmp_path, network={"links": links_of("ab", "cb")}, nodes=nodes, phy=phy)
+    )
+
+
+@pytest.mark.parametrize(("frequency", "ppm", "rate"), [(5.8e9, 2.5, 500e3), (2.4e9, 10, 1e6)])
+def test_the_guide_s_pair_works_with_crystals_far_apart(frequency, ppm, rate, tmp_path):
+    keys = {"radio.frequency": frequency, "phy.sample_rate": rate, "channel.clock_ppm": {"a": ppm, "b": -ppm}}
+    nodes = delivers_as_simulated(guide_file(tmp_path), keys | {"slots": 80}, speed=0.5)
+    assert nodes["b"]["mean_frequency_offset"] == pytest.approx(2e-6 * ppm * frequency, rel=0.01)
+
+
+def test_a_turnaround_that_a_bladerf_cannot_keep_is_refused_before_anything_is_sent(tmp_path, sockets):
+    file = scenario_file(tmp_path, nodes={"b": {"model": "bladerf2"}}, phy={"sample_rate": 1e6})
+    result = command("run", file, "--backend=virtual", "--air", sockets)
+    assert "the radio itself takes 6.1 ms. Use 0.01 or more" in result.stderr
+    # A ring begins with its two frequencies.
+    assert not any(any((sockets / f"{node}.ring").read_bytes()[16:]) for node in (0, 1))
 
 
 def with_faults(air, faults):
@@ -52,9 +87,8 @@ def test_a_link_recovers_from_overflow_underflow_and_lost_beacons(driver, tmp_pa
     faults = {"0.underflow": (8, None), "1.overflow": (16, None), "1.deaf": (32, 144)}
     file = scenario_file(tmp_path, driver, slots=248, channel={"clock_ppm": {"b": 15}})
     out = tmp_path / "out"
-    nodes = rehearse(file, air=sockets, progress=with_faults(sockets, faults), out=out, trace=True)["radio"][
-        "nodes"
-    ]
+    options = {"air": sockets, "progress": with_faults(sockets, faults), "out": out, "trace": True}
+    nodes = rehearse(testbed.load_scenario(file), speed=0.5, **options)["radio"]["nodes"]
     assert min(nodes["a"]["underflow"], nodes["b"]["overflow"], nodes["b"]["unsynced"]) > 0
     ends = [int(row["ended_slot"]) for row in read_csv(out / "jobs.csv") if row["outcome"] == "delivered"]
     assert not [slot for slot in ends if 64 < slot < 144]
@@ -66,7 +100,8 @@ def test_a_link_recovers_from_overflow_underflow_and_lost_beacons(driver, tmp_pa
 def test_a_shared_reference_keeps_time_and_its_loss_silences_a_node(driver, sync, tmp_path, sockets):
     file = scenario_file(tmp_path, driver, {"sync": sync}, slots=280, channel={"clock_ppm": {"b": 90}})
     out, progress = tmp_path / "out", with_faults(sockets, {"0.unlocked": (24, 64)})
-    nodes = rehearse(file, air=sockets, progress=progress, out=out, trace=True)["radio"]["nodes"]
+    options = {"air": sockets, "progress": progress, "out": out, "trace": True}
+    nodes = rehearse(testbed.load_scenario(file), speed=0.5, **options)["radio"]["nodes"]
     assert nodes["a"]["unsynced"] > nodes["b"]["unsynced"] == 0
     assert abs(nodes["b"]["mean_frequency_offset"]) < 50
     ends = [int(row["ended_slot"]) for row in read_csv(out / "jobs.csv") if row["outcome"] == "delivered"]

@@ -1,0 +1,130 @@
+"""The diagnosis on simulated radios and on the loopback. That of SDRs is in tests/firmware_host."""
+
+import json
+
+import pytest
+
+import testbed
+from phy.radio import Heard, RadioEvent, RadioWrapper, Sensed, Trouble
+from testbed.schedule import strides
+from tests.air import network_of
+from tests.support import POLICIES_ON_RADIOS, command, needs_gnuradio, on_wrapped_radios, scenario_of
+
+PAIR = {"links": [{"name": "ab", "tx": "a", "rx": "b"}]}
+
+
+def diagnosis(backend="sim-radio", **keys):
+    scenario = scenario_of(**{"slots": 400, "network": PAIR, "mac": {"policy": "tuned"}} | keys)
+    return testbed.run(scenario, backend=backend)["radio"]["diagnosis"]
+
+
+def gist(findings):
+    return [(finding["link"], finding["stage"], finding["cause"]) for finding in findings]
+
+
+@pytest.mark.parametrize("policy", POLICIES_ON_RADIOS)
+def test_contention_and_a_tenth_of_frames_lost_are_no_fault(policy, caplog):
+    keys = {"slots": 1500, "mac.policy": policy, "faults": {"data_loss": 0.1, "control_loss": 0.1}}
+    summary = testbed.run(testbed.load_scenario("clique4", keys), backend="sim-radio")
+    assert (summary["radio"]["diagnosis"], "Likely cause" in caplog.text) == ([], False)
+
+
+@pytest.mark.parametrize(
+    ("paths", "stage", "heard_as"),
+    [
+        ({"ab": -10, "ba": 20}, "INTENT", "nothing"),
+        ({"ab": 20, "ba": 4}, "CLEAR", "energy"),
+    ],
+)
+def test_a_weak_path_breaks_the_first_stage_that_takes_it(paths, stage, heard_as, tmp_path):
+    (finding,) = diagnosis(network=network_of(tmp_path, ["ab"], paths), channel={"decode_db": 6})
+    assert (finding["stage"], finding["cause"]) == (stage, "too weak")
+    assert [key for key in ("frames", "energy", "nothing") if finding[key]] == [heard_as]
+    assert ("about 4 dB" in finding["message"]) == (heard_as == "energy")
+
+
+def test_the_counts_are_those_of_the_run():
+    scenario = scenario_of(slots=400, network=PAIR, mac={"policy": "tdma"}, faults={"data_loss": 0.8})
+    summary = testbed.run(scenario, backend="sim-radio")
+    (finding,) = summary["radio"]["diagnosis"]
+    assert gist([finding]) == [("ab", "data", "the scenario's losses")]
+    assert finding["frames"] + finding["energy"] == summary["packets_sent"] > 4 * finding["frames"] > 0
+
+
+def test_a_stopped_node_and_an_idle_link_are_no_fault():
+    assert diagnosis(faults={"outages": [{"node": "b", "stop": 20}]}) == []
+    assert (
+        diagnosis(jobs=[{"name": "job", "size": 1, "deadline": 50, "rate": 0}], faults={"control_loss": 1})
+        == []
+    )
+
+
+class Failing(RadioWrapper):
+    """In these slots it hears no ACK, or else all its data comes too late."""
+
+    def __init__(self, inner, slots, is_late):
+        super().__init__(inner)
+        self.slots, self.is_late, self.events = slots, is_late, []
+
+    def send(self, bursts, until):
+        late = [b for b in bursts if self.is_late and b.window.carries_data and b.window.slot in self.slots]
+        self.events += [RadioEvent(Trouble.LATE, burst.window.start) for burst in late]
+        self.inner.send([burst for burst in bursts if burst not in late], until)
+
+    def listen(self, windows):
+        return [
+            Heard(Sensed.ENERGY, power=1000.0)
+            if not self.is_late and window.slot in self.slots and len(heard.frame) == 5
+            else heard
+            for window, heard in zip(windows, self.inner.listen(windows), strict=True)
+        ]
+
+    def take_events(self):
+        events, self.events = self.events, []
+        return events
+
+
+@pytest.mark.parametrize(
+    ("is_late", "stage", "cause"), [(True, "data", "not sent"), (False, "ACK", "unknown")]
+)
+def test_a_spell_within_a_run_is_found_and_dated(is_late, stage, cause, caplog):
+    scenario = scenario_of(slots=1600, network=PAIR, mac={"policy": "tdma", "super_slot": 4})
+    backend = on_wrapped_radios(scenario, lambda radio: Failing(radio, range(800, 1000), is_late))
+    for stride in strides(scenario, 8):
+        backend.advance(stride)
+        assert stride.slot < 900 or f"breaks at {stage}" in caplog.text
+    (finding,) = backend.finish(1600).report["radio"]["diagnosis"]
+    assert gist([finding]) == [("ab", stage, cause)] and 800 <= finding["first_slot"] <= 816
+    assert caplog.text.count("Likely cause") == 1
+
+
+def test_a_finding_is_printed_stored_and_reported_as_text(tmp_path):
+    network = '--set=network={links=[{name="<b>[red]x", tx="a", rx="b"}]}'
+    keys = [
+        "--backend=sim-radio",
+        "--slots=200",
+        "--set=faults.control_loss=1",
+        "--set=jobs.rate=0.2",
+        network,
+    ]
+    result = command("run", "fim3", *keys, "--out", tmp_path)
+    (finding,) = json.loads((tmp_path / "summary.json").read_text())["radio"]["diagnosis"]
+    assert (
+        finding["message"].startswith("Link '<b>[red]x' breaks at INTENT")
+        and finding["message"] in result.stdout
+    )
+    assert command("report", tmp_path).exit_code == 0
+    assert "&lt;b&gt;[red]x&#39; breaks at INTENT" in (tmp_path / "report.html").read_text()
+
+
+@needs_gnuradio
+@pytest.mark.parametrize(
+    ("channel", "found"),
+    [
+        ({"snr_db": 3}, [("ab", "data", "too weak")]),
+        ({"frequency_offset": {"b": 30e3}}, [("ab", "INTENT", "off frequency")]),
+        ({"snr_db": 7, "frequency_offset": 3e3, "clock_ppm": 20}, []),
+    ],
+)
+def test_on_the_loopback(channel, found):
+    assert gist(diagnosis("gnuradio", slots=120, channel=channel)) == found
