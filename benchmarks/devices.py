@@ -1,6 +1,6 @@
-"""Each virtual model against the simulator, at full speed, and crystals far apart at a low SNR.
+"""Each virtual model against the simulator, and crystals far apart at a low SNR.
 
-Name `models` or `crystals` for one part. Both take about eight minutes.
+Name `models` or `crystals` for one part. Both take about six minutes.
 """
 
 import sys
@@ -26,13 +26,16 @@ MODELS: dict[str, Keys] = {
     "bladerf2": {"radio.driver": "soapy", "phy.sample_rate": 1e6, "phy.turnaround": 0.01},
 }
 CRYSTALS = ((5.8e9, 2.5, 500e3), (2.4e9, 10, 1e6))
+SAMPLES_A_SECOND = 2e6  # over all nodes, which two cores can keep up with
 SNR_DB = 5.8  # 1 dB above where the modem loses 1% of packets
 
 
 def both(keys: Keys) -> tuple[Keys, Keys]:
     """On virtual devices, and simulated."""
     scenario = testbed.load_scenario("hidden-pair", keys)
-    return testbed.run(scenario, backend="virtual"), testbed.run(scenario)
+    load = len(scenario.network.nodes) * scenario.spec.phy.sample_rate
+    speed = min(SAMPLES_A_SECOND / load, 1)
+    return testbed.run(scenario, backend="virtual", speed=speed), testbed.run(scenario)
 
 
 def models() -> None:
