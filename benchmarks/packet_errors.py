@@ -1,6 +1,10 @@
-"""Packet error rate against SNR, beside theory for the code. Writes docs/packet-errors.png."""
+"""Packet error rate against SNR, beside theory for the code. Writes docs/packet-errors.png.
+
+With the argument `acquired`, it measures instead on carriers that are first acquired from a beacon.
+"""
 
 import math
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -39,10 +43,10 @@ def acquired(rng: np.random.Generator, shape: BurstFormat, snr_db: float, offset
 
 
 def error_rate(snr_db: float, bits_per_symbol: int, wide_offset: float = 0.0) -> float:
-    """Until 100 errors or 8000 frames."""
+    """Until 100 errors or 8000 frames, or 2000 on an acquired carrier."""
     rng, shape = np.random.default_rng(round(100 * snr_db)), BurstFormat(bits_per_symbol, 16)
     errors = frames = 0
-    while errors < 100 and frames < 8000:
+    while errors < 100 and frames < (2000 if wide_offset else 8000):
         frame = rng.bytes(FRAME_BYTES)
         delay, offset, ppm = rng.uniform(8, 24), rng.uniform(-0.01, 0.01), rng.choice([-20, 20])
         offset = math.copysign(wide_offset, offset) or offset
@@ -72,15 +76,22 @@ def main() -> None:
         print(
             f"{name}: 1% at {at_one_percent(snrs, rates):.2f} dB, theory {at_one_percent(fine, bound):.2f} dB"
         )
-        for offset in WIDE_OFFSETS:
-            with ProcessPoolExecutor() as pool:
-                rates = list(pool.map(error_rate, snrs[2:], [bits] * 4, [offset] * 4))
-            print(f"  acquired {offset:.1%} off: 1% at {at_one_percent(snrs[2:], rates):.2f} dB")
     axes.set(xlabel="Es/N0 (dB)", ylabel=f"share of {FRAME_BYTES}-byte frames lost", ylim=(1e-4, 1))
     axes.grid(alpha=0.3)
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize="small")
     figure.savefig(Path(__file__).parents[1] / "docs" / "packet-errors.png", dpi=110)
 
 
+def on_acquired_carriers() -> None:
+    for name, snrs in (("bpsk", [1.25, 1.75]), ("qpsk", [4.5, 5.0])):
+        for offset in WIDE_OFFSETS:
+            with ProcessPoolExecutor() as pool:
+                rates = list(pool.map(error_rate, snrs, [BITS_PER_SYMBOL[name]] * 2, [offset] * 2))
+            # Through the two points, and beyond them if need be.
+            slope = (snrs[1] - snrs[0]) / math.log10(rates[1] / rates[0])
+            at = snrs[0] + slope * math.log10(0.01 / rates[0])
+            print(f"{name}, {offset:.1%} off: 1% at {at:.2f} dB, from {rates} at {snrs} dB", flush=True)
+
+
 if __name__ == "__main__":
-    main()
+    on_acquired_carriers() if sys.argv[1:] == ["acquired"] else main()
