@@ -14,8 +14,8 @@ import testbed
 from benchmarks.networks import PHYSICAL, scattered_radios
 from benchmarks.results import Page, cells, table
 from benchmarks.simulator import measure
-from testbed.optimum.solve import find_optimum
-from testbed.scenario.air_advice import neglect_db
+from testbed.analysis.optimum.solve import find_optimum
+from testbed.planning.air_advice import neglect_db
 from testbed.scenario.spec import POLICIES
 from testbed.sweeps.sweep import half_interval
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import testbed
-from testbed.results.summary import Summary
+from testbed.analysis.results.summary import Summary
 from testbed.scenario.overrides import parse_assignment
 
 POLICIES = ("tuned", "backoff", "tdma")

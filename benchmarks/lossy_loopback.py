@@ -7,9 +7,9 @@ from unittest.mock import patch
 
 import testbed
 from phy.radio import Burst, Heard, Radio, RadioWrapper, Sensed, Window
-from testbed.nodes.group import NodeGroup
-from testbed.nodes.harness import Harness
-from testbed.results.summary import Summary
+from testbed.node.group import NodeGroup
+from testbed.node.harness import Harness
+from testbed.analysis.results.summary import Summary
 from testbed.scenario.resolve import Scenario
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import testbed
 from benchmarks.impairments import noise
-from phy.libraries import GNU_RADIO, python_for
+from phy.host.libraries import GNU_RADIO, python_for
 from phy.modem.burst import HEAD_BITS, BurstFormat
 from phy.modem.coding import TAIL_BITS, scramble
 from phy.modem.jit import Samples

@@ -7,7 +7,7 @@ import testbed
 from mac.events import EventKind
 from testbed.backends.compiled import CompiledBackend
 from testbed.scenario.resolve import Scenario
-from testbed.schedule import strides
+from testbed.model.strides import strides
 
 CASES = {
     "lost frames leave energy": {},

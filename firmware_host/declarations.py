@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from firmware_host.drivers.interface import Driver, Settings
-from phy.libraries import Library
+from phy.host.libraries import Library
 from phy.radio import Capabilities, Radio
 
 Keys = Mapping[str, Any]  # of [radio], with those of one node

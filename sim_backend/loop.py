@@ -14,7 +14,7 @@ from mac.policy import Policy
 from mac.power import sending_power
 from mac.state import Header, Mac
 from phy import frames, radio
-from phy.compiled import Compiler, variant_for
+from phy.host.compile_cache import Compiler, variant_for
 from phy.modem import energy
 from phy.radio import Sensed
 from sim_backend.faults import Faults, degrade

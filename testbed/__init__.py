@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 from testbed.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from testbed.applications.session import connect
-    from testbed.runner import run
+    from testbed.running.session import connect
+    from testbed.running.runner import run
     from testbed.scenario.load import load_scenario
 
 __all__ = ["InputError", "RunError", "connect", "load_scenario", "run"]
 
 # Imported on first use, so that `intentmac --help` does not wait for Numba.
 _HOMES = {
-    "connect": "testbed.applications.session",
-    "run": "testbed.runner",
+    "connect": "testbed.running.session",
+    "run": "testbed.running.runner",
     "load_scenario": "testbed.scenario.load",
 }
 

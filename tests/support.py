@@ -13,15 +13,15 @@ import pytest
 from typer.testing import CliRunner
 
 import testbed
-from phy.libraries import GNU_RADIO, find
+from phy.host.libraries import GNU_RADIO, find
 from sim_backend.radio import Air, SimulatedRadio
 from testbed.backends.radios import RadioBackend
 from testbed.cli.main import app
-from testbed.nodes.group import NodeGroup
-from testbed.nodes.harness import Harness
-from testbed.nodes.messages import Taps
+from testbed.node.group import NodeGroup
+from testbed.node.harness import Harness
+from testbed.control.messages import Taps
 from testbed.scenario.load import from_document
-from testbed.scenario.media import build_medium
+from testbed.planning.media import build_medium
 
 INTENTMAC = Path(sys.executable).with_name("intentmac")
 POLICIES_ON_RADIOS = ["tuned", "paper", "q_csma", "backoff", "tdma"]

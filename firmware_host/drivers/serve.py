@@ -17,7 +17,7 @@ from firmware_host.drivers.interface import Driver, Settings, UnfitError, host_t
 from firmware_host.drivers.streams import Streams
 from firmware_host.drivers.timekeeping import SampleClock
 from firmware_host.drivers.wire import Kind, Message, pack, unpack
-from phy.helpers import REFUSAL
+from phy.host.processes import REFUSAL
 
 _IDLE_MILLISECONDS = 10
 

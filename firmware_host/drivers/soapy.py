@@ -17,7 +17,7 @@ from firmware_host.drivers.limits import (
     check_tuning,
 )
 from firmware_host.drivers.wire import Kind, Message, Samples
-from phy.libraries import Library
+from phy.host.libraries import Library
 
 _TIMEOUT_US = 100_000
 _WRITE_TIMEOUT_US = 1_000_000  # libbladeRF does not say how much it took before a timeout

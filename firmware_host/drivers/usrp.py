@@ -8,7 +8,7 @@ from firmware_host.declarations import SampleDriver
 from firmware_host.drivers.interface import Habits, Settings, UnfitError, chunk_length
 from firmware_host.drivers.limits import check_antenna, check_channel, check_gain, check_tuning
 from firmware_host.drivers.wire import Kind, Message, Samples
-from phy.libraries import Library
+from phy.host.libraries import Library
 
 _TIMEOUT = 0.1
 # UHD's Python package does not know its version, but its C library does.

@@ -13,9 +13,9 @@ from firmware_host import drivers
 from firmware_host.declarations import SampleDriver
 from firmware_host.drivers.interface import Settings
 from firmware_host.drivers.wire import Kind, Message, Samples, pack, unpack
-from phy.helpers import Helper
-from phy.host import scratch_folder
-from phy.libraries import python_for
+from phy.host.processes import Helper
+from phy.host.environment import scratch_folder
+from phy.host.libraries import python_for
 from phy.radio import RadioError, RadioEvent, Trouble
 from phy.sample_buffer import SampleBuffer
 

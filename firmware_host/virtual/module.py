@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from firmware_host.drivers.interface import host_time
 from firmware_host.virtual.models import Model
-from phy.compiled import writable_cache
+from phy.host.compile_cache import writable_cache
 from phy.radio import RadioError
 
 INSTALL_COMMAND = "sudo apt-get install --no-install-recommends g++ libsoapysdr-dev uhd-soapysdr"

@@ -8,7 +8,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from phy import modem
-from phy.compiled import Compiler
+from phy.host.compile_cache import Compiler
 
 Samples = NDArray[np.complex64]
 Bits = NDArray[np.uint8]

@@ -12,14 +12,14 @@ from mac.events import Events, take_events
 from mac.jit import columns
 from mac.plan import is_window
 from phy import frames
-from phy.compiled import Compiler
+from phy.host.compile_cache import Compiler
 from sim_backend.loop import NetworkLoop
 from sim_backend.max_weight import Search, new_search
-from testbed.backends.base import Ending, apply_switch
-from testbed.nodes.report import DETAILED_SLOTS
-from testbed.scenario.media import build_medium
+from testbed.model.backend import Ending, apply_switch
+from testbed.model.reports import DETAILED_SLOTS
+from testbed.planning.media import build_medium
 from testbed.scenario.resolve import Scenario
-from testbed.schedule import Stride
+from testbed.model.strides import Stride
 
 # Enough for Python's share of a stride to vanish, and little enough for its events to stay in cache.
 _FLOW_SLOTS_IN_A_STRIDE = 1 << 17
@@ -67,7 +67,7 @@ class CompiledBackend:
 
 
 def _search_for(scenario: Scenario) -> Search:
-    from testbed.central_plans import limits_of  # only this policy waits for SciPy
+    from testbed.planning.central_plans import limits_of  # only this policy waits for SciPy
 
     limits = limits_of(scenario.spec, scenario.network)
     return new_search(limits.rivals, limits.burdens.toarray(), limits.worth)

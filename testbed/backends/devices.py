@@ -9,15 +9,15 @@ from typing import Literal
 from firmware_host.sdr.delay import seconds_to_measure
 from firmware_host.virtual.models import MODELS, Model
 from firmware_host.virtual.module import Station, describe_air, plugin_environment
-from phy.host import allow_many_open_files, scratch_folder
+from phy.host.environment import allow_many_open_files, scratch_folder
 from phy.modem.radio import warm_up
-from testbed.backends.options import Options
+from testbed.planning.options import Options
 from testbed.backends.radios import RadioBackend
 from testbed.backends.stepped import compile_nodes
 from testbed.errors import InputError
-from testbed.nodes.controller import Controller
-from testbed.nodes.messages import Job
-from testbed.nodes.stations import beacon_plan
+from testbed.control.controller import Controller
+from testbed.control.messages import Job
+from testbed.node.stations import beacon_plan
 from testbed.scenario.channel import clock_errors
 from testbed.scenario.radios import frame_driver, sample_driver
 from testbed.scenario.resolve import Scenario

@@ -5,20 +5,20 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from phy.helpers import Helper
-from phy.host import allow_many_open_files, scratch_folder
-from phy.libraries import GNU_RADIO, python_for
+from phy.host.processes import Helper
+from phy.host.environment import allow_many_open_files, scratch_folder
+from phy.host.libraries import GNU_RADIO, python_for
 from phy.loopback.channel import start_built_in, start_own
 from phy.modem.radio import warm_up
-from testbed.backends.options import Options
+from testbed.planning.options import Options
 from testbed.backends.radios import RadioBackend, Source
 from testbed.backends.stepped import compile_nodes
 from testbed.errors import InputError
-from testbed.nodes.controller import Controller
-from testbed.nodes.group import NodeGroup
-from testbed.nodes.harness import Harness
-from testbed.nodes.messages import Job
-from testbed.nodes.stations import open_loopback
+from testbed.control.controller import Controller
+from testbed.node.group import NodeGroup
+from testbed.node.harness import Harness
+from testbed.control.messages import Job
+from testbed.node.stations import open_loopback
 from testbed.scenario.resolve import Scenario
 
 MAX_NODES = 100

@@ -14,13 +14,13 @@ from mac.jit import NONE, columns, table
 from mac.state import Flow
 from phy.frames import FrameError, FrameKind, decode
 from phy.radio import RadioError, Trouble
-from testbed.backends.base import Ending
-from testbed.diagnosis.chain import Diagnosis
+from testbed.model.backend import Ending
+from testbed.analysis.diagnosis.chain import Diagnosis
 from testbed.errors import RunError
-from testbed.nodes.pacing import MOST_LAG
-from testbed.nodes.report import DETAILED_SLOTS, EVENT_ROW, STRIDE, Report, merge_events
+from testbed.node.pacing import MOST_LAG
+from testbed.model.reports import DETAILED_SLOTS, EVENT_ROW, STRIDE, Report, merge_events
 from testbed.scenario.resolve import Scenario
-from testbed.schedule import Stride
+from testbed.model.strides import Stride
 
 _COUNTS = (
     "intact_jobs",

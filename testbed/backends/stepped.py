@@ -6,13 +6,13 @@ from pathlib import Path
 
 from phy.radio import Radio
 from sim_backend.radio import Air, SimulatedRadio
-from testbed.backends.options import Options
+from testbed.planning.options import Options
 from testbed.backends.radios import RadioBackend
-from testbed.nodes.group import NodeGroup
-from testbed.nodes.harness import Harness
-from testbed.nodes.messages import Taps
-from testbed.nodes.pacing import PacedRadio
-from testbed.scenario.media import build_medium
+from testbed.node.group import NodeGroup
+from testbed.node.harness import Harness
+from testbed.control.messages import Taps
+from testbed.node.pacing import PacedRadio
+from testbed.planning.media import build_medium
 from testbed.scenario.resolve import Scenario
 
 

@@ -26,9 +26,9 @@ def node(
     with exit_statuses():
         from platformdirs import user_log_path
 
-        from testbed.interruption import Interruption
-        from testbed.nodes.keys import Keys
-        from testbed.nodes.server import NodeServer
+        from testbed.host.interruption import Interruption
+        from testbed.control.keys import Keys
+        from testbed.control.server import NodeServer
 
         with Interruption():
             NodeServer(logs or user_log_path("intentmac")).serve(listen, Keys(keys, "node") if keys else None)
@@ -38,7 +38,7 @@ def node(
 def make_keys(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Make the keys for nodes on other hosts."""
     with exit_statuses():
-        from testbed.nodes.keys import create_keys
+        from testbed.control.keys import create_keys
 
         create_keys(folder)
         tell(f"Wrote {folder}. Each node needs node.secret and controller.public.")
@@ -55,8 +55,8 @@ def probe(
 ) -> None:
     """Measure a device's timing, and recommend settings. It sends five short bursts."""
     with exit_statuses():
-        from testbed.backends.options import Options
-        from testbed.probing import advice, probe_node
+        from testbed.planning.options import Options
+        from testbed.running.probing import advice, probe_node
         from testbed.scenario.load import load_scenario
 
         scenario = load_scenario(source, options.overrides_from(assignments, {}))
@@ -80,8 +80,8 @@ def survey(
 ) -> None:
     """Measure the paths between the radios, and write them as a scenario."""
     with exit_statuses():
-        from testbed import surveying
-        from testbed.backends.options import Options
+        from testbed.running import surveying
+        from testbed.planning.options import Options
         from testbed.cli.tables import show_table
         from testbed.scenario.load import load_scenario
 

@@ -1,7 +1,7 @@
 """What is installed for the backends that need more than pip gives."""
 
 from firmware_host.registry import SAMPLE_DRIVERS
-from phy.libraries import GNU_RADIO, find, why_missing
+from phy.host.libraries import GNU_RADIO, find, why_missing
 from testbed.cli.terminal import stdout
 
 

@@ -14,7 +14,7 @@ from mac.jit import columns
 from testbed.backends.radios import RadioBackend
 from testbed.cli.tables import make_table
 from testbed.cli.terminal import stderr
-from testbed.runner import Step
+from testbed.running.runner import Step
 from testbed.scenario.resolve import Scenario
 
 _RECENT_STRIDES = 8

@@ -60,7 +60,7 @@ def run(
 ) -> None:
     """Run a scenario."""
     with exit_statuses():
-        from testbed.backends.options import Options
+        from testbed.planning.options import Options
         from testbed.cli.running import run_and_show
 
         scenario = options.load(source, assignments, {"mac.policy": policy, "slots": slots, "seed": seed})

@@ -42,7 +42,7 @@ def overrides_from(assignments: list[str] | None, options: dict[str, str | None]
 
 
 def load(source: str, assignments: list[str] | None, options: dict[str, str | None]) -> "Scenario":
-    from testbed.scenario.advice import warnings_for
+    from testbed.planning.advice import warnings_for
     from testbed.scenario.load import load_scenario
 
     scenario = load_scenario(source, overrides_from(assignments, options))

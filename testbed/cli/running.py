@@ -1,10 +1,10 @@
 """What `run` shows while it runs, and after."""
 
-from testbed.backends.options import Options
+from testbed.planning.options import Options
 from testbed.cli.tables import show_summary
 from testbed.cli.terminal import progress_bar, stderr
-from testbed.results.folder import summary_as_json
-from testbed.runner import execute
+from testbed.analysis.results.folder import summary_as_json
+from testbed.running.runner import execute
 from testbed.scenario.resolve import Scenario
 
 

@@ -41,7 +41,7 @@ def compare(
 ) -> None:
     """Run several policies on the same arrivals."""
     with exit_statuses():
-        from testbed.policies import policies_for
+        from testbed.planning.policies import policies_for
         from testbed.scenario.load import load_scenario
 
         fixed = options.overrides_from(assignments, {"slots": slots})
@@ -78,7 +78,7 @@ def _sweep(
     source: str, fixed: dict[str, object], axes: dict[str, Any], seeds: int, out: Path | None, **how: Any
 ) -> None:
     from testbed.cli.tables import show_table
-    from testbed.scenario.air_advice import air_warnings
+    from testbed.planning.air_advice import air_warnings
     from testbed.scenario.load import load_scenario
     from testbed.sweeps.series import interval, total
     from testbed.sweeps.sweep import sweep

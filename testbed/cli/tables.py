@@ -8,10 +8,10 @@ from rich.table import Table
 
 from mac.bounds import queue_bounds
 from testbed.cli.terminal import stdout
-from testbed.optimum.guarantee import theorem_4
-from testbed.optimum.solve import find_optimum
-from testbed.results.summary import JOB_COUNTS, LOSS_CAUSES, Summary
-from testbed.scenario.air_advice import neglect_db
+from testbed.analysis.optimum.guarantee import theorem_4
+from testbed.analysis.optimum.solve import find_optimum
+from testbed.analysis.results.summary import JOB_COUNTS, LOSS_CAUSES, Summary
+from testbed.planning.air_advice import neglect_db
 from testbed.scenario.load import from_document
 from testbed.scenario.resolve import Scenario
 

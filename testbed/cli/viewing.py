@@ -41,7 +41,7 @@ def decode(
 ) -> None:
     """Run the receiver over a recording, and list the frames."""
     with exit_statuses():
-        from testbed.captures.decoding import decode_recording
+        from testbed.analysis.captures.decoding import decode_recording
 
         count = 0
         for found in decode_recording(recording, modulation):

@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
 from testbed.report.figures import COLOURS, Document, figure, label
-from testbed.results.details import WEAKEST_DRAWN_DB
-from testbed.results.summary import LOSS_CAUSES
+from testbed.analysis.results.details import WEAKEST_DRAWN_DB
+from testbed.analysis.results.summary import LOSS_CAUSES
 
 _BANDS_DB = (WEAKEST_DRAWN_DB, 0, 6, 15, math.inf)
 _MOST_LABELS, _MOST_BARS = 40, 200

@@ -4,7 +4,7 @@ import socket
 from ipaddress import ip_interface
 
 from testbed.errors import KeyProblemError
-from testbed.nodes.endpoints import split_udp_address
+from testbed.host.addresses import split_udp_address
 from testbed.scenario.checks import Names, forbid, index_names, look_up
 from testbed.scenario.network import Network
 from testbed.scenario.spec import GatewaySpec, ScenarioSpec

@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from testbed.errors import InputError, KeyProblemError, folded, suggest
-from testbed.scenario.deadlines import deadline_in_slots, timed_deadlines
+from testbed.planning.deadlines import deadline_in_slots, timed_deadlines
 from testbed.scenario.explain import explain
 from testbed.scenario.overrides import set_key
 from testbed.scenario.resolve import SCENARIO_FILE, Scenario, resolve

@@ -17,21 +17,21 @@ from phy.frames import NETWORK_IDS, SEQUENCE_NUMBERS
 from phy.loopback.channel import Channel
 from sim_backend.faults import Faults
 from testbed.errors import KeyProblemError
-from testbed.policies import Situation, configure_policy
+from testbed.planning.policies import Situation, configure_policy
 from testbed.scenario.applications import check_applications
 from testbed.scenario.channel import build_channel, check_channel
 from testbed.scenario.checks import by_name, forbid, index_names, require
 from testbed.scenario.graph_file import written_out
 from testbed.scenario.network import Network, build_network
 from testbed.scenario.outages import Switch, build_switches
-from testbed.scenario.own_policy import load_policy
+from testbed.model.policy_file import load_policy
 from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import check_radios
 from testbed.scenario.replay import replay_as_csv
 from testbed.scenario.spec import POLICIES, GatewaySpec, NodeSpec, ScenarioSpec, UtilitySpec
 from testbed.scenario.text import read_text
 from testbed.scenario.traffic import Traffic, build_traffic
-from testbed.timeline import Timeline, lay_out
+from testbed.model.timeline import Timeline, lay_out
 
 MAX_FLOWS = 1_000_000
 MAX_DELAY_BINS = 1 << 27

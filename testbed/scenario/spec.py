@@ -12,7 +12,7 @@ from mac.state import MAX_CHAINS, MAX_JOB_PACKETS
 from phy.frames import JOB_TYPES, MAX_AGE
 from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
 from testbed.errors import folded, suggest
-from testbed.nodes.endpoints import check_address, split_udp_address
+from testbed.host.addresses import check_address, split_udp_address
 from testbed.scenario.fields import (
     ANY_SPELLING,
     BY_SHAPE,

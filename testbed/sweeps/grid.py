@@ -7,7 +7,7 @@ from math import prod
 from typing import NamedTuple
 
 from testbed.errors import InputError
-from testbed.runner import run
+from testbed.running.runner import run
 from testbed.scenario.load import from_files, load_scenario
 from testbed.scenario.overrides import parse_assignment
 

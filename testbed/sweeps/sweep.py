@@ -10,7 +10,7 @@ from typing import Any
 from scipy.special import stdtrit
 
 from testbed.errors import RunError
-from testbed.interruption import Interruption
+from testbed.host.interruption import Interruption
 from testbed.scenario.load import from_files
 from testbed.sweeps.folder import SweepFolder
 from testbed.sweeps.grid import METRICS, Figures, Point, make_points, run_point

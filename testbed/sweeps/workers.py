@@ -6,9 +6,9 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from typing import Any, TypeVar
 
-from phy.helpers import end_with_parent
+from phy.host.processes import end_with_parent
 from testbed.errors import InputError, RunError
-from testbed.nodes.messages import build
+from testbed.control.messages import build
 from testbed.sweeps.grid import Figures, run_point
 
 K = TypeVar("K")

@@ -1,7 +1,7 @@
 import pytest
 
 from firmware_host.drivers import usrp
-from phy.libraries import INTERPRETER_SETTING, find
+from phy.host.libraries import INTERPRETER_SETTING, find
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ import pytest
 import tomli_w
 
 from firmware_host.registry import SAMPLE_DRIVERS
-from phy.libraries import find
+from phy.host.libraries import find
 
 SPEED = 0.25
 

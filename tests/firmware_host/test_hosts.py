@@ -12,9 +12,9 @@ import zmq
 
 from firmware_host.drivers.interface import host_time
 from phy.radio import RadioError
-from testbed.nodes.keys import Keys
-from testbed.nodes.messages import Answer, Job, Order, build
-from testbed.nodes.peer import Peer
+from testbed.control.keys import Keys
+from testbed.control.messages import Answer, Job, Order, build
+from testbed.control.peer import Peer
 from tests.firmware_host.rehearsal import SPEED, needs_drivers, scenario_file
 from tests.namespaces import host, needs_namespaces
 from tests.support import INTENTMAC, children, command, is_running, read_csv, started, wait_until

@@ -13,7 +13,7 @@ from firmware_host.kiss.framing import Command, Deframer, command, unwrap, wrap
 from firmware_host.kiss.radio import KissRadio
 from firmware_host.kiss.timing import ModemTiming
 from phy.radio import Burst, Heard, RadioError, Sensed, Trouble, Window
-from testbed.scenario.advice import warnings_for
+from testbed.planning.advice import warnings_for
 from testbed.scenario.radios import frame_timing
 from tests.firmware_host.direwolf import modems
 from tests.support import scenario_of, wait_until

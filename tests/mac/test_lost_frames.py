@@ -8,8 +8,8 @@ from phy import frames
 from phy.frames import FrameKind
 from phy.radio import Heard, RadioWrapper, Sensed
 from testbed.backends.compiled import CompiledBackend
-from testbed.results.ledger import Ledger
-from testbed.schedule import Stride, strides
+from testbed.analysis.results.ledger import Ledger
+from testbed.model.strides import Stride, strides
 from tests.support import MODES, mode_name, on_wrapped_radios, scenario_of
 
 

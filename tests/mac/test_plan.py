@@ -1,7 +1,7 @@
 import pytest
 
 from mac.plan import Action, Exchange, make_plan
-from testbed.timeline import lay_out
+from testbed.model.timeline import lay_out
 from tests.support import scenario_of
 
 

@@ -14,7 +14,7 @@ from mac.jit import columns
 from mac.plan import Action
 from sim_backend.max_weight import heaviest_set, new_search
 from testbed.backends.compiled import CompiledBackend
-from testbed.schedule import strides
+from testbed.model.strides import strides
 from tests.mac.test_invariants import assert_accounted_and_on_time, assert_no_collision
 from tests.sim_backend.test_same_trace import FAULTS
 from tests.support import MODES, POLICIES_ON_RADIOS, random_document, scenario_of, traced

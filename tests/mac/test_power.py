@@ -6,7 +6,7 @@ import pytest
 
 import testbed
 from mac.events import EventKind
-from testbed.schedule import strides
+from testbed.model.strides import strides
 from tests.air import both_ways, links_of, physical
 from tests.firmware_host.rehearsal import SPEED, needs_drivers
 from tests.support import needs_gnuradio, on_wrapped_radios, scenario_of, traced

@@ -12,7 +12,7 @@ from mac.events import EventKind
 from mac.jit import columns
 from mac.plan import Action
 from testbed.backends.compiled import CompiledBackend
-from testbed.schedule import Stride
+from testbed.model.strides import Stride
 from tests.support import MODES, conflicting_names, mode_name, scenario_of
 
 NETWORKS = {

@@ -8,9 +8,9 @@ from mac.draws import Purpose, uniform
 from mac.events import EventKind
 from mac.glauber import activation_probability
 from mac.utility import rate_worth, utility
-from testbed.arrivals import ArrivalStream
+from testbed.model.arrivals import ArrivalStream
 from testbed.backends.compiled import CompiledBackend
-from testbed.schedule import Stride
+from testbed.model.strides import Stride
 from tests.support import scenario_of
 
 

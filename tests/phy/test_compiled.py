@@ -7,7 +7,7 @@ import pytest
 PROGRAM = """
 import logging
 import callee
-from phy.compiled import Compiler
+from phy.host.compile_cache import Compiler
 
 logging.basicConfig(level="INFO")
 

@@ -14,12 +14,12 @@ from firmware_host.kiss.framing import Deframer, unwrap
 from phy.frames import Frame, FrameKind, describe, encode
 from phy.loopback.port import LoopbackPort
 from phy.radio import Heard, RadioError, RadioWrapper, Sensed
-from testbed.applications.ip import parse_packet
-from testbed.nodes.messages import Answer, Extras, Job, MessageError, Order, ReportHead, build, parse
-from testbed.nodes.peer import Peer
-from testbed.nodes.report import EVENT_ROW, FLOW_ROW
-from testbed.nodes.server import NodeServer
-from testbed.schedule import strides
+from testbed.node.ip import parse_packet
+from testbed.control.messages import Answer, Extras, Job, MessageError, Order, ReportHead, build, parse
+from testbed.control.peer import Peer
+from testbed.model.reports import EVENT_ROW, FLOW_ROW
+from testbed.control.server import NodeServer
+from testbed.model.strides import strides
 from tests.support import on_wrapped_radios
 
 

@@ -8,7 +8,7 @@ from collections import Counter
 import pytest
 
 import testbed
-from testbed.applications.ip import parse_packet
+from testbed.node.ip import parse_packet
 from testbed.scenario.spec import MatchSpec
 from tests.support import needs_gnuradio, scenario_of
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import testbed
-from testbed.arrivals import ArrivalStream
+from testbed.model.arrivals import ArrivalStream
 from tests.support import scenario_of
 
 PATTERNS = {

@@ -6,7 +6,7 @@ import pytest
 
 import testbed
 from phy.radio import Heard, RadioEvent, RadioWrapper, Sensed, Trouble
-from testbed.schedule import strides
+from testbed.model.strides import strides
 from tests.air import network_of
 from tests.support import POLICIES_ON_RADIOS, command, needs_gnuradio, on_wrapped_radios, scenario_of
 

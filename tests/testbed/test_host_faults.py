@@ -20,9 +20,9 @@ import pytest
 import testbed
 from firmware_host.kiss.port import Port
 from firmware_host.virtual.module import plugin_environment
-from phy.libraries import GNU_RADIO, INTERPRETER_SETTING, find
+from phy.host.libraries import GNU_RADIO, INTERPRETER_SETTING, find
 from phy.radio import RadioError
-from testbed.locks import folder_locked
+from testbed.host.locks import folder_locked
 from tests.firmware_host.rehearsal import needs_drivers, scenario_file
 from tests.support import INTENTMAC, command, has_content, needs_gnuradio, started, wait_until
 

@@ -3,8 +3,8 @@ import math
 import pytest
 
 import testbed
-from testbed.optimum.guarantee import theorem_4
-from testbed.optimum.solve import find_optimum
+from testbed.analysis.optimum.guarantee import theorem_4
+from testbed.analysis.optimum.solve import find_optimum
 from tests.support import command, scenario_of
 
 SATURATED = [{"name": "job", "size": 1, "deadline": 100, "rate": 1}]

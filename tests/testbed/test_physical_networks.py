@@ -10,7 +10,7 @@ import tomli_w
 
 import testbed
 from benchmarks.networks import scattered_radios
-from testbed.scenario.advice import warnings_for
+from testbed.planning.advice import warnings_for
 from testbed.scenario.radios import time_masters
 from tests.air import SATURATED, both_ways, network_of, physical, random_air, sinr
 from tests.support import command, scenario_of, traced

@@ -11,11 +11,11 @@ import testbed
 from benchmarks.networks import PHYSICAL, scattered_radios
 from sim_backend.curves import chance_on, measured_curve
 from sim_backend.max_weight import heaviest_set, new_search
-from testbed.central_plans import limits_of
-from testbed.coexistence import with_any_loss
-from testbed.optimum.lossy_schedules import LossySchedules
-from testbed.optimum.solve import find_optimum
-from testbed.scenario.media import modem_decoding
+from testbed.planning.central_plans import limits_of
+from testbed.planning.coexistence import with_any_loss
+from testbed.analysis.optimum.lossy_schedules import LossySchedules
+from testbed.analysis.optimum.solve import find_optimum
+from testbed.planning.media import modem_decoding
 from testbed.scenario.spec import POLICIES
 from tests.air import both_ways, decode_together, physical, random_air, sinr, subsets
 from tests.support import scenario_of
@@ -86,7 +86,7 @@ def test_a_policy_that_bears_losses_stays_under_the_optimum(rival_db, tmp_path):
 
 
 def test_a_search_that_runs_out_of_time_still_bounds_the_heaviest_set(monkeypatch):
-    monkeypatch.setattr("testbed.optimum.lossy_schedules._STEPS_BETWEEN_LOOKS_AT_THE_CLOCK", 300)
+    monkeypatch.setattr("testbed.analysis.optimum.lossy_schedules._STEPS_BETWEEN_LOOKS_AT_THE_CLOCK", 300)
     scenario = scenario_of(network=scattered_radios(30, 400, seed=1))
     air, prices = with_any_loss(scenario.network, modem_decoding(scenario.spec)), np.linspace(0.5, 1, 30)
     schedules = LossySchedules(air.burdens.toarray(), air.survival)

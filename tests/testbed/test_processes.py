@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from phy.libraries import INTERPRETER_SETTING
+from phy.host.libraries import INTERPRETER_SETTING
 from tests.support import (
     INTENTMAC,
     children,

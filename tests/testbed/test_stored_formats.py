@@ -46,6 +46,6 @@ def test_a_recording_decodes():
 @needs_tshark
 def test_today_s_dissector_reads_a_capture(tmp_path):
     shutil.copy(STORED / "run" / "air.pcapng", tmp_path)
-    shutil.copy(Path(testbed.__file__).with_name("captures") / "intentmac.lua", tmp_path)
+    shutil.copy(Path(testbed.__file__).with_name("analysis") / "captures" / "intentmac.lua", tmp_path)
     slots = [packet["slot"] for packet in dissected(tmp_path, "kind", "slot") if packet["kind"] == "6"]
     assert slots == [row["slot"] for row in read_csv(STORED / "run" / "slots.csv")]

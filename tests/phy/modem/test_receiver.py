@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.impairments import impair, noise
-from phy.libraries import GNU_RADIO, python_for
+from phy.host.libraries import GNU_RADIO, python_for
 from phy.modem.burst import MAX_FRAME_BYTES, BurstFormat
 from phy.modem.coding import TAIL_BITS, convolve, crc24
 from phy.modem.receiver import clean, receive

@@ -1,0 +1,1 @@
+"""What an observer of the whole network makes of a run."""

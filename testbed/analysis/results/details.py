@@ -1,0 +1,128 @@
+"""details.json: what a report draws beyond the summary, in a size that does not grow with the run."""
+
+from typing import Any
+
+import numpy as np
+
+from mac.bounds import queue_bounds
+from mac.jit import columns
+from phy.frames import BEACON_BYTES, FrameKind
+from testbed.model.backend import Backend
+from testbed.analysis.results.ledger import Ledger
+from testbed.scenario.resolve import Scenario
+from testbed.model.timeline import window_ticks
+
+FORMAT_VERSION = 1
+SAMPLES = 200
+MOST_LINKS, _MOST_FLOWS, _MOST_BURSTS, _DELAY_BINS = 200, 400, 20_000, 100
+WEAKEST_DRAWN_DB = -6  # a weaker path takes under a decibel off an SINR
+_MOST_PATHS = 4000
+
+
+class Details:
+    def __init__(self, scenario: Scenario, ledger: Ledger) -> None:
+        self._scenario, self._ledger = scenario, ledger
+        self._links = min(
+            len(scenario.network.links), MOST_LINKS, max(_MOST_FLOWS // len(scenario.spec.jobs), 1)
+        )
+        self._flows = self._links * len(scenario.spec.jobs)
+        self._interval = 1
+        self._samples: list[tuple[int, Any]] = []
+        self._bursts: list[tuple[int, int, int]] = []
+
+    def observe(self, backend: Backend) -> None:
+        self._bursts += [burst for burst in backend.take_bursts() if burst[2] < self._links]
+        del self._bursts[_MOST_BURSTS:]
+        slots = self._ledger.slots
+        if not self._samples or slots >= self._samples[-1][0] + self._interval:
+            flows, sent = (
+                backend.flows()[: self._flows],
+                columns(self._ledger.flows)["packets_sent"][: self._flows],
+            )
+            self._samples.append(
+                (slots, np.array([flows["backlog"], flows["tokens"], flows["delay_debt"], sent]))
+            )
+        # A run may be cut short, so its length does not set the interval.
+        if len(self._samples) > 1.5 * SAMPLES:
+            self._samples = self._samples[::2]
+            self._interval = slots // len(self._samples)
+
+    def document(self) -> dict[str, Any]:
+        scenario, timeline = self._scenario, self._scenario.timeline
+        series = (
+            np.array([values for _, values in self._samples]).reshape(-1, 4, self._flows).transpose(1, 2, 0)
+        )
+        lengths = {
+            int(step.action): end - start
+            for step, (start, end) in zip(timeline.plan.steps, timeline.spans, strict=True)
+        }
+        lengths[FrameKind.BEACON] = window_ticks(scenario.spec, BEACON_BYTES)
+        shown = range(self._links)
+        return {
+            "format_version": FORMAT_VERSION,
+            "links": [link.name for link in scenario.network.links[: self._links]],
+            "conflicts": [
+                [a, b] for a in shown for b in sorted(scenario.network.conflicts[a]) if a < b < self._links
+            ],
+            "slots": [slot for slot, _ in self._samples],
+            **{
+                name: values.round(2).tolist()
+                for name, values in zip(("Q", "Y", "Z", "sent"), series, strict=True)
+            },
+            "bounds": [self._bounds(flow) for flow in range(self._flows)],
+            "delays": {job.name: self._delays(index) for index, job in enumerate(scenario.spec.jobs)},
+            "sample_rate": scenario.spec.phy.sample_rate,
+            "window_ticks": {kind.name: lengths.get(kind, 0) for kind in FrameKind},
+            "slot_ticks": timeline.period / timeline.plan.super_slot,
+            "bursts": self._bursts,
+            **({} if scenario.network.physics is None else {"air": self._air()}),
+        }
+
+    def _air(self) -> dict[str, Any]:
+        """The radios of the links that are shown, and the strongest paths between them."""
+        network = self._scenario.network
+        assert network.physics
+        ends, points = network.ends[: self._links], network.physics.points
+        nodes = int(ends.max()) + 1  # they are numbered as the links name them
+        paths = [
+            (sender, listener, round(network.gains_db[sender][listener], 1))
+            for sender in range(nodes)
+            for listener in network.reached(sender, WEAKEST_DRAWN_DB)
+            if listener < nodes
+        ]
+        return {
+            "nodes": network.nodes[:nodes],
+            "positions": None if points is None else points[:nodes, :2].tolist(),
+            "ends": ends.tolist(),
+            "paths": sorted(paths, key=lambda path: -path[2])[:_MOST_PATHS],
+        }
+
+    def _bounds(self, flow: int) -> dict[str, float]:
+        config, mac = self._scenario.flows[flow].config, self._scenario.spec.mac
+        bounds = queue_bounds(
+            self._scenario.settings,
+            config.packets,
+            config.deadline,
+            config.max_arrivals,
+            config.utility_weight,
+        )
+        if mac.policy == "paper":
+            return {"Q": bounds.backlog, "Y": bounds.tokens, "Z": bounds.delay_debt}
+        unbounded = self._scenario.policy_source is not None or (
+            mac.policy == "q_csma" and not mac.q_csma.admission
+        )
+        return {} if unbounded else {"Q": bounds.backlog}
+
+    def _delays(self, job_type: int) -> dict[str, Any]:
+        """Over all links, the jobs that were delivered within each of a range of delays."""
+        tallies = list(self._ledger.flows)[job_type :: len(self._scenario.spec.jobs)]
+        counts = np.zeros(max(int(tally.worst_delay) for tally in tallies) + 1, np.int64)
+        for tally in tallies:
+            own = self._ledger.delay_counts(tally)
+            counts[: len(own)] += own
+        delays = np.unique(np.linspace(0, len(counts) - 1, _DELAY_BINS).round().astype(int))
+        return {
+            "deadline": int(tallies[0].deadline),
+            "slots": delays.tolist(),
+            "jobs": counts.cumsum()[delays].tolist(),
+        }

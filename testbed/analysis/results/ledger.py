@@ -1,0 +1,180 @@
+"""The account of a run, kept from the nodes' events by an observer who sees the whole network.
+
+The receiver decides whether a job was delivered. A transmitter that never got the acknowledgement may
+send the job again or give it up, and it still counts as delivered, once. A job that leaves its
+transmitter without having been delivered counts as dropped.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mac import events as events_module
+from mac import jit
+from mac.events import Event, EventKind, Events
+from mac.jit import NONE, Record, Table, columns, rule, table
+from mac.node import Arrivals
+from phy.host.compile_cache import Compiler
+from testbed.planning.media import modem_decoding, simulated_decoding
+from testbed.scenario.resolve import Scenario
+
+_compile = Compiler(__file__, events_module, jit, _nrt=False)
+
+
+class Outcome(IntEnum):
+    """What an event means for jobs.csv."""
+
+    NOTHING = 0
+    DELIVERED = 1
+    DROPPED = 2
+    QUEUED = 3
+
+
+class Tally(Record):
+    link: int
+    deadline: int
+    first_mark: int
+    capacity: int
+    first_bin: int
+    bins: int
+
+    offered: int
+    refused: int
+    delivered: int
+    dropped: int
+    queued: int
+    expired: int  # among the dropped
+    lost_in_outage: int  # among the dropped
+    late: int
+    duplicates: int
+    packets_sent: int
+    delay_sum: int
+    worst_delay: int
+
+
+class LinkTally(Record):
+    first_rival: int
+    end_rival: int
+    last_sent: int = NONE
+    last_collision: int = NONE
+    collisions: int
+
+
+class Books(NamedTuple):
+    flows: Table[Tally]
+    links: Table[LinkTally]
+    rivals: NDArray[np.int64]
+    # For each row of a flow's ring, the admission slot of the last job delivered from it.
+    marks: NDArray[np.int64]
+    delay_counts: NDArray[np.int64]
+
+
+class Ledger:
+    def __init__(self, scenario: Scenario, on_waveforms: bool = False) -> None:
+        self.slots = 0
+        self.losses, conflicts = None, [set[int]() for _ in scenario.network.links]
+        if scenario.network.physics is None:
+            conflicts = scenario.network.conflicts
+        else:
+            from testbed.analysis.results.losses import Losses  # a graph need not wait for SciPy
+
+            self.losses = Losses(
+                scenario, (modem_decoding if on_waveforms else simulated_decoding)(scenario.spec)
+            )
+        self.flows = table(Tally, len(scenario.flows))
+        self.links = table(LinkTally, len(scenario.network.links))
+        flows, links = columns(self.flows), columns(self.links)
+        flows["link"] = [flow.link for flow in scenario.flows]
+        flows["deadline"] = [flow.config.deadline for flow in scenario.flows]
+        flows["capacity"] = [flow.config.capacity for flow in scenario.flows]
+        flows["bins"] = np.minimum(flows["deadline"], scenario.spec.slots) + 1
+        flows["first_mark"] = np.cumsum(flows["capacity"]) - flows["capacity"]
+        flows["first_bin"] = np.cumsum(flows["bins"]) - flows["bins"]
+        links["end_rival"] = np.cumsum([len(rivals) for rivals in conflicts])
+        links["first_rival"][1:] = links["end_rival"][:-1]
+        self._books = Books(
+            self.flows,
+            self.links,
+            rivals=np.array([rival for rivals in conflicts for rival in rivals], np.int64),
+            marks=np.full(flows["capacity"].sum(), NONE),
+            delay_counts=np.zeros(flows["bins"].sum(), np.int64),
+        )
+        self.enter(columns(table(Event, 0)))  # compiles it before a run's clock starts
+
+    def offer(self, arrivals: Arrivals) -> None:
+        """Counted from the traffic and not from the nodes, so that a job which they lose shows."""
+        self.slots += len(arrivals)
+        columns(self.flows)["offered"] += arrivals.sum(axis=0, dtype=np.int64)
+
+    def enter(self, events: Events) -> NDArray[np.uint8]:
+        """Count events, which are in slot order with deliveries first, and give each one's `Outcome`."""
+        outcomes = np.zeros(len(events), np.uint8)
+        _enter(self._books, events, outcomes)
+        if self.losses is not None:
+            self.losses.enter(events)
+        return outcomes
+
+    @property
+    def collisions(self) -> int:
+        return int(columns(self.links)["collisions"].sum()) if self.losses is None else self.losses.collisions
+
+    def delay_counts(self, tally: Tally) -> NDArray[np.int64]:
+        """The flow's delivered jobs, by their delay."""
+        return self._books.delay_counts[tally.first_bin :][: min(tally.worst_delay + 1, tally.bins)]
+
+    def delay_quantile(self, tally: Tally, percent: int) -> int:
+        """The least delay that so many percent of the flow's delivered jobs kept to."""
+        return int(np.searchsorted(100 * np.cumsum(self.delay_counts(tally)), percent * tally.delivered))
+
+
+@_compile
+def _enter(books: Books, events: Events, outcomes: NDArray[np.uint8]) -> None:
+    for row in range(len(events)):
+        event: Event = events[row]
+        tally = books.flows[event.flow]
+        if event.kind == EventKind.REFUSED:
+            tally.refused += 1
+        elif event.kind == EventKind.SENT:
+            tally.packets_sent += 1
+            _count_collisions(books, books.links[tally.link], event.slot)
+        elif event.kind == EventKind.DELIVERED or event.kind > EventKind.ADMITTED.value:
+            outcomes[row] = _end_job(books, tally, event).value
+
+
+@rule
+def _count_collisions(books: Books, link: LinkTally, slot: int) -> None:
+    """On a graph, a packet collides when a conflicting link sends in its slot, even if it is captured."""
+    link.last_sent = slot
+    for row in range(link.first_rival, link.end_rival):
+        rival = books.links[books.rivals[row]]
+        if rival.last_sent == slot:
+            link.collisions += link.last_collision != slot
+            rival.collisions += rival.last_collision != slot
+            link.last_collision = rival.last_collision = slot
+
+
+@rule
+def _end_job(books: Books, tally: Tally, event: Event) -> Outcome:
+    mark = tally.first_mark + (event.sequence & (tally.capacity - 1))
+    if books.marks[mark] == event.admitted_slot:
+        tally.duplicates += event.kind == EventKind.DELIVERED
+        return Outcome.NOTHING
+    delay = event.slot - event.admitted_slot
+    tally.late += delay > tally.deadline
+    if event.kind == EventKind.DELIVERED:
+        books.marks[mark] = event.admitted_slot
+        books.delay_counts[tally.first_bin + min(delay, tally.bins - 1)] += 1
+        tally.delivered += 1
+        tally.delay_sum += delay
+        tally.worst_delay = max(tally.worst_delay, delay)
+        return Outcome.DELIVERED
+    if event.kind == EventKind.QUEUED:
+        tally.queued += 1
+        return Outcome.QUEUED
+    tally.dropped += 1
+    tally.expired += event.kind == EventKind.EXPIRED
+    # Only a receiver that restarted acknowledges all of a job without delivering it.
+    tally.lost_in_outage += event.kind == EventKind.ABANDONED or event.kind == EventKind.ACKNOWLEDGED
+    return Outcome.DROPPED

@@ -1,1 +1,0 @@
-"""Real traffic: from Python, UDP and IP."""

@@ -1,0 +1,1 @@
+"""Starting nodes in other processes or on other hosts, and talking to them."""

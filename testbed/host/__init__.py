@@ -1,0 +1,1 @@
+"""Files, sockets and signals, with no knowledge of networks."""

@@ -1,0 +1,216 @@
+"""One node on one radio: the adapter between `mac.node` and `phy.radio`."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+import mac as mac_package
+from mac import lifecycle
+from mac.config import build_mac
+from mac.events import EventKind, take_events
+from mac.jit import Table, columns, table
+from mac.node import Arrivals, hear, speak, work
+from mac.plan import Action, Block, Step, is_window, slots_until_settled
+from mac.policy import Policy
+from mac.power import sending_power
+from mac.state import Header, Mac
+from phy import frames
+from phy.host.compile_cache import Compiler, variant_for
+from phy.frames import Frame, FrameKind
+from phy.radio import Burst, Heard, Radio, Sensed, Window
+from testbed.model.backend import apply_switch
+from testbed.errors import InputError
+from testbed.node.harness import Harness
+from testbed.node.payloads import Payloads
+from testbed.model.reports import STRIDE, Report, merge_events
+from testbed.scenario.outages import Switch
+from testbed.scenario.resolve import Scenario
+
+_compile = Compiler(__file__, mac_package, frames, _nrt=False)
+_SECONDS_FOR_THE_HOST = 0.003
+
+
+class RadioNode:
+    """Its tables hold this node alone, so it cannot know more than its radio tells it."""
+
+    def __init__(self, scenario: Scenario, harness: Harness, radio: Radio) -> None:
+        config = scenario.node_configs[harness.node]
+        self._health = Counter[str]()
+        self._unreported = merge_events([])
+        self._radio = radio
+        self._mac = build_mac(
+            scenario.settings, [config], STRIDE + slots_until_settled(scenario.plan.super_slot)
+        )
+        self._policy, self._steps, self._timeline = scenario.policy, scenario.plan.steps, scenario.timeline
+        self._network_id, self._harness = scenario.network_id, harness
+        self._act = _compile(_act, variant_for(type(scenario.policy)))
+        self._rate = scenario.spec.phy.sample_rate
+        self._is_window = [is_window(step.action) for step in self._steps]
+        self._headers = table(Header, len(self._steps))
+        self._powers = np.zeros(len(self._steps))  # 0 in a window in which it only listens
+        self._unheard: deque[tuple[int, Window]] = deque()
+        self._payloads = Payloads(scenario, harness.node, harness.mailbox)
+        self._application_flows = {
+            int(flow.id): flow for flow in self._mac.flows if flow.id in scenario.application_flows
+        }
+        _check_radio(scenario, radio)
+        self._mac.nodes[0].measures_power = radio.capabilities.measures_power
+        self._mac.nodes[0].controls_power = radio.capabilities.controls_power
+        # Neither call does anything but compile, which must not wait until a burst is due.
+        nothing = np.zeros(0, np.uint8)
+        self._act(self._mac, self._policy, self._steps, 0, 0, 0, nothing, self._headers, self._powers)
+        _hear(self._mac, self._steps, len(self._steps) - 1, 0, False, self._headers, 0.0)
+
+    def play(self, block: Block, slot: int, arrivals: Arrivals) -> None:
+        """Hand the block to the radio as early as what it depends on allows, but only one window ahead."""
+        pace = self._unheard[-1][1].start if self._unheard else -math.inf
+        latest = self._timeline.span(block.first, slot)[0] - self._timeline.turnaround
+        self.listen_until(min(max(self._timeline.needed_by(block, slot), pace), latest))
+        waiting = {}
+        if self._application_flows and self._steps[block.end - 1].action == Action.QUEUES:
+            waiting, arrivals = self._harness.mailbox.take_waiting(), arrivals.copy()
+            arrivals[list(waiting)] = [len(messages) for messages in waiting.values()]
+        admitted = {flow: int(self._application_flows[flow].admitted) for flow in waiting}
+        self._act(
+            self._mac,
+            self._policy,
+            self._steps,
+            block.first,
+            block.end,
+            slot,
+            arrivals,
+            self._headers,
+            self._powers,
+        )
+        bursts = []
+        for index in range(block.first, block.end):
+            if self._is_window[index]:
+                window = self._timeline.window(index, slot)
+                self._unheard.append((index, window))
+                if power := float(self._powers[index]):
+                    frame = self._frame(index, slot)
+                    bursts.append(Burst(window, frames.encode(frame, self._network_id), power))
+                    self._harness.logbook.note_sent(window, frame)
+        # After this slot's packet is made, since a new job may take the row of one that has just left.
+        for flow, messages in waiting.items():
+            self._payloads.store(self._application_flows[flow], admitted[flow], slot, messages)
+        self._health["bursts"] += len(bursts)
+        self._radio.send(bursts, until=self._timeline.start_after(block, slot))
+
+    def listen_until(self, tick: float) -> None:
+        due = []
+        while self._unheard and self._unheard[0][1].end <= tick:
+            due.append(self._unheard.popleft())
+        if due:
+            all_heard = self._radio.listen([window for _, window in due])
+            for (index, window), heard in zip(due, all_heard, strict=True):
+                frame = self._decode(heard)
+                if heard.sensed != Sensed.SILENCE:
+                    self._hear(index, window.slot, heard, frame)
+                if heard.sensed != Sensed.SILENCE or heard.clue:
+                    self._harness.logbook.note_heard(window, heard, frame)
+            self._health.update(event.trouble.value for event in self._radio.take_events())
+
+    def apply(self, switches: Sequence[Switch]) -> None:
+        for switch in switches:
+            if switch.node == self._mac.nodes[0].id:
+                self.listen_until(math.inf)
+                apply_switch(self._mac, self._mac.nodes[0], switch)
+
+    def join(self, slot: int) -> None:
+        if self._mac.nodes[0].running:
+            lifecycle.restart(self._mac.nodes[0], slot)
+
+    def draft_report(self, slot: int, end: int) -> Report:
+        """As soon as these slots have been played, since the queues move on."""
+        self._unreported = merge_events([self._unreported, take_events(self._mac.log)])
+        return Report(
+            int(self._mac.nodes[0].id),
+            slot,
+            end,
+            merge_events([]),
+            columns(self._mac.flows).copy(),
+            Counter(),
+        )
+
+    def has_heard_all_before(self, slot: int) -> bool:
+        return not self._unheard or self._unheard[0][1].slot >= slot
+
+    def complete(self, draft: Report) -> Report:
+        events = merge_events([self._unreported, take_events(self._mac.log)])
+        due = events["slot"] < draft.end
+        self._unreported, health, self._health = events[~due], self._health, Counter()
+        extras, counts = self._harness.take_news(draft.end)
+        health.update(counts)
+        return draft._replace(events=events[due], health=health, extras=extras)
+
+    def _frame(self, index: int, slot: int) -> Frame:
+        frame = Frame(*columns(self._headers)[index].item())
+        if frame.kind == FrameKind.DATA:
+            frame = frame._replace(payload=self._payloads.packet(frame, slot))
+        return frame
+
+    def _hear(self, index: int, slot: int, heard: Heard, frame: Frame | None) -> None:
+        if heard.signal is not None:
+            snr, offset = round(100 * heard.signal.snr_db), round(heard.signal.frequency_offset * self._rate)
+            self._health.update(measured_frames=1, snr_millibels=snr, offset_hertz=offset)
+            if frame is not None:
+                self._health.update({f"frames {frame.link}": 1, f"snr {frame.link}": snr})
+        if frame is not None:
+            columns(self._headers)[index] = frame[:-1]
+        delivered = _hear(self._mac, self._steps, index, slot, frame is not None, self._headers, heard.power)
+        if frame is not None and frame.kind == FrameKind.DATA:
+            self._payloads.receive(frame, slot, delivered, self._health)
+
+    def _decode(self, heard: Heard) -> Frame | None:
+        try:
+            return frames.decode(heard.frame, self._network_id) if heard.sensed == Sensed.FRAME else None
+        except frames.FrameError:
+            self._health["foreign_frames"] += 1
+            return None
+
+
+def _check_radio(scenario: Scenario, radio: Radio) -> None:
+    if len(scenario.network.links) > frames.LINK_IDS:
+        raise InputError(f"network.links: frames can name {frames.LINK_IDS} links. Use the sim backend.")
+    if scenario.spec.mac.policy == "max_weight":
+        raise InputError("mac.policy: max_weight is centralised, and runs on the sim backend alone.")
+    if radio.capabilities.turnaround > scenario.timeline.turnaround:
+        seconds = radio.capabilities.turnaround / scenario.spec.phy.sample_rate
+        raise InputError(
+            f"phy.turnaround: at this sample rate the radio itself takes {seconds * 1e3:.1f} ms. "
+            f"Use {math.ceil(1e3 * (seconds + _SECONDS_FOR_THE_HOST)) / 1e3:g} or more."
+        )
+
+
+def _act(
+    mac: Mac,
+    policy: Policy,
+    steps: Table[Step],
+    first: int,
+    end: int,
+    slot: int,
+    arrivals: Arrivals,
+    headers: Table[Header],
+    powers: NDArray[np.float64],
+) -> None:
+    for index in range(first, end):
+        if is_window(steps[index].action):
+            sends = speak(mac, policy, mac.nodes[0], steps[index], slot, headers[index])
+            powers[index] = sending_power(mac.nodes[0], steps[index]) if sends else 0.0
+        else:
+            work(mac, policy, mac.nodes[0], steps[index], slot, arrivals)
+
+
+@_compile
+def _hear(
+    mac: Mac, steps: Table[Step], index: int, slot: int, decoded: bool, headers: Table[Header], power: float
+) -> bool:
+    """True when the frame completed a job."""
+    logged = mac.log.used[0].count
+    hear(mac, mac.nodes[0], steps[index], slot, decoded, headers[index], power)
+    last = mac.log.used[0].count - 1
+    return logged <= last < len(mac.log.rows) and mac.log.rows[last].kind == EventKind.DELIVERED

@@ -1,1 +1,0 @@
-"""Nodes on radios, in this process or in others."""

@@ -1,0 +1,119 @@
+"""What is legal in a scenario, and likely to disappoint."""
+
+from collections.abc import Iterator, Sequence
+
+from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
+from testbed.planning.air_advice import air_warnings
+from testbed.scenario.channel import clock_errors
+from testbed.scenario.radios import frame_driver, time_masters
+from testbed.scenario.resolve import Scenario
+
+
+def warnings_for(scenario: Scenario) -> list[str]:
+    of_paper = [*_persistence(scenario), *_threshold(scenario)] if scenario.spec.mac.policy == "paper" else []
+    return [
+        *air_warnings(scenario.spec, scenario.network),
+        *of_paper,
+        *_timing(scenario),
+        *_traffic(scenario),
+        *_carriers(scenario),
+        *_sensing(scenario),
+        *_names(scenario),
+    ]
+
+
+def _persistence(scenario: Scenario) -> Iterator[str]:
+    """Theorem 4 assumes that every backlogged queue can be served at rate ε."""
+    demands = [0.0] * len(scenario.network.links)
+    for flow in scenario.flows:
+        demands[flow.link] += flow.config.epsilon if flow.rate else 0.0
+    conflicts = scenario.network.conflicts
+    cure = "Z then forces drops whatever the schedule. Lower mac.V or lengthen the deadlines."
+    if (least := _heavy_clique(demands, conflicts)) > 1:
+        yield f"The ε do not fit the capacity region: conflicting links need {least:.2f} of the slots. {cure}"
+    elif (most := _greedy_schedule_length(demands, conflicts)) > 1:
+        yield f"The ε may not fit the capacity region ({least:.2f} to {most:.2f} of the slots). {cure}"
+
+
+def _heavy_clique(demands: Sequence[float], conflicts: Sequence[set[int]]) -> float:
+    """A lower bound on the time that serves all demands: links in a clique must take turns."""
+    heaviest = 0.0
+    for link, demand in enumerate(demands):
+        candidates, total = set(conflicts[link]), demand
+        while candidates and total + sum(demands[other] for other in candidates) > heaviest:
+            chosen = max(candidates, key=demands.__getitem__)
+            total += demands[chosen]
+            candidates &= conflicts[chosen]
+        heaviest = max(heaviest, total)
+    return heaviest
+
+
+def _greedy_schedule_length(demands: Sequence[float], conflicts: Sequence[set[int]]) -> float:
+    """An upper bound: each link in turn takes the first stretch that its neighbours leave free."""
+    stretches: dict[int, tuple[float, float]] = {}
+    for link in sorted(range(len(demands)), key=lambda link: -demands[link]):
+        start = 0.0
+        for begin, end in sorted(stretches[other] for other in conflicts[link] if other in stretches):
+            if start + demands[link] <= begin:
+                break
+            start = max(start, end)
+        stretches[link] = start, start + demands[link]
+    return max(end for _, end in stretches.values())
+
+
+def _threshold(scenario: Scenario) -> Iterator[str]:
+    for job in scenario.spec.jobs:
+        if job.size > (threshold := scenario.settings.V * scenario.settings.drop_penalty):
+            yield (
+                f"One job of type {job.name!r} is over the drop threshold Vβ = {threshold:g}, and is dropped "
+                "unless it is sent at once. Raise mac.V."
+            )
+
+
+def _timing(scenario: Scenario) -> Iterator[str]:
+    spec, super_slot = scenario.spec, scenario.plan.super_slot
+    for job in spec.jobs:
+        if job.deadline < 2 * super_slot:
+            yield (
+                f"Jobs of type {job.name!r} have under two super slots of {super_slot} to win the channel. "
+                "Lower mac.super_slot or lengthen the deadline."
+            )
+    if spec.slots < 10 * (longest := max(job.deadline for job in spec.jobs)):
+        yield f"{spec.slots} slots are under ten deadlines of {longest}: start-up will colour the figures."
+    if (asked := scenario.document.get("mac", {}).get("window")) and float(asked) != spec.mac.window:
+        yield f"mac.window is raised to {spec.mac.window}, the least that this policy works with."
+    if spec.mac.window == 1 and any(scenario.network.conflicts):
+        yield "With mac.window = 1, conflicting links always collide and are never scheduled."
+
+
+def _traffic(scenario: Scenario) -> Iterator[str]:
+    for job, traffic in zip(scenario.spec.jobs, scenario.traffic, strict=True):
+        if not any(traffic.rates):
+            yield f"No job of type {job.name!r} arrives on any link."
+        elif traffic.replay is not None and traffic.replay.slots[-1] >= scenario.spec.slots:
+            yield f"Arrivals of {job.name!r} go on to slot {traffic.replay.slots[-1]}, past the run's end."
+
+
+def _carriers(scenario: Scenario) -> Iterator[str]:
+    radio = scenario.spec.radio
+    if radio and radio.frequency and radio.sync == "beacon" and scenario.spec.channel.clock_ppm:
+        ppm = clock_errors(scenario.spec, scenario.network, 0.0)
+        masters = time_masters(radio, scenario.network).of_node
+        apart = max(abs(ppm[node] - ppm[master]) for node, master in masters.items()) * 1e-6 * radio.frequency
+        if apart > MAX_ACQUIRED_OFFSET * scenario.spec.phy.sample_rate:
+            yield (
+                f"With these clocks, a carrier is {apart / 1e3:.1f} kHz from its master's, and a node takes "
+                f"{MAX_ACQUIRED_OFFSET:.0%} of the sample rate. Raise that, or lower radio.frequency."
+            )
+
+
+def _sensing(scenario: Scenario) -> Iterator[str]:
+    driver = frame_driver(scenario.spec.radio)
+    deaf = driver and not driver.capabilities.energy_sensing and len(scenario.network.links) > 2
+    if deaf and scenario.spec.mac.policy == "tuned":
+        yield "Without energy sensing, tuned collides where two rivals of a link send at once. Use backoff."
+
+
+def _names(scenario: Scenario) -> Iterator[str]:
+    if alike := [names for names in scenario.network.node_ids.by_lower_case.values() if len(names) > 1]:
+        yield f"{alike[0][0]!r} and {alike[0][1]!r} differ only in letter case, and are two nodes."

@@ -1,0 +1,120 @@
+"""How to run a scenario, as opposed to what it is. These are the flags of `intentmac run`."""
+
+import logging
+import secrets
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from testbed.errors import InputError, suggest
+from testbed.host.locks import folder_locked
+from testbed.control.messages import Taps
+from testbed.scenario.checks import look_up
+from testbed.scenario.radios import frame_driver
+from testbed.scenario.resolve import Scenario
+
+BACKENDS = ("sim", "sim-radio", "paced", "gnuradio", "virtual", "hardware")
+_WITH_SAMPLES = ["gnuradio", "virtual", "hardware"]
+# The backends on which each option means something.
+_MEANINGFUL_ON = {
+    "processes": ["gnuradio"],
+    "channel": ["gnuradio"],
+    "ports": ["gnuradio"],
+    "speed": ["virtual"],
+    "air": ["virtual"],
+    "keys": _WITH_SAMPLES,
+    "iq": _WITH_SAMPLES,
+}
+_PATHS = ("out", "channel", "ports", "air", "keys")
+
+
+@dataclass(frozen=True)
+class Options:
+    backend: str
+    out: Path | None = None
+    trace: bool = False
+    overwrite: bool = False
+    pcap: bool = False
+    iq: str | None = None
+    iq_megabytes: float = 256.0
+    processes: bool = False
+    channel: Path | None = None
+    ports: Path | None = None
+    speed: float = 1.0
+    air: Path | None = None
+    keys: Path | None = None
+    patience: float = 10.0
+    optimum_seconds: float | None = None
+    # No flag sets these.
+    taps: Taps = field(default_factory=Taps, kw_only=True)
+    check: Callable[[], None] = field(default=lambda: None, kw_only=True)  # raises after Ctrl-C
+
+    @classmethod
+    def of(cls, backend: str, **flags: Any) -> "Options":
+        known = [option.name for option in fields(cls) if not option.kw_only]
+        if unknown := flags.keys() - known:
+            raise TypeError(f"There is no keyword {min(unknown)!r}. {suggest(min(unknown), known)}")
+        flags.update({name: Path(flags[name]) for name in _PATHS if flags.get(name) is not None})
+        return cls(backend, **flags)
+
+    def __post_init__(self) -> None:
+        if self.backend not in BACKENDS:
+            raise InputError(f"There is no backend {self.backend!r}. {suggest(self.backend, BACKENDS)}")
+        for name, backends in _MEANINGFUL_ON.items():
+            if getattr(self, name) != getattr(Options, name) and self.backend not in backends:
+                raise InputError(
+                    f"--{name} has no meaning on backend {self.backend}. Add --backend {backends[0]}."
+                )
+        for name in ("trace", "pcap", "iq"):
+            if getattr(self, name) and self.out is None:
+                raise InputError(f"--{name} needs a folder to write in. Add --out DIR.")
+        for name, least, most in (
+            ("patience", 0.01, 86_400),
+            ("speed", 0.01, 1),
+            ("iq_megabytes", 0.01, 1e6),
+            ("optimum_seconds", 0, 1e6),
+        ):
+            if getattr(self, name) is not None and not least <= getattr(self, name) <= most:
+                raise InputError(f"--{name.replace('_', '-')}: give a number from {least:g} to {most:,.0f}.")
+
+    @property
+    def logs(self) -> Path | None:
+        """For the nodes that run here."""
+        return None if self.out is None else (self.out / "logs").absolute()
+
+    @property
+    def on_waveforms(self) -> bool:
+        return self.backend in _WITH_SAMPLES
+
+    def claim(self, folder: Path) -> AbstractContextManager[None]:
+        """Keep other runs out of a folder. That of the results is only tried, and is locked with them."""
+        if self.out is None or not (self.out.exists() and self.out.samefile(folder)):
+            return folder_locked(folder)
+        with folder_locked(folder):
+            return nullcontext()
+
+    def fitted_to(self, scenario: Scenario) -> "Options":
+        if self.on_waveforms and isinstance(scenario.spec.channel.decode_db, float):
+            logging.getLogger("intentmac").warning(
+                "Here the modem decides what decodes, but the optimum and tdma's plan still follow "
+                "channel.decode_db. For figures that agree, add --set channel.decode_db=modem."
+            )
+        if scenario.application_flows and self.backend in ("sim", "sim-radio"):
+            raise InputError('jobs.arrivals: "application" needs real time. Add --backend paced.')
+        backend, taps = self.backend, self.taps.model_copy(update={"pcap": self.pcap})
+        if self.pcap and backend == "sim":
+            logging.getLogger("intentmac").info(
+                "A capture needs frames, so this runs on sim-radio, which is slower."
+            )
+            backend = "sim-radio"
+        if self.iq is not None:
+            if (driver := frame_driver(scenario.spec.radio)) and backend == "hardware":
+                raise InputError(f"--iq: {driver.noun} gives no samples. Use --pcap.")
+            taps.iq_node = look_up(self.iq, scenario.network.node_ids, "node", "--iq")
+            taps.iq_name, taps.iq_bytes = f"iq-{secrets.token_hex(4)}", round(self.iq_megabytes * 1e6)
+        return replace(self, backend=backend, taps=taps)
+
+    def is_real_time(self, scenario: Scenario) -> bool:
+        return self.backend in ("paced", "virtual", "hardware") or bool(scenario.application_flows)

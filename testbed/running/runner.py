@@ -1,0 +1,161 @@
+"""A run from start to summary."""
+
+import errno
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import zmq
+from numba.core.errors import NumbaError
+
+from mac.events import Events
+from mac.jit import columns
+from phy.radio import RadioError
+from testbed.model.backend import Backend
+from testbed.backends.compiled import CompiledBackend
+from testbed.planning.options import Options
+from testbed.errors import InputError, RunError
+from testbed.host.interruption import Interruption
+from testbed.model.reports import merge_events
+from testbed.analysis.optimum.solve import find_optimum
+from testbed.analysis.results.details import SAMPLES
+from testbed.analysis.results.folder import ResultFolder, check_vacant
+from testbed.analysis.results.ledger import Ledger
+from testbed.analysis.results.summary import Summary, summarise
+from testbed.model.policy_file import gist_of
+from testbed.scenario.resolve import Scenario
+from testbed.model.strides import strides
+
+PathName = str | os.PathLike[str]
+
+
+class Step(NamedTuple):
+    """A run as it stands after some slots, and their events."""
+
+    ledger: Ledger
+    backend: Backend
+    events: Events
+
+
+def run(
+    scenario: Scenario,
+    *,
+    backend: str = "sim",
+    out: PathName | None = None,
+    trace: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[int], object] | None = None,
+    **flags: Any,
+) -> Summary:
+    """Run a scenario and return the content of summary.json. The keywords are the command's flags.
+
+    `progress` is called now and then with the number of slots done. After Ctrl-C, or a failure on the
+    way, the results so far are written and marked incomplete, and `KeyboardInterrupt` or `RunError` is
+    raised.
+    """
+    options = Options.of(backend, out=out, trace=trace, overwrite=overwrite, **flags)
+    summary, stopped_by = execute(
+        scenario, options, lambda step: progress and step.ledger.slots and progress(step.ledger.slots)
+    )
+    if stopped_by is not None:
+        raise stopped_by
+    return summary
+
+
+def execute(
+    scenario: Scenario,
+    options: Options,
+    watch: Callable[[Step], object],
+    check: Callable[[], None] | None = None,
+) -> tuple[Summary, BaseException | None]:
+    """The summary, and what cut the run short. `check` raises `KeyboardInterrupt` to end it."""
+    options = options.fitted_to(scenario)
+    if options.out is not None:
+        check_vacant(options.out, scenario, options.overwrite)
+    try:
+        with Interruption() as interruption:
+            return _execute(
+                scenario, replace(options, check=check or interruption.check), watch, interruption
+            )
+    except NumbaError as error:
+        if scenario.policy_source is None:
+            raise
+        raise InputError(f"{scenario.spec.mac.policy}: Numba cannot compile it.\n{gist_of(error)}") from None
+    except MemoryError:
+        raise RunError("Out of memory. Use fewer links, shorter deadlines or a lower mac.V.") from None
+    except RadioError as error:
+        raise RunError(str(error)) from error
+    except (OSError, zmq.ZMQError) as error:
+        if error.errno == errno.EMFILE:
+            raise RunError(
+                "This host allows too few open files. Raise `ulimit -n`, or use fewer nodes."
+            ) from error
+        place = getattr(error, "filename", None) or options.out
+        raise RunError(f"{f'{place}: ' if place else ''}{error.strerror}.") from error
+
+
+def _execute(
+    scenario: Scenario, options: Options, watch: Callable[[Step], object], interruption: Interruption
+) -> tuple[Summary, BaseException | None]:
+    ledger = Ledger(scenario, options.on_waveforms)
+    # Before the run if it can be, so that Ctrl-C does not wait for it.
+    optimum = None if scenario.application_flows else find_optimum(scenario, options.optimum_seconds)
+    with ExitStack() as files:
+        with _open(scenario, options) as nodes:
+            interruption.defer()
+            folder = files.enter_context(ResultFolder(scenario, options, ledger)) if options.out else None
+            # A report's curves are sampled between strides.
+            longest = (
+                min(nodes.longest_stride, max(scenario.spec.slots // SAMPLES, 8))
+                if folder
+                else nodes.longest_stride
+            )
+            stopped_by: BaseException | None = None
+            try:
+                watch(Step(ledger, nodes, merge_events([])))
+                for stride in strides(scenario, longest):
+                    options.check()
+                    events = nodes.advance(stride)
+                    ledger.offer(stride.arrivals)
+                    outcomes = ledger.enter(events)
+                    if folder is not None:
+                        folder.add(events, outcomes, nodes)
+                    watch(Step(ledger, nodes, events))
+            except (RunError, OSError, KeyboardInterrupt) as error:
+                if interruption.insisted:
+                    raise
+                stopped_by = error
+            ending = nodes.finish(ledger.slots)
+        outcomes = ledger.enter(ending.events)
+        if optimum is None:
+            offered = columns(ledger.flows)["offered"] / max(ledger.slots, 1)
+            flows = [
+                flow._replace(rate=rate) for flow, rate in zip(scenario.flows, offered.tolist(), strict=True)
+            ]
+            optimum = find_optimum(replace(scenario, flows=flows), options.optimum_seconds)
+        summary = summarise(scenario, options.backend, ledger, ending, optimum)
+        summary["complete"] &= stopped_by is None
+        if folder is not None:
+            folder.finish(ending.events, outcomes, summary)
+    if isinstance(stopped_by, OSError):
+        raise stopped_by
+    return summary, stopped_by
+
+
+def _open(scenario: Scenario, options: Options) -> AbstractContextManager[Backend]:
+    """The simulator need not wait for the others' imports."""
+    if options.backend == "gnuradio":
+        from testbed.backends.gnuradio import on_gnuradio
+
+        return on_gnuradio(scenario, options)
+    if options.backend in ("virtual", "hardware"):
+        from testbed.backends.devices import on_devices
+
+        return on_devices(scenario, options)
+    if options.backend in ("sim-radio", "paced"):
+        from testbed.backends.stepped import on_simulated_radios
+
+        return on_simulated_radios(scenario, options)
+    return nullcontext(CompiledBackend(scenario))

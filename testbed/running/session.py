@@ -1,0 +1,161 @@
+"""A running network that a Python program sends through."""
+
+import queue
+import threading
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from mac.events import EventKind
+from mac.jit import NONE
+from testbed.planning.options import Options
+from testbed.backends.radios import RadioBackend
+from testbed.errors import InputError, RunError, suggest
+from testbed.control.messages import Taps
+from testbed.analysis.results.summary import Summary
+from testbed.running.runner import Step, execute
+from testbed.scenario.resolve import Scenario
+
+MOST_UNREAD = (
+    4096  # messages that were submitted and not yet offered, and likewise delivered and not yet read
+)
+
+
+class Message(NamedTuple):
+    link: str
+    type: str
+    payload: bytes
+
+
+class _ClosedError(KeyboardInterrupt):
+    pass
+
+
+class Session:
+    """See docs/applications.md. After `close`, `summary` is the content of summary.json."""
+
+    def __init__(self, scenario: Scenario, backend: str, options: dict[str, Any]) -> None:
+        self.summary: Summary | None = None
+        self._scenario = scenario
+        self._flows = {scenario.names_of(scenario.flows[flow]): flow for flow in scenario.application_flows}
+        if not self._flows:
+            raise InputError('jobs: none has arrivals = "application", so nothing can be submitted. Add one.')
+        self._lock = threading.RLock()
+        self._tickets = 0
+        self._unoffered: dict[int, tuple[int, Future[str]]] = {}
+        self._admitted: dict[tuple[int, int, int], Future[str]] = {}
+        self._inbox: queue.Queue[Message] = queue.Queue(MOST_UNREAD)
+        self._backend: RadioBackend | None = None
+        self._failure: BaseException | None = None
+        self._running, self._closing = threading.Event(), threading.Event()
+        self._thread = threading.Thread(
+            target=self._run,
+            args=[replace(Options.of(backend, **options), taps=Taps(relay=True))],
+            daemon=True,
+        )
+        self._thread.start()
+        try:
+            self._running.wait()
+        finally:
+            if self._backend is None:
+                self.close()
+
+    def submit(self, link: str, type: str, payload: bytes) -> Future[str]:
+        """Its result is "refused", "delivered" or "dropped", or "queued" if the run ends first."""
+        if (flow := self._flows.get((link, type))) is None:
+            known = suggest(f"{type} on {link}", (f"{kind} on {name}" for name, kind in self._flows))
+            raise InputError(f"There are no application jobs of type {type!r} on link {link!r}. {known}")
+        payload = bytes(memoryview(payload))
+        if complaint := self._scenario.oversize(flow, len(payload)):
+            raise InputError(complaint)
+        outcome: Future[str] = Future()
+        outcome.set_running_or_notify_cancel()
+        with self._lock:
+            if self._backend is None:
+                raise RunError(f"The run has ended. {self._failure or ''}".strip())
+            if len(self._unoffered) >= MOST_UNREAD:
+                outcome.set_result("refused")
+            else:
+                self._tickets += 1
+                self._unoffered[self._tickets] = flow, outcome
+                self._backend.submit(self._tickets, flow, payload)
+        return outcome
+
+    def receive(self, timeout: float | None = None) -> Message | None:
+        """The next message that any node received. None after the timeout, or when there will be no more."""
+        with suppress(queue.Empty):
+            while timeout is None and self._thread.is_alive() and self._inbox.empty():
+                self._thread.join(0.005)
+            return self._inbox.get(timeout=timeout if self._thread.is_alive() else 0)
+        return None
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        failure, self._failure = self._failure, None
+        if failure is not None:
+            raise failure
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _run(self, options: Options) -> None:
+        try:
+            self.summary, stopped_by = execute(self._scenario, options, self._watch, self._check)
+            self._failure = None if isinstance(stopped_by, _ClosedError) else stopped_by
+        except _ClosedError:
+            pass
+        except Exception as error:
+            self._failure = error
+        finally:
+            with self._lock:
+                self._backend = None
+                for _, outcome in self._unoffered.values():
+                    outcome.set_result("refused")
+                for outcome in self._admitted.values():
+                    outcome.set_result("queued")
+            self._running.set()
+
+    def _check(self) -> None:
+        if self._closing.is_set():
+            raise _ClosedError
+
+    def _watch(self, step: Step) -> None:
+        assert isinstance(step.backend, RadioBackend)
+        with self._lock:
+            self._backend = step.backend
+            self._running.set()
+            for report in step.backend.reports:
+                for flow, payload in report.extras.deliveries:
+                    if self._inbox.full():
+                        with suppress(queue.Empty):
+                            self._inbox.get_nowait()
+                    self._inbox.put(Message(*self._scenario.names_of(self._scenario.flows[flow]), payload))
+                for ticket, flow, sequence, slot in report.extras.receipts:
+                    if ticket in self._unoffered and sequence == NONE:
+                        self._unoffered.pop(ticket)[1].set_result("refused")
+                    elif ticket in self._unoffered:
+                        self._admitted[flow, sequence, slot] = self._unoffered.pop(ticket)[1]
+            self._settle(step)
+
+    def _settle(self, step: Step) -> None:
+        for _, kind, *job, _ in step.events.tolist():
+            if (kind == EventKind.DELIVERED or kind > EventKind.ADMITTED) and tuple(job) in self._admitted:
+                self._admitted.pop(tuple(job)).set_result(
+                    "delivered" if kind == EventKind.DELIVERED else "dropped"
+                )
+        assert isinstance(step.backend, RadioBackend)
+        if absent := step.backend.absent_flows:
+            for ticket in [ticket for ticket, (flow, _) in self._unoffered.items() if flow in absent]:
+                self._unoffered.pop(ticket)[1].set_result("refused")
+            for key in [key for key in self._admitted if key[0] in absent]:
+                self._admitted.pop(key).set_result("dropped")
+
+
+def connect(scenario: Scenario, *, backend: str = "paced", **options: Any) -> Session:
+    """Start a scenario in the background. The keywords are those of `run`, but for `progress`."""
+    return Session(scenario, backend, options)

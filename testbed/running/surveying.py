@@ -1,0 +1,170 @@
+"""`intentmac survey`: how strongly each radio hears each other, and the scenario that says so."""
+
+import copy
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomli_w
+
+from phy.frames import FrameKind
+from testbed.backends.devices import started_nodes
+from testbed.planning.options import Options
+from testbed.analysis.diagnosis.attempts import Attempt
+from testbed.analysis.diagnosis.causes import Reason, explain, reason_from
+from testbed.analysis.diagnosis.stage import Tally
+from testbed.host.interruption import Interruption
+from testbed.model.reports import Report
+from testbed.node.survey import frames_in_a_turn
+from testbed.planning.air_advice import link_warnings
+from testbed.scenario.measured_paths import MOST_SNR_DB
+from testbed.planning.media import modem_decoding
+from testbed.scenario.network import Network, Physics
+from testbed.scenario.path_file import paths_as_csv
+from testbed.scenario.radios import frame_driver
+from testbed.scenario.resolve import Scenario
+
+_AMPLE_SNR_DB = 8.0  # at which a sound pair of radios loses no frame
+_NEARLY_ALL = 0.95
+_BEYOND_CHANCE = 0.6  # a difference between the shares of two kinds
+_LEAST_FLAWED = 8
+FRAME_NAMES = {FrameKind.BEACON: "beacons", FrameKind.INTENT: "control frames", FrameKind.DATA: "packets"}
+
+
+class RadioPath(NamedTuple):
+    sender: str
+    listener: str
+    heard: dict[FrameKind, int]
+    sent: dict[FrameKind, int]
+    snr_db: float | None
+    flaw: Reason | None  # that many of its bursts were seen to have
+
+    @property
+    def delivery(self) -> float:
+        """The share of frames that arrived. A run needs every kind, so one that mostly fails decides it."""
+        shares = [self.heard[kind] / sent for kind, sent in self.sent.items()]
+        pooled = sum(self.heard.values()) / sum(self.sent.values())
+        return min(shares) if max(shares) - min(shares) > _BEYOND_CHANCE else pooled
+
+    @property
+    def unexplained_delivery(self) -> float | None:
+        """That share, if more were lost than the strength accounts for."""
+        is_strong = self.snr_db is not None and self.snr_db >= _AMPLE_SNR_DB
+        return self.delivery if is_strong and self.delivery < _NEARLY_ALL else None
+
+    def counts(self) -> list[str]:
+        return [f"{self.heard[kind]} of {self.sent[kind]}" for kind in FRAME_NAMES]
+
+    def row(self) -> list[str]:
+        return [
+            self.sender,
+            self.listener,
+            *self.counts(),
+            "-" if self.snr_db is None else f"{self.snr_db:.1f}",
+        ]
+
+
+def survey(scenario: Scenario, options: Options) -> list[RadioPath]:
+    with Interruption(), started_nodes(scenario, options, "survey") as controller:
+        reports = controller.reports(0, 1)
+    names, sent, paths = scenario.network.nodes, frames_in_a_turn(scenario), []
+    for sender, name in enumerate(names):
+        for report in reports:
+            heard = {kind: report.health[f"{sender} {kind}"] for kind in sent}
+            millibels = report.health.get(f"{sender} snr")
+            if any(heard.values()) or millibels is not None:
+                snr_db = None if millibels is None else min(millibels / 100, MOST_SNR_DB)
+                paths.append(RadioPath(name, names[report.node], heard, sent, snr_db, _flaw(report, sender)))
+    return paths
+
+
+def _flaw(report: Report, sender: int) -> Reason | None:
+    noticed = [entry for entry in report.extras.log.noticed if entry.link == sender]
+    tally = Tally(Attempt(0, entry.sensed, reason_from(entry.clue)) for entry in noticed if entry.clue)
+    return tally.reason if tally.failed >= _LEAST_FLAWED else None
+
+
+def paths_file_beside(scenario: Scenario, out: Path) -> Path | None:
+    """None for serial modems, which measure no strengths."""
+    return None if frame_driver(scenario.spec.radio) else out.parent / f"{out.stem}-paths.csv"
+
+
+def surveyed_files(scenario: Scenario, paths: list[RadioPath], out: Path) -> dict[Path, str]:
+    """The scenario keeps the user's own keys, so that defaults follow from the new network."""
+    document, names = _moved(scenario, out.parent), scenario.network.nodes
+    document.get("channel", {}).pop("decode_db", None)  # real radios have no sharp threshold
+    links = [{"name": name, "tx": names[tx], "rx": names[rx]} for name, tx, rx in scenario.network.links]
+    if (paths_file := paths_file_beside(scenario, out)) is None:
+        document["network"] = {"links": links, "hears": sorted({tuple(sorted(path[:2])) for path in paths})}
+        return {out: tomli_w.dumps(document)}
+    document["network"] = {"links": links, "paths": {"file": paths_file.name}}
+    if scenario.spec.network.positions:
+        document["network"]["positions"] = scenario.spec.network.positions
+    # The strengths now decide what these keys did.
+    document.get("channel", {}).pop("snr_db", None)
+    document.get("faults", {}).pop("capture", None)
+    return {
+        paths_file: paths_as_csv(_as_network(scenario, paths).named_paths()),
+        out: tomli_w.dumps(document),
+    }
+
+
+def doubts(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
+    if paths_file_beside(scenario, Path()) is None:
+        yield from _doubts_about_a_graph(scenario, paths)
+        return
+    yield from link_warnings(_as_network(scenario, paths), modem_decoding(scenario.spec))
+    for path in paths:
+        sender, listener = repr(path.sender), repr(path.listener)
+        cure = "Check the gains and carriers."
+        if path.flaw:
+            advice = explain(path.flaw, scenario.spec, sender, listener)
+            cure = f"Likely cause: {path.flaw.cause.value}. {advice}"
+        if path.unexplained_delivery is not None:
+            counts = (
+                f"{count} {name}" for count, name in zip(path.counts(), FRAME_NAMES.values(), strict=True)
+            )
+            yield (
+                f"{listener} hears {sender} at {path.snr_db:.0f} dB, yet decoded {', '.join(counts)}. "
+                f"A delivery ratio of {path.delivery:.2f} is written. {cure}"
+            )
+        elif path.flaw:
+            yield f"What {listener} hears of {sender} is flawed, and its strength may be wrong. {cure}"
+
+
+def _doubts_about_a_graph(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
+    heard, names = {path[:2]: path.delivery for path in paths}, scenario.network.nodes
+    for link in scenario.network.links:
+        ends = names[link.tx], names[link.rx]
+        if ends not in heard and ends[::-1] not in heard:
+            yield f"The ends of link {link.name!r} do not hear each other. A simulation assumes that they do."
+    for (sender, listener), delivery in heard.items():
+        if (listener, sender) not in heard:
+            yield f"{listener!r} hears {sender!r}, but not the reverse. It is written as mutual."
+        elif delivery < 0.9:
+            yield f"{listener!r} hears {sender!r} only at times. It is written as hearing."
+
+
+def _as_network(scenario: Scenario, paths: list[RadioPath]) -> Network:
+    ids = scenario.network.node_ids
+    gains_db: list[dict[int, float]] = [{} for _ in ids]
+    delivery = {}
+    for path in paths:
+        if path.snr_db is not None:
+            gains_db[ids[path.sender]][ids[path.listener]] = path.snr_db
+        if path.unexplained_delivery is not None:
+            delivery[ids[path.sender], ids[path.listener]] = path.unexplained_delivery
+    return replace(scenario.network, gains_db=gains_db, physics=Physics(delivery, None, 0.0))
+
+
+def _moved(scenario: Scenario, folder: Path) -> dict[str, Any]:
+    """Its document, with its files named from another folder."""
+    document = copy.deepcopy(scenario.document)
+    for job in document["jobs"]:
+        if "file" in job:
+            job["file"] = os.path.relpath(scenario.folder / job["file"], folder)
+    if scenario.policy_source is not None:
+        document["mac"]["policy"] = os.path.relpath(scenario.folder / scenario.spec.mac.policy, folder)
+    return document
