@@ -14,9 +14,9 @@ import testbed
 from benchmarks.networks import PHYSICAL, scattered_radios
 from benchmarks.results import Page, cells, table
 from benchmarks.simulator import measure
+from mac.registry import POLICIES
 from testbed.analysis.optimum.solve import find_optimum
 from testbed.planning.air_advice import neglect_db
-from testbed.scenario.spec import POLICIES
 from testbed.sweeps.sweep import half_interval
 
 _DECODING = {"a threshold of 6 dB": 6, "the modem's curves": "modem"}

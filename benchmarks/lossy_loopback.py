@@ -7,10 +7,9 @@ from unittest.mock import patch
 
 import testbed
 from phy.radio import Burst, Heard, Radio, RadioWrapper, Sensed, Window
+from testbed.analysis.results.summary import Summary
 from testbed.node.group import NodeGroup
 from testbed.node.harness import Harness
-from testbed.analysis.results.summary import Summary
-from testbed.scenario.resolve import Scenario
 
 
 class Witness(RadioWrapper):
@@ -62,10 +61,10 @@ class Comparison(NamedTuple):
 def compare(name: str, keys: Mapping[str, object]) -> Comparison:
     record = Record()
 
-    def witnessed(scenario: Scenario, radios: Mapping[Harness, Radio]) -> NodeGroup:
-        near = scenario.network.gains_db
+    def witnessed(radios: Mapping[Harness, Radio]) -> NodeGroup:
+        near = testbed.load_scenario(name, keys).network.gains_db
         return NodeGroup(
-            scenario, {h: Witness(radio, h.node, set(near[h.node]), record) for h, radio in radios.items()}
+            {h: Witness(radio, h.node.id, set(near[h.node.id]), record) for h, radio in radios.items()}
         )
 
     with patch("testbed.backends.gnuradio.NodeGroup", witnessed):

@@ -6,8 +6,7 @@ from numpy.typing import NDArray
 import testbed
 from mac.events import EventKind
 from testbed.backends.compiled import CompiledBackend
-from testbed.scenario.resolve import Scenario
-from testbed.model.strides import strides
+from testbed.planning.planned import PlannedScenario
 
 CASES = {
     "lost frames leave energy": {},
@@ -22,12 +21,12 @@ CHAIN = {
 }
 
 
-def overlap_lengths(scenario: Scenario) -> NDArray[np.int64]:
+def overlap_lengths(scenario: PlannedScenario) -> NDArray[np.int64]:
     super_slot, types = scenario.plan.super_slot, len(scenario.spec.jobs)
     # The empty row at each end closes any overlap that is still open.
     held = np.zeros((scenario.spec.slots // super_slot + 3, len(scenario.network.links)), np.int8)
     backend = CompiledBackend(scenario)
-    for events in map(backend.advance, strides(scenario, backend.longest_stride)):
+    for events in map(backend.advance, scenario.strides(backend.longest_stride)):
         scheduled = events[events["kind"] == EventKind.SCHEDULED]
         held[scheduled["slot"] // super_slot + 1, scheduled["flow"] // types] = 1
     edges = [

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 import testbed
 from benchmarks.networks import BENCHMARKS, UNSEEN_SEEDS, q_csma_grid, random_keys, random_radios
 from benchmarks.variants import VARIANTS
+from mac.registry import POLICIES
 from testbed.analysis.optimum.solve import find_optimum
-from testbed.scenario.spec import POLICIES
 from testbed.sweeps.sweep import half_interval
 
 DOCS = Path(__file__).parents[1] / "docs"

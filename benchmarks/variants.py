@@ -4,18 +4,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from mac.plan import Exchange, make_plan
-from mac.policies.tuned import Tuned
+from mac.plan import Exchange
+from mac.policies.tuned import Tuned, TunedRecipe
+from mac.pricing import PricedFlow
 from mac.rate_control import auxiliary_rate, jobs_to_admit, next_tokens
-from mac.state import Flow, Mac, Node
-from testbed.scenario.resolve import Scenario
+from mac.registry import POLICIES
+from mac.state import Mac, Node
+from testbed.planning.layout import lay_out
+from testbed.planning.planned import PlannedScenario
 
 
 class PricedByQueue(Tuned):
     """The paper's admission through Y, and Q / V as the price."""
 
     def manage_queue(
-        self, mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int
+        self, mac: Mac, node: Node, flow: PricedFlow, slot: int, offered: int, served: int
     ) -> tuple[int, int]:
         admitted = jobs_to_admit(flow, offered)
         flow.tokens = next_tokens(flow, admitted, auxiliary_rate(mac.settings, flow))
@@ -23,27 +26,33 @@ class PricedByQueue(Tuned):
         return admitted, 0
 
 
-def _tuned(scenario: Scenario) -> Tuned:
-    assert isinstance(scenario.policy, Tuned)
-    return scenario.policy
+class PricedByQueueRecipe(TunedRecipe):
+    name, policy = "priced_by_queue", PricedByQueue
 
 
-def _with(**settings: Any) -> Callable[[Scenario], Scenario]:
-    return lambda scenario: replace(scenario, policy=_tuned(scenario)._replace(**settings))
+def _changed(scenario: PlannedScenario, **config: Any) -> PlannedScenario:
+    return replace(
+        scenario, policy=replace(scenario.policy, config=replace(scenario.policy.config, **config))
+    )
 
 
-def _one_fill(scenario: Scenario) -> Scenario:
-    first, *fills = scenario.policy.exchanges(32, False)
+def _with(**settings: Any) -> Callable[[PlannedScenario], PlannedScenario]:
+    return lambda scenario: _changed(scenario, values=scenario.policy.config.values | settings)
+
+
+def _one_fill(scenario: PlannedScenario) -> PlannedScenario:
+    first, *fills = scenario.policy.exchanges
     exchanges = [first, Exchange(1, sum(fill.window for fill in fills), False), *[Exchange(0, 0, False)] * 2]
-    return replace(scenario, plan=make_plan(scenario.plan.super_slot, exchanges, True))
+    return replace(scenario, timeline=lay_out(exchanges, scenario.spec, len(scenario.network.nodes)))
 
 
-def _priced_by_queue(scenario: Scenario) -> Scenario:
+def _priced_by_queue(scenario: PlannedScenario) -> PlannedScenario:
+    POLICIES.setdefault(PricedByQueueRecipe.name, PricedByQueueRecipe)
     settings = scenario.settings._replace(V=min(job.deadline for job in scenario.spec.jobs) / 15)
-    return replace(scenario, policy=PricedByQueue(*_tuned(scenario)), settings=settings)
+    return replace(_changed(scenario, name=PricedByQueueRecipe.name), settings=settings)
 
 
-VARIANTS: dict[str, Callable[[Scenario], Scenario]] = {
+VARIANTS: dict[str, Callable[[PlannedScenario], PlannedScenario]] = {
     "all of `tuned`": lambda scenario: scenario,
     "the paper's admission, and Q / V as the price (V = deadline / 15)": _priced_by_queue,
     "one chain": _with(chains=1),

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
-from firmware_host.drivers.interface import Driver, Settings
+from firmware_host.drivers.interface import DeviceSettings, Driver
 from phy.host.libraries import Library
 from phy.radio import Capabilities, Radio
 
-Keys = Mapping[str, Any]  # of [radio], with those of one node
+RadioKeys = Mapping[str, Any]  # of [radio], with those of one node
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class SampleDriver:
 
     name: str
     library: Library
-    open: Callable[[Settings], Driver]
+    open: Callable[[DeviceSettings], Driver]
     models: tuple[str, ...]  # the virtual ones that it opens, with its default first
     virtual_arguments: str = "{}"  # its library's way to name a SoapySDR device
 
@@ -50,7 +50,7 @@ class FrameDriver:
     capabilities: Capabilities
     turnaround: float  # seconds, by default
     required: tuple[str, ...]  # keys of [radio]
-    defaults: Keys  # its other keys, with None where there is no default
-    timing: Callable[[Keys], FrameTiming]
+    defaults: RadioKeys  # its other keys, with None where there is no default
+    timing: Callable[[RadioKeys], FrameTiming]
     # Also takes the ticks in a second, and what to call while it waits.
-    open: Callable[[Keys, float, Callable[[], None]], FrameRadio]
+    open: Callable[[RadioKeys, float, Callable[[], None]], FrameRadio]

@@ -30,7 +30,7 @@ class LinkConfig:
 
 
 @dataclass(frozen=True)
-class NodeConfig:
+class NodeLinks:
     """A node's own links, and nothing about its neighbours."""
 
     id: int
@@ -42,13 +42,15 @@ def power_of_two_from(count: int) -> int:
     return 1 << max(count - 1, 0).bit_length()
 
 
-def build_mac(settings: state.Settings, configs: Sequence[NodeConfig], log_slots: int) -> state.Mac:
+def build_mac(
+    settings: state.Settings, records: state.Records, configs: Sequence[NodeLinks], log_slots: int
+) -> state.Mac:
     """Tables for these nodes, with room in the log for `log_slots` slots between two readings."""
     outbound = [link for node in configs for link in node.outbound]
     inbound = [link for node in configs for link in node.inbound]
     sent_depth = power_of_two_from(slots_until_settled(settings.super_slot))
 
-    nodes = table(state.Node, len(configs))
+    nodes = table(records.node, len(configs))
     link_ends = pairwise(accumulate((len(node.outbound) for node in configs), initial=0))
     inbound_ends = pairwise(accumulate((len(node.inbound) for node in configs), initial=0))
     rows = columns(nodes)
@@ -58,7 +60,7 @@ def build_mac(settings: state.Settings, configs: Sequence[NodeConfig], log_slots
     rows["first_sent"] = np.arange(len(configs)) * sent_depth
     rows["first_note"] = np.arange(len(configs)) * settings.noted_mini_slots
 
-    links, flows = table(state.Link, len(outbound)), table(state.Flow, len(outbound) * settings.job_types)
+    links, flows = table(records.link, len(outbound)), table(records.flow, len(outbound) * settings.job_types)
     jobs = _fill(links, flows, outbound, settings.job_types, "first_job")
     columns(flows)["link"] = np.arange(len(flows)) // settings.job_types
     inbound_links = table(state.InboundLink, len(inbound))
@@ -90,7 +92,7 @@ def _fill(
     columns(links)["id"] = [link.id for link in configs]
     columns(links)["first_flow"] = np.arange(len(configs)) * types
     rows = columns(flows)
-    rows["id"] = [link.id * types + job_type for link in configs for job_type in range(types)]
+    rows["id"] = [state.flow_id(link.id, job_type, types) for link in configs for job_type in range(types)]
     for name in FlowConfig.__dataclass_fields__.keys() & set(rows.dtype.names):
         rows[name] = [getattr(flow, name) for link in configs for flow in link.flows]
     rows[ring_start] = np.cumsum(rows["capacity"]) - rows["capacity"]

@@ -37,17 +37,17 @@ class Event(Record):
     power: float  # of a packet that was sent, as a share of full power
 
 
-class Counter(Record):
+class RowCount(Record):
     count: int
 
 
 class EventLog(NamedTuple):
     rows: Table[Event]
-    used: Table[Counter]
+    used: Table[RowCount]
 
 
 def new_log(rows: int) -> EventLog:
-    return EventLog(table(Event, rows), table(Counter, 1))
+    return EventLog(table(Event, rows), table(RowCount, 1))
 
 
 @rule

@@ -9,6 +9,10 @@ from mac.jit import NONE, rule
 from mac.state import Mac, Node
 
 
+class GlauberNode(Node):
+    doubts: int  # exchanges running in which its HOLD had no clean echo
+
+
 @rule
 def activation_probability(weight: float) -> float:
     """p = e^w / (1 + e^w), in a form that cannot overflow."""
@@ -28,7 +32,7 @@ def next_holder(mac: Mac, node: Node, held: int, probability: float, slot: int) 
 
 
 @rule
-def update_schedule(mac: Mac, node: Node, probability: float, slot: int) -> None:
+def update_schedule(mac: Mac, node: GlauberNode, probability: float, slot: int) -> None:
     """`probability` is p_i of the node's link in z, if it has one."""
     if winner(node) != NONE:
         node.held = next_holder(mac, node, node.held, probability, slot)

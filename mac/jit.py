@@ -5,7 +5,7 @@ function when Python calls it, and is compiled into any Numba function that call
 """
 
 from collections.abc import Callable, Iterator
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, Protocol, TypeVar, cast, get_type_hints, overload
 
 import numpy as np
@@ -62,16 +62,15 @@ def table(record: type[R], rows: int) -> Table[R]:
     if hidden := [name for name in fields if hasattr(np.record, name)]:
         raise TypeError(f"NumPy's own attributes would hide the fields {hidden} of {record.__name__}")
     array = np.zeros(rows, np.dtype((np.record, np.dtype(list(fields.items()), align=True))))
-    for name in fields:
-        if hasattr(record, name):
-            array[name] = getattr(record, name)
+    for name in filter(partial(hasattr, record), fields):
+        array[name] = getattr(record, name)
     return cast(Table[R], array)
 
 
-def reset(rows: Table[Record], record: type[Record], first: int, end: int, names: str) -> None:
-    """Give these fields, parted by spaces, their start values."""
-    for name in names.split():
-        columns(rows)[name][first:end] = getattr(record, name, 0)
+def reset(rows: Table[Record], record: type[Record], keep: type[Record] = Record) -> None:
+    """Give all fields but those of `keep` their start values."""
+    for name in get_type_hints(record).keys() - get_type_hints(keep).keys():
+        columns(rows)[name] = getattr(record, name, 0)
 
 
 def columns(rows: Table[Record]) -> np.ndarray[Any, Any]:

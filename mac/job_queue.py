@@ -6,7 +6,7 @@ Q(t+1) = max(Q − μ − d·s, 0) + r·s is `take_packet`, `drop_oldest` and `a
 
 from mac.events import EventKind, report, report_job
 from mac.jit import NONE, rule
-from mac.state import Flow, Job, Mac
+from mac.state import Flow, Job, Mac, ring_place
 from phy.frames import SEQUENCE_NUMBERS
 
 
@@ -21,7 +21,7 @@ def count_bits(bits: int) -> int:
 
 @rule
 def job_at(mac: Mac, flow: Flow, number: int) -> Job:
-    return mac.jobs[flow.first_job + (number & (flow.capacity - 1))]
+    return mac.jobs[flow.first_job + ring_place(number, flow.capacity)]
 
 
 @rule

@@ -1,38 +1,27 @@
 """A node stopping, starting again, and reporting what it still holds."""
 
-from mac.contention import forget_contention
+from mac import state
 from mac.events import EventKind
-from mac.hold import forget_holds
-from mac.jit import NONE, columns, reset, rule
+from mac.jit import columns, reset, rule
 from mac.job_queue import is_queued, release, report_on
 from mac.power import forget_powers
-from mac.state import Flow, Link, Mac, Node
-
-_NODE_MEMORY = (
-    "held doubts serving job_flow clock_rings clock_slots rival_weight countdown failures memory "
-    "intent_power clear_power data_power ack_power"
-)
-_FLOW_MEMORY = "tokens delay_debt service_rate price deadline_share limit last_expiry drops_began rest memory"
+from mac.state import Mac, Node, Records
 
 
-def stop(mac: Mac, node: Node, slot: int) -> None:
-    """As in a crash, the node loses its jobs, its schedule and what it had received."""
-    types = mac.settings.job_types
-    for row in range(node.first_link * types, node.end_link * types):
-        flow = mac.flows[row]
+def stop(mac: Mac, records: Records, row: int, slot: int) -> None:
+    """As in a crash, the node in this row loses its jobs and all that it knew, but for its set-up."""
+    node, types = mac.nodes[row], mac.settings.job_types
+    flows = mac.flows[node.first_link * types : node.end_link * types]
+    for flow in flows:
         while flow.oldest < flow.admitted:
             release(mac, flow, flow.oldest, slot, EventKind.ABANDONED)
-    reset(mac.flows, Flow, node.first_link * types, node.end_link * types, _FLOW_MEMORY)
-    reset(mac.links, Link, node.first_link, node.end_link, "history")
-    for row in range(node.first_inbound * types, node.end_inbound * types):
-        first, capacity = mac.inbound_flows[row].first_assembly, mac.inbound_flows[row].capacity
-        columns(mac.assemblies)["admitted_slot"][first : first + capacity] = NONE
+    for inbound in mac.inbound_flows[node.first_inbound * types : node.end_inbound * types]:
+        reset(mac.assemblies[inbound.first_assembly :][: inbound.capacity], state.Assembly)
     columns(mac.inbound_links)["received"][node.first_inbound : node.end_inbound] = 0
-    forget_holds(node)
-    forget_contention(node)
     forget_powers(mac, node)
-    for name in _NODE_MEMORY.split():
-        setattr(node, name, getattr(Node, name, 0))
+    reset(flows, records.flow, keep=state.FlowSetup)
+    reset(mac.links[node.first_link : node.end_link], records.link, keep=state.LinkSetup)
+    reset(mac.nodes[row : row + 1], records.node, keep=state.NodeSetup)
     node.running = False
 
 

@@ -16,7 +16,7 @@ from mac.power import forget_powers, note_power
 from mac.reassembly import hear_data
 from mac.state import Header, Mac, Node
 
-Arrivals = NDArray[np.uint8]  # A_mi, by flow id; with a row for each slot where there are several
+Arrivals = NDArray[np.uint8]  # A_mi, by flow; with a row for each slot where there are several
 
 
 @rule
@@ -44,8 +44,21 @@ def speak(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: Head
 
 
 @rule
+def mini_slot_for(node: Node, kind: int) -> int:
+    """The only mini-slot in which `speak` may send that kind of frame, as things stand, or NONE.
+
+    For INTENT and HOLD only `work` changes it, and for their answers only hearing one of them does.
+    """
+    if kind == Action.INTENT:
+        return node.backoff
+    if kind == Action.CLEAR:
+        return node.first_intent if node.intent_link != NONE else NONE
+    return node.hold_slot if kind == Action.HOLD else node.hold_link_slot
+
+
+@rule
 def work(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: Arrivals) -> None:
-    """Take a step that is not a window."""
+    """Take a step that is not a window. A node that has no link to send on has only OPEN and CLOSE to do."""
     action = step.action
     if action == Action.QUEUES:
         _update_queues(mac, policy, node, slot, arrivals)
@@ -93,7 +106,7 @@ def _update_queues(mac: Mac, policy: Policy, node: Node, slot: int, arrivals: Ar
     types = mac.settings.job_types
     for row in range(node.first_link * types, node.end_link * types):
         flow = mac.flows[row]
-        offered = int(arrivals[flow.id])
+        offered = int(arrivals[row])
         if not node.running:
             job_queue.admit(mac, flow, slot, 0, offered)
             continue

@@ -44,6 +44,7 @@ class Step(Record):
     window: int  # W of the exchange
     covers_from: int  # ACK and SETTLE: the first data slot covered, counted from this step's slot
     covers: int
+    precedes_intents: bool  # of local work: some of the exchange's INTENTs are still to come
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,10 @@ def _steps(placed: Sequence[tuple[int, _Draft]], exchanges: Sequence[Exchange]) 
         if exchanges:
             step.hold_slots = exchanges[draft.exchange].hold_slots
             step.window = exchanges[draft.exchange].window
+    to_come = False
+    for step in list(steps)[::-1]:
+        to_come = step.action == Action.INTENT or (to_come and step.action != Action.OPEN)
+        step.precedes_intents = to_come
     return steps
 
 

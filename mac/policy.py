@@ -1,27 +1,28 @@
 """The decisions in which policies differ.
 
-A policy is a NamedTuple of its settings with the methods below, written like any other rule.
+A policy is a NamedTuple of its settings with the methods below, written like any other rule. Its `node`
+and `flow` are rows of its own `Records`.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from mac.jit import compile_methods
 from mac.plan import Exchange, Step
-from mac.state import Flow, Mac, Node
+from mac.state import Mac
 
 
 class Policy(Protocol):
-    def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+    def open_exchange(self, mac: Mac, node: Any, step: Step, slot: int) -> None:
         """Announce a link, enter one for contention, both or neither."""
 
-    def close_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+    def close_exchange(self, mac: Mac, node: Any, step: Step, slot: int) -> None:
         """Act on the outcome. After a super slot's last exchange, `node.held` gets its data slots."""
 
-    def weight(self, mac: Mac, flow: Flow, slot: int) -> float:
+    def weight(self, mac: Mac, flow: Any, slot: int) -> float:
         """w_mi: a scheduled link serves its heaviest flow."""
 
     def manage_queue(
-        self, mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int
+        self, mac: Mac, node: Any, flow: Any, slot: int, offered: int, served: int
     ) -> tuple[int, int]:
         """Once a slot: how many of the offered jobs to admit, and how many waiting ones to drop."""
 

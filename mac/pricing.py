@@ -8,7 +8,7 @@ import math
 
 from mac.jit import rule
 from mac.job_queue import link_backlog, waiting_time
-from mac.state import Flow, Mac, Node
+from mac.state import NEVER, Flow, Mac, Node
 from mac.utility import marginal_utility
 
 HORIZON = 125  # super slots over which service is averaged, and the most that a queue is sized for
@@ -21,8 +21,19 @@ _LONG_MEMORY = 100  # deadlines
 _FULL = 0.8  # of the limit
 
 
+class PricedFlow(Flow):
+    service_rate: float
+    price: float
+    deadline_share: float = 0.42
+    limit: float  # of Q
+    drops_began: int = -NEVER  # the latest spell of them
+    rest: int  # in deadlines
+
+
 @rule
-def admit_what_can_be_served(mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int) -> int:
+def admit_what_can_be_served(
+    mac: Mac, node: Node, flow: PricedFlow, slot: int, offered: int, served: int
+) -> int:
     """Call it in every slot. It also keeps the flow's price up to date."""
     super_slot = mac.settings.super_slot
     averaged = min(HORIZON * super_slot, slot - node.running_since + 12 * super_slot)
@@ -33,7 +44,7 @@ def admit_what_can_be_served(mac: Mac, node: Node, flow: Flow, slot: int, offere
 
 
 @rule
-def _review(mac: Mac, flow: Flow, slot: int) -> None:
+def _review(mac: Mac, flow: PricedFlow, slot: int) -> None:
     settings = mac.settings
     flow.price = marginal_utility(
         flow.service_rate, flow.utility_weight, settings.utility_scale, settings.utility_alpha
@@ -50,7 +61,7 @@ def _review(mac: Mac, flow: Flow, slot: int) -> None:
 
 
 @rule
-def _least_limit(mac: Mac, flow: Flow, slot: int, slots: float) -> float:
+def _least_limit(mac: Mac, flow: PricedFlow, slot: int, slots: float) -> float:
     """What a flow may hold whatever its service has been, if `slots` is its share of the deadline."""
     others = link_backlog(mac, flow.link) - flow.backlog
     least = min(_LEAST_QUEUE * mac.settings.super_slot, slots)
@@ -61,7 +72,7 @@ def _least_limit(mac: Mac, flow: Flow, slot: int, slots: float) -> float:
 
 
 @rule
-def _rests(flow: Flow, slot: int) -> bool:
+def _rests(flow: PricedFlow, slot: int) -> bool:
     """A first spell of drops may be bad luck. Each one that follows soon after costs a longer rest."""
     since = flow.last_expiry - flow.drops_began
     if since > flow.deadline:
@@ -71,13 +82,13 @@ def _rests(flow: Flow, slot: int) -> bool:
 
 
 @rule
-def _backlog_price(flow: Flow) -> float:
+def _backlog_price(flow: PricedFlow) -> float:
     """A flow that refuses nothing gains less from service than U', and is priced by how full it is."""
     return flow.price * min(flow.backlog / (_FULL * flow.limit + 1e-9), 1.0)
 
 
 @rule
-def _urgency(mac: Mac, flow: Flow, slot: int) -> float:
+def _urgency(mac: Mac, flow: PricedFlow, slot: int) -> float:
     """It passes the drop penalty β early enough for a lone job to have several chances at a super slot."""
     waited = waiting_time(mac, flow, slot)
     lateness = (waited + min(2 * mac.settings.super_slot, waited / 2)) / flow.deadline
@@ -85,7 +96,7 @@ def _urgency(mac: Mac, flow: Flow, slot: int) -> float:
 
 
 @rule
-def packet_worth(mac: Mac, flow: Flow, slot: int) -> float:
+def packet_worth(mac: Mac, flow: PricedFlow, slot: int) -> float:
     """w_mi."""
     return _backlog_price(flow) + _urgency(mac, flow, slot)
 
@@ -100,6 +111,7 @@ def link_worth(mac: Mac, link: int, slot: int, leaving: int) -> float:
     used = min(max(backlog - leaving, 0.1) / mac.settings.super_slot, 1.0)
     first, heaviest = mac.links[link].first_flow, 0.0
     for row in range(first, first + mac.settings.job_types if backlog else first):
-        urgency = 0.0 if leaving else _urgency(mac, mac.flows[row], slot)
-        heaviest = max(heaviest, used * _backlog_price(mac.flows[row]) + math.sqrt(used) * urgency)
+        flow: PricedFlow = mac.flows[row]  # type: ignore[assignment]
+        urgency = 0.0 if leaving else _urgency(mac, flow, slot)
+        heaviest = max(heaviest, used * _backlog_price(flow) + math.sqrt(used) * urgency)
     return heaviest

@@ -7,7 +7,7 @@ has left the transmitter and can never be sent again.
 from mac.acks import slot_bit
 from mac.events import EventKind, report_job
 from mac.jit import rule
-from mac.state import Header, InboundLink, Mac, Node
+from mac.state import Header, InboundLink, Mac, Node, ring_place
 
 
 @rule
@@ -22,7 +22,7 @@ def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header)
     report_job(mac.log, EventKind.RECEIVED, slot, flow.id, frame.sequence, admitted_slot, 0.0)
     if frame.flag and admitted_slot < node.running_since:
         return  # it may have been delivered before this node restarted
-    assembly = mac.assemblies[flow.first_assembly + (frame.sequence & (flow.capacity - 1))]
+    assembly = mac.assemblies[flow.first_assembly + ring_place(frame.sequence, flow.capacity)]
     if assembly.admitted_slot != admitted_slot:
         assembly.admitted_slot = admitted_slot
         assembly.missing = (1 << flow.packets) - 1

@@ -1,20 +1,21 @@
 """A node's state. One set of tables holds one node on a radio, or all of them in the simulator; a rule
-touches only the rows of the node that it was given."""
+touches only the rows of the node that it was given.
+
+A policy adds fields of its own by subclassing `Node`, `Link` or `Flow`. A restart keeps the fields of the
+three set-up classes, and gives all others their start values.
+"""
 
 from typing import NamedTuple
 
 from mac.events import EventLog
-from mac.jit import NONE, Record, Table
+from mac.jit import NONE, Record, Table, rule
 
 NEVER = 1 << 62  # later than any mini-slot
 MAX_JOB_PACKETS = 62  # a job's packets are bits of a signed 64-bit word
-MAX_CHAINS = 62  # and so is a link's history
 
 
-class Node(Record):
+class NodeSetup(Record):
     id: int
-    running: bool = True
-    running_since: int
     # Its rows in the other tables.
     first_link: int
     end_link: int
@@ -22,10 +23,16 @@ class Node(Record):
     end_inbound: int
     first_sent: int
     first_note: int
-
-    # `mac.power`. Its radio says what it can do, and its policy sets the shares of full power.
+    # What its radio can do.
     measures_power: bool = True
     controls_power: bool = True
+
+
+class Node(NodeSetup):
+    running: bool = True
+    running_since: int
+
+    # `mac.power`. Its policy sets the shares of full power.
     powers_complete: bool
     intent_power: float = 1.0
     clear_power: float = 1.0
@@ -52,7 +59,6 @@ class Node(Record):
 
     # The schedule, x_i. A node's links conflict with each other, so at most one is active.
     held: int = NONE
-    doubts: int
     serving: int = NONE
 
     # The job on the air, μ(t⁻), and the flow served in this slot, μ(t).
@@ -60,36 +66,20 @@ class Node(Record):
     job_number: int = NONE
     served_flow: int = NONE
 
-    # Policy tuned.
-    yielded: bool  # a neighbour has the coming super slot
-    crowded: bool  # several neighbours let it go
-    clock_rings: float
-    clock_slots: float
-    rival_weight: float  # the summed weight of the holders round it, on average
 
-    # Policy backoff.
-    countdown: int = NONE
-    failures: int
-
-    memory: float  # for a user's policy
-
-
-class Link(Record):
-    """A link at its transmitter. Its flows are one row for each job type."""
-
+class LinkSetup(Record):
     id: int
     first_flow: int
+
+
+class Link(LinkSetup):
+    """A link at its transmitter. Its flows are one row for each job type."""
+
     acknowledged: int  # bits of data slots (`mac.acks.slot_bit`)
-    # Policy tuned.
-    history: int  # a bit for each super slot that it had, the latest lowest
-    weight: float
-    refused: bool  # its receiver hears that the coming super slot is taken
 
 
-class Flow(Record):
-    """One job type m on one link i."""
-
-    id: int  # link id × job types + job type
+class FlowSetup(Record):
+    id: int  # `flow_id`
     link: int  # its row
     packets: int  # s_m
     deadline: int  # D_m
@@ -98,21 +88,6 @@ class Flow(Record):
     epsilon: float  # ε
     utility_weight: float  # U'(0)
 
-    backlog: int  # Q
-    tokens: float  # Y
-    delay_debt: float  # Z
-
-    # `mac.pricing`.
-    service_rate: float
-    price: float
-    deadline_share: float = 0.42
-    limit: float  # of Q
-    last_expiry: int = -NEVER
-    drops_began: int = -NEVER  # the latest spell of them
-    rest: int  # in deadlines
-
-    memory: float  # for a user's policy
-
     # Jobs are numbered as admitted, and kept in a ring until they are acknowledged or given up.
     first_job: int
     capacity: int  # a power of two
@@ -120,10 +95,28 @@ class Flow(Record):
     oldest_waiting: int  # no job before this one has packets to send
     admitted: int
 
+    # Over the whole run.
     peak_backlog: int
     peak_tokens: float
     peak_delay_debt: float
     backlog_sum: int
+
+
+class Flow(FlowSetup):
+    """One job type m on one link i."""
+
+    backlog: int  # Q
+    tokens: float  # Y
+    delay_debt: float  # Z
+    last_expiry: int = -NEVER
+
+
+class Records(NamedTuple):
+    """The rows that a policy needs."""
+
+    node: type[Node] = Node
+    link: type[Link] = Link
+    flow: type[Flow] = Flow
 
 
 class Job(Record):
@@ -208,3 +201,19 @@ class Mac(NamedTuple):
     inbound_flows: Table[InboundFlow]
     assemblies: Table[Assembly]
     log: EventLog
+
+
+@rule
+def flow_id(link: int, job_type: int, job_types: int) -> int:
+    return link * job_types + job_type
+
+
+@rule
+def link_of(flow: int, job_types: int) -> int:
+    return flow // job_types
+
+
+@rule
+def ring_place(number: int, capacity: int) -> int:
+    """Of a job, by its number or its sequence number, in every ring that is kept for its flow."""
+    return number & (capacity - 1)

@@ -1,13 +1,14 @@
 """What a user's policy may import (docs/own-policy.md). These names keep working from release to release."""
 
+from mac import state
 from mac.contention import bid, winner
 from mac.draws import Purpose, uniform
 from mac.jit import NONE, rule
 from mac.job_queue import link_backlog, waiting_time
 from mac.plan import Action, Exchange, Step
 from mac.power import power_heard, set_power
-from mac.pricing import admit_what_can_be_served
-from mac.state import Flow, Mac, Node
+from mac.pricing import PricedFlow, admit_what_can_be_served
+from mac.state import Link, Mac
 
 __all__ = [
     "ACK",
@@ -17,6 +18,7 @@ __all__ = [
     "NONE",
     "Exchange",
     "Flow",
+    "Link",
     "Mac",
     "Node",
     "Step",
@@ -32,6 +34,14 @@ __all__ = [
 ]
 
 INTENT, CLEAR, DATA, ACK = Action.INTENT, Action.CLEAR, Action.DATA, Action.ACK
+
+
+class Node(state.Node):
+    memory: float
+
+
+class Flow(PricedFlow):
+    memory: float
 
 
 @rule

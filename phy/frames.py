@@ -25,6 +25,9 @@ class FrameKind(IntEnum):
     BEACON = 7  # the radios' own; the MAC never sees one
 
 
+FORWARD_KINDS = (FrameKind.INTENT, FrameKind.HOLD, FrameKind.DATA)  # the others go back to the transmitter
+
+
 class Frame(NamedTuple):
     kind: int
     link: int

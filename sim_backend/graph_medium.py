@@ -6,15 +6,15 @@ from typing import NamedTuple
 from mac.draws import Purpose, uniform
 from mac.jit import Record, Table
 from phy.radio import Sensed
-from sim_backend.medium import Moment, NodeIds, Reception, Sender, lay_paths, silence
+from sim_backend.medium import Moment, NodeIds, Sender, Sensing, lay_paths, silence
 
 
-class Path(Record):
+class GraphPath(Record):
     listener: int
     snr: float
 
 
-class Antenna(Record):
+class GraphAntenna(Record):
     first_path: int
     end_path: int
     # In the current window.
@@ -28,8 +28,8 @@ class Antenna(Record):
 class GraphMedium(NamedTuple):
     """Strengths decide nothing here but capture. They are added up for the policies that ask."""
 
-    antennas: Table[Antenna]
-    paths: Table[Path]
+    antennas: Table[GraphAntenna]
+    paths: Table[GraphPath]
     seed: int
     capture: float  # the chance that the strongest of colliding frames decodes
 
@@ -55,7 +55,7 @@ class GraphMedium(NamedTuple):
                 antenna.total += power
         return count
 
-    def sense(self, listener: int, moment: Moment) -> Reception:
+    def sense(self, listener: int, moment: Moment) -> Sensing:
         antenna = self.antennas[listener]
         if antenna.sending or antenna.signals == 0:
             return silence()
@@ -63,7 +63,7 @@ class GraphMedium(NamedTuple):
             self.capture > 0
             and uniform(self.seed, Purpose.CAPTURE, listener, moment.slot, moment.number) < self.capture
         )
-        return Reception(Sensed.FRAME if decodes else Sensed.ENERGY, antenna.strongest, antenna.total)
+        return Sensing(Sensed.FRAME if decodes else Sensed.ENERGY, antenna.strongest, antenna.total)
 
     def fall_silent(self, senders: Table[Sender], reached: NodeIds) -> None:
         for sender in senders:
@@ -74,4 +74,4 @@ class GraphMedium(NamedTuple):
 
 def graph_medium(snrs_db: Sequence[Mapping[int, float]], seed: int, capture: float) -> GraphMedium:
     """`snrs_db[a][b]` is there when node b hears node a."""
-    return GraphMedium(*lay_paths(Antenna, Path, snrs_db), seed, capture)
+    return GraphMedium(*lay_paths(GraphAntenna, GraphPath, snrs_db), seed, capture)

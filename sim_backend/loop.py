@@ -6,8 +6,9 @@ import numpy as np
 
 import mac as mac_package
 import sim_backend
-from mac.events import Counter
+from mac.events import RowCount
 from mac.jit import Record, Table, columns, rule, table
+from mac.lifecycle import report_queued
 from mac.node import Arrivals, hear, speak, work
 from mac.plan import Action, Plan, Step, is_window
 from mac.policy import Policy
@@ -17,6 +18,7 @@ from phy import frames, radio
 from phy.host.compile_cache import Compiler, variant_for
 from phy.modem import energy
 from phy.radio import Sensed
+from sim_backend.agenda import Agenda, book, new_agenda, take_booked
 from sim_backend.faults import Faults, degrade
 from sim_backend.max_weight import Search, assign
 from sim_backend.medium import Medium, Moment, NodeIds, Sender
@@ -38,9 +40,13 @@ class _Air(NamedTuple):
     headers: Table[Header]  # by node
     senders: Table[Sender]
     reached: NodeIds
+    agenda: Agenda
+    booked: NodeIds
     everyone: NodeIds
+    transmitters: NodeIds
+    receivers: NodeIds
     bursts: Table[SentBurst]  # the first ones of the run
-    burst_count: Table[Counter]
+    burst_count: Table[RowCount]
 
 
 class NetworkLoop:
@@ -57,16 +63,20 @@ class NetworkLoop:
     ) -> None:
         self._mac, self._policy, self._plan, self._search = mac, policy, plan, search
         self._run_slots = _compile(_run_slots, variant_for(type(policy)) + variant_for(type(medium)))
-        nodes = len(mac.nodes)
+        nodes, rows = len(mac.nodes), columns(mac.nodes)
         self._air = _Air(
             medium,
             faults,
             table(Header, nodes),
             table(Sender, nodes),
             np.zeros(nodes, np.int64),
+            new_agenda(plan, nodes),
+            np.zeros(nodes, np.int64),
             np.arange(nodes),
+            np.flatnonzero(rows["first_link"] < rows["end_link"]),
+            np.flatnonzero(rows["first_inbound"] < rows["end_inbound"]),
             table(SentBurst, _BURSTS_KEPT),
-            table(Counter, 1),
+            table(RowCount, 1),
         )
         self._first_step = [0] * plan.super_slot
         for block in reversed(plan.blocks):
@@ -79,11 +89,19 @@ class NetworkLoop:
         return bursts
 
     def advance(self, slot: int, arrivals: Arrivals) -> None:
-        """Run one slot for each row of `arrivals`, starting with `slot`."""
+        """Run one slot for each row of `arrivals`, starting with `slot`. Its columns are rows of flows."""
         index = self._first_step[slot % self._plan.super_slot]
         self._run_slots(
             self._mac, self._policy, self._plan.steps, index, slot, arrivals, self._air, self._search
         )
+
+    def finish(self, slots: int) -> None:
+        _compile(_report_queued, variant_for(type(self._policy)))(self._mac, self._policy, slots)
+
+
+def _report_queued(mac: Mac, policy: Policy, slots: int) -> None:
+    """Numba's cache tells a policy's rows from another's only by the policy."""
+    report_queued(mac, slots)
 
 
 def _run_slots(
@@ -105,19 +123,32 @@ def _run_slots(
             if search is not None:  # noqa: SIM102 (Numba leaves out a branch only on so plain a test)
                 if step.action == Action.CLOSE:
                     assign(mac, search, policy.turns, slot)  # type: ignore[attr-defined]
-            offered = arrivals[slot - first_slot]
-            for row in range(len(mac.nodes)):
-                work(mac, policy, mac.nodes[row], step, slot, offered)
+            _run_work(mac, policy, step, slot, arrivals[slot - first_slot], air)
         index = index + 1 if index + 1 < len(steps) else 0
         if index == 0 or steps[index].slot != step.slot:
             slot += 1
 
 
 @rule
+def _run_work(mac: Mac, policy: Policy, step: Step, slot: int, offered: Arrivals, air: _Air) -> None:
+    in_exchange = step.action == Action.OPEN or step.action == Action.CLOSE
+    for row in air.everyone if in_exchange else air.transmitters:
+        node = mac.nodes[row]
+        work(mac, policy, node, step, slot, offered)
+        if step.action == Action.OPEN or step.precedes_intents:
+            book(air.agenda, node, row, Action.INTENT.value)
+            book(air.agenda, node, row, Action.HOLD.value)
+
+
+@rule
 def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> None:
-    medium, faults, headers, senders, listeners, everyone, bursts, burst_count = air
+    medium, faults, headers, senders, listeners, agenda, booked, everyone, _, _, bursts, burst_count = air
+    if step.action == Action.DATA:
+        asked = air.transmitters
+    else:
+        asked = air.receivers if step.action == Action.ACK else booked[: take_booked(agenda, step, booked)]
     count = 0
-    for row in range(len(mac.nodes)):
+    for row in asked:
         if speak(mac, policy, mac.nodes[row], step, slot, headers[row]):
             senders[count].node, senders[count].power = row, sending_power(mac.nodes[row], step)
             count += 1
@@ -134,4 +165,6 @@ def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> N
         if sensed != Sensed.SILENCE:
             frame = headers[reception.sender]
             hear(mac, mac.nodes[row], step, slot, sensed == Sensed.FRAME, frame, reception.power)
+            if step.action == Action.INTENT or step.action == Action.HOLD:
+                book(agenda, mac.nodes[row], row, step.action + 1)  # CLEAR or ECHO
     medium.fall_silent(senders[:count], reached)

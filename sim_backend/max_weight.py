@@ -57,8 +57,8 @@ def assign(mac: Mac, search: Search, turns: NDArray[np.bool_], slot: int) -> Non
         link = mac.links[row].id
         search.weights[link] = link_worth(mac, row, slot, 0) * search.worth[link]
     chosen = heaviest_set(search)
-    for link in range(len(search.weights)):
-        turns[0, link] = (chosen >> link) & 1 == 1
+    for row in range(len(mac.links)):
+        turns[0, row] = (chosen >> mac.links[row].id) & 1 == 1
 
 
 @rule

@@ -30,7 +30,7 @@ class Moment(NamedTuple):
     kind: int  # of the frames in it
 
 
-class Reception(NamedTuple):
+class Sensing(NamedTuple):
     sensed: Sensed
     sender: int  # of the frame, if there is one
     power: float  # over the noise
@@ -40,7 +40,7 @@ class Medium(Protocol):
     def propagate(self, senders: Table[Sender], moment: Moment, reached: NodeIds) -> int:
         """Put the senders on the air, and count the nodes that may hear something into `reached`."""
 
-    def sense(self, listener: int, moment: Moment) -> Reception:
+    def sense(self, listener: int, moment: Moment) -> Sensing:
         """What any node makes of the window."""
 
     def fall_silent(self, senders: Table[Sender], reached: NodeIds) -> None:
@@ -51,8 +51,8 @@ compile_methods(Medium)
 
 
 @rule
-def silence() -> Reception:
-    return Reception(Sensed.SILENCE, 0, 0.0)
+def silence() -> Sensing:
+    return Sensing(Sensed.SILENCE, 0, 0.0)
 
 
 def lay_paths(

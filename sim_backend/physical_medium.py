@@ -15,7 +15,7 @@ from phy.modem.energy import CALIBRATION_WINDOWS, threshold_for
 from phy.radio import Sensed
 from sim_backend.decoding import Decoding, chance_of_decoding
 from sim_backend.faults import path_delivers
-from sim_backend.medium import Moment, NodeIds, Reception, Sender, lay_paths, silence
+from sim_backend.medium import Moment, NodeIds, Sender, Sensing, lay_paths, silence
 
 # Of a control frame's 32 bits, these are the same on all links of a network of up to 32.
 _SHARED_HEAD_BITS = 27
@@ -24,14 +24,14 @@ _TURNS = 1024
 _PHASORS = np.exp(2j * np.pi * (np.arange(_TURNS) + 0.5) / _TURNS)
 
 
-class Path(Record):
+class PhysicalPath(Record):
     listener: int
     snr: float
     amplitude: complex
     kept: float  # the share that gets through of the frames that would decode
 
 
-class Antenna(Record):
+class PhysicalAntenna(Record):
     first_path: int
     end_path: int
     # In the current window.
@@ -54,8 +54,8 @@ class Detector(NamedTuple):
 
 
 class PhysicalMedium(NamedTuple):
-    antennas: Table[Antenna]
-    paths: Table[Path]
+    antennas: Table[PhysicalAntenna]
+    paths: Table[PhysicalPath]
     seed: int
     decoding: Decoding
     detector: Detector
@@ -85,7 +85,7 @@ class PhysicalMedium(NamedTuple):
             reached[node] = node
         return len(reached)
 
-    def sense(self, listener: int, moment: Moment) -> Reception:
+    def sense(self, listener: int, moment: Moment) -> Sensing:
         antenna = self.antennas[listener]
         if antenna.sending or not (antenna.reached or self.detector.often_false):
             return silence()
@@ -94,10 +94,10 @@ class PhysicalMedium(NamedTuple):
         # The modem decodes only what its detector found. A sharp threshold has no such condition.
         if (busy or self.decoding.threshold > 0) and _decodes(self, antenna, listener, moment):
             intact = path_delivers(self.seed, antenna.strongest_kept, listener, moment.slot, moment.number)
-            return Reception(
+            return Sensing(
                 Sensed.FRAME if intact else Sensed.ENERGY, antenna.strongest, max(reading - 1, 0.0)
             )
-        return Reception(Sensed.ENERGY, 0, reading - 1) if busy else silence()
+        return Sensing(Sensed.ENERGY, 0, reading - 1) if busy else silence()
 
     def fall_silent(self, senders: Table[Sender], reached: NodeIds) -> None:
         for sender in senders:
@@ -108,7 +108,7 @@ class PhysicalMedium(NamedTuple):
 
 
 @rule
-def _reading(medium: PhysicalMedium, antenna: Antenna, listener: int, moment: Moment) -> float:
+def _reading(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, moment: Moment) -> float:
     """The detector's measure of signals and noise together, over the noise.
 
     Where frames are alike their amplitudes add, and may cancel. Longer frames are alike in all that the
@@ -127,7 +127,7 @@ def _reading(medium: PhysicalMedium, antenna: Antenna, listener: int, moment: Mo
 
 
 @rule
-def _decodes(medium: PhysicalMedium, antenna: Antenna, listener: int, moment: Moment) -> bool:
+def _decodes(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, moment: Moment) -> bool:
     """Only the strongest frame can."""
     signal = antenna.strongest_power
     chance = chance_of_decoding(medium.decoding, moment.kind, signal, max(antenna.total - signal, 0.0))
@@ -160,7 +160,7 @@ def physical_medium(
     detector: Detector,
 ) -> PhysicalMedium:
     """`snrs_db[a][b]` is the strength of node a at node b. A path that is not in `kept` keeps all."""
-    antennas, paths = lay_paths(Antenna, Path, snrs_db)
+    antennas, paths = lay_paths(PhysicalAntenna, PhysicalPath, snrs_db)
     nodes, rows = np.arange(len(snrs_db)), columns(paths)
     senders = np.repeat(nodes, [len(listeners) for listeners in snrs_db])
     rows["amplitude"] = np.sqrt(rows["snr"]) * path_phases(seed, senders, rows["listener"])

@@ -9,8 +9,8 @@ import mac as mac_package
 import sim_backend
 from mac.jit import Record, Table, columns, table
 from phy import frames, radio
-from phy.host.compile_cache import Compiler, variant_for
 from phy.frames import FrameKind, kind_of
+from phy.host.compile_cache import Compiler, variant_for
 from phy.modem import energy
 from phy.radio import Burst, Capabilities, Heard, RadioEvent, Sensed, Window
 from sim_backend.medium import Medium, Moment, NodeIds, Sender

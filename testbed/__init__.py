@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from testbed.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from testbed.running.session import connect
+    from testbed.planning.load import load_scenario
     from testbed.running.runner import run
-    from testbed.scenario.load import load_scenario
+    from testbed.running.session import connect
 
 __all__ = ["InputError", "RunError", "connect", "load_scenario", "run"]
 
@@ -20,7 +20,7 @@ __all__ = ["InputError", "RunError", "connect", "load_scenario", "run"]
 _HOMES = {
     "connect": "testbed.running.session",
     "run": "testbed.running.runner",
-    "load_scenario": "testbed.scenario.load",
+    "load_scenario": "testbed.planning.load",
 }
 
 

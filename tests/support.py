@@ -17,11 +17,13 @@ from phy.host.libraries import GNU_RADIO, find
 from sim_backend.radio import Air, SimulatedRadio
 from testbed.backends.radios import RadioBackend
 from testbed.cli.main import app
+from testbed.model.arrivals import ArrivalStream
 from testbed.node.group import NodeGroup
 from testbed.node.harness import Harness
-from testbed.control.messages import Taps
-from testbed.scenario.load import from_document
+from testbed.planning.assignments import assignments_for
+from testbed.planning.load import from_document
 from testbed.planning.media import build_medium
+from testbed.planning.planned import ready_to_run
 
 INTENTMAC = Path(sys.executable).with_name("intentmac")
 POLICIES_ON_RADIOS = ["tuned", "paper", "q_csma", "backoff", "tdma"]
@@ -89,7 +91,7 @@ def scenario_of(**document):
     }
     document = defaults | document
     document["mac"] = {"policy": "paper"} | document.get("mac", {})
-    return from_document(document, Path())
+    return ready_to_run(from_document(document, Path()))
 
 
 def random_network(rng, most_links):
@@ -163,9 +165,20 @@ def traced(scenario, folder, backend="sim", **options):
 def on_wrapped_radios(scenario, wrap):
     nodes = range(len(scenario.network.nodes))
     air = Air(build_medium(scenario.spec, scenario.network), len(nodes))
-    radios = {Harness(ExitStack(), scenario, n, Taps(), Path()): wrap(SimulatedRadio(air, n)) for n in nodes}
-    return RadioBackend(scenario, [NodeGroup(scenario, radios).begin()])
+    radios = {
+        Harness(ExitStack(), part, Path()): wrap(SimulatedRadio(air, part.node.id))
+        for part in assignments_for(scenario)
+    }
+    return RadioBackend(scenario, [NodeGroup(radios).begin()])
 
 
 def command(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def any_assignment(**terms):
+    return assignments_for(scenario_of(), **terms)[0]
+
+
+def arrivals_of(scenario):
+    return ArrivalStream(scenario.spec.seed, *scenario.arrivals_of(range(len(scenario.flows))))

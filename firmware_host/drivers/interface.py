@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Protocol
 
-from firmware_host.drivers.wire import Kind, Message, Samples
+from firmware_host.drivers.wire import Kind, Parcel, Samples
 
 
 class UnfitError(Exception):
@@ -19,7 +19,7 @@ class RefusedError(Exception):
 
 
 @dataclass(frozen=True)
-class Settings:
+class DeviceSettings:
     device: str  # the library's own arguments
     sample_rate: float
     frequency: float
@@ -51,13 +51,13 @@ class Driver(Protocol):
     hardware: str  # its model, as its library names it
     habits: Habits
 
-    def receive(self) -> Message | None:
+    def receive(self) -> Parcel | None:
         """About a millisecond of samples. None after an overflow, or a short wait."""
 
     def write(self, samples: Samples, tick: int, starts: bool, ends: bool) -> int:
         """Offer samples that start, go on with or end a stream. Returns how many were taken."""
 
-    def next_event(self) -> Message | None:
+    def next_event(self) -> Parcel | None:
         """A late packet or an underflow, at the time when the device noticed it. It does not wait."""
 
     def now(self) -> int: ...
@@ -79,5 +79,5 @@ class Driver(Protocol):
     def set_time_at_next_pps(self, seconds: int) -> None: ...
 
 
-def chunk_length(settings: Settings) -> int:
+def chunk_length(settings: DeviceSettings) -> int:
     return max(round(settings.sample_rate / 1000), 64)

@@ -1,4 +1,4 @@
-"""The driver process's script. Its arguments are the driver's module, JSON `Settings` and an address."""
+"""The driver process's script. It takes the driver's module, `DeviceSettings` as JSON, and an address."""
 
 import importlib.util
 import json
@@ -12,7 +12,7 @@ if __name__ == "__main__":
         assert spec
         sys.modules[name] = importlib.util.module_from_spec(spec)
 
-    from firmware_host.drivers.interface import Settings
+    from firmware_host.drivers.interface import DeviceSettings
     from firmware_host.drivers.serve import serve
 
-    serve(sys.argv[1], Settings(**json.loads(sys.argv[2])), sys.argv[3])
+    serve(sys.argv[1], DeviceSettings(**json.loads(sys.argv[2])), sys.argv[3])

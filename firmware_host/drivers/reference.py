@@ -3,14 +3,14 @@
 import time
 from collections.abc import Callable
 
-from firmware_host.drivers.interface import Driver, Settings, UnfitError, host_time
+from firmware_host.drivers.interface import DeviceSettings, Driver, UnfitError, host_time
 
 _SECONDS_TO_LOCK = 10
 # These have one socket, which takes a pulse or 10 MHz. They steer their crystal by the pulse, slowly.
 _WITH_ONE_SOCKET, _SECONDS_TO_LOCK_TO_A_PULSE = ("B200mini", "B205mini"), 90
 
 
-def connect(driver: Driver, settings: Settings) -> None:
+def connect(driver: Driver, settings: DeviceSettings) -> None:
     source = settings.reference
     if not all(source in sources for sources in driver.reference_sources()):
         raise UnfitError(
@@ -20,7 +20,7 @@ def connect(driver: Driver, settings: Settings) -> None:
     driver.use_reference("internal" if driver.hardware in _WITH_ONE_SOCKET else source, source)
 
 
-def is_locked(driver: Driver, settings: Settings) -> bool:
+def is_locked(driver: Driver, settings: DeviceSettings) -> bool:
     sensors = ["ref_locked", "gps_locked"] if settings.reference == "gpsdo" else ["ref_locked"]
     states = [driver.sensor(name) for name in sensors]
     if None in states:
@@ -31,7 +31,7 @@ def is_locked(driver: Driver, settings: Settings) -> bool:
     return all(state == "true" for state in states)
 
 
-def align(driver: Driver, settings: Settings) -> None:
+def align(driver: Driver, settings: DeviceSettings) -> None:
     def wait_for(condition: Callable[[], bool], seconds: float, complaint: str) -> None:
         deadline = host_time(settings.speed) + seconds
         while not condition():

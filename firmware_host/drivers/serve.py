@@ -13,10 +13,10 @@ from contextlib import suppress
 import zmq
 
 from firmware_host.drivers import reference
-from firmware_host.drivers.interface import Driver, Settings, UnfitError, host_time
+from firmware_host.drivers.interface import DeviceSettings, Driver, UnfitError, host_time
 from firmware_host.drivers.streams import Streams
 from firmware_host.drivers.timekeeping import SampleClock
-from firmware_host.drivers.wire import Kind, Message, pack, unpack
+from firmware_host.drivers.wire import Kind, Parcel, pack, unpack
 from phy.host.processes import REFUSAL
 
 _IDLE_MILLISECONDS = 10
@@ -25,16 +25,16 @@ _IDLE_MILLISECONDS = 10
 class Relay:
     """Each public method runs in a thread of its own."""
 
-    def __init__(self, driver: Driver, settings: Settings, address: str) -> None:
+    def __init__(self, driver: Driver, settings: DeviceSettings, address: str) -> None:
         self.stopping = threading.Event()
         self._driver, self._settings, self._address = driver, settings, address
-        self._news: deque[Message] = deque([Message(Kind.LOCKED)])
+        self._news: deque[Parcel] = deque([Parcel(Kind.LOCKED)])
         self._clock = SampleClock(settings.sample_rate)
         self._streams = Streams(
             driver, settings.sample_rate, lambda: self._clock.present(self._seconds()), self._news.append
         )
-        self._news.append(Message(Kind.LEAST_TURNAROUND, self._streams.least_turnaround))
-        self._news.append(Message(Kind.ASSUMED_LEAD, self._streams.assumed_lead))
+        self._news.append(Parcel(Kind.LEAST_TURNAROUND, self._streams.least_turnaround))
+        self._news.append(Parcel(Kind.ASSUMED_LEAD, self._streams.assumed_lead))
         self._context = zmq.Context()
 
     def receive(self) -> None:
@@ -69,7 +69,7 @@ class Relay:
     def watch_lock(self) -> None:
         while not self.stopping.wait(0.5):
             if self._settings.reference and not reference.is_locked(self._driver, self._settings):
-                self._news.append(Message(Kind.UNLOCKED))
+                self._news.append(Parcel(Kind.UNLOCKED))
                 self._regain_lock()
 
     def _seconds(self) -> float:
@@ -79,7 +79,7 @@ class Relay:
         while not self.stopping.wait(0.5):
             with suppress(UnfitError):
                 reference.align(self._driver, self._settings)
-                self._news.append(Message(Kind.LOCKED))
+                self._news.append(Parcel(Kind.LOCKED))
                 return
 
 
@@ -92,7 +92,7 @@ def _or_exit(task: Callable[[], object]) -> None:
         os._exit(REFUSAL if isinstance(error, UnfitError) else 1)
 
 
-def serve(module: str, settings: Settings, address: str) -> None:
+def serve(module: str, settings: DeviceSettings, address: str) -> None:
     def run() -> None:
         driver = importlib.import_module(module).DRIVER.open(settings)
         if settings.reference:

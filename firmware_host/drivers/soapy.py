@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firmware_host.declarations import SampleDriver
-from firmware_host.drivers.interface import Habits, RefusedError, Settings, UnfitError, chunk_length
+from firmware_host.drivers.interface import DeviceSettings, Habits, RefusedError, UnfitError, chunk_length
 from firmware_host.drivers.limits import (
     Span,
     check_antenna,
@@ -16,7 +16,7 @@ from firmware_host.drivers.limits import (
     check_ranges,
     check_tuning,
 )
-from firmware_host.drivers.wire import Kind, Message, Samples
+from firmware_host.drivers.wire import Kind, Parcel, Samples
 from phy.host.libraries import Library
 
 _TIMEOUT_US = 100_000
@@ -40,7 +40,7 @@ _FAMILIES = {
 
 
 class Soapy:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: DeviceSettings) -> None:
         import SoapySDR  # only the driver's own process has it
 
         self._soapy, self._rate = SoapySDR, settings.sample_rate
@@ -65,7 +65,7 @@ class Soapy:
         )
         self._channel, self._chunk = channel, np.zeros(chunk_length(settings), np.complex64)
 
-    def _tune(self, settings: Settings, side: str, direction: int) -> None:
+    def _tune(self, settings: DeviceSettings, side: str, direction: int) -> None:
         device, place = self._device, (direction, settings.rf_channel)
         check_antenna(settings, side, device.listAntennas(*place))
         check_ranges(
@@ -91,13 +91,13 @@ class Soapy:
             self._device.deactivateStream(stream)
             self._device.closeStream(stream)
 
-    def receive(self) -> Message | None:
+    def receive(self) -> Parcel | None:
         result = self._device.readStream(self._rx, [self._chunk], len(self._chunk), timeoutUs=_TIMEOUT_US)
         if result.ret <= 0:
             return None
         if not result.flags & self._soapy.SOAPY_SDR_HAS_TIME:
             raise UnfitError(f"The device does not timestamp its samples. {_CURE}")
-        return Message(Kind.SAMPLES, self._ticks(result.timeNs), self._chunk[: result.ret])
+        return Parcel(Kind.SAMPLES, self._ticks(result.timeNs), self._chunk[: result.ret])
 
     def write(self, samples: Samples, tick: int, starts: bool, ends: bool) -> int:
         """Every write has its time, since a LimeSDR sends one without it at once."""
@@ -111,12 +111,12 @@ class Soapy:
             raise RefusedError(self._trouble(taken))
         return max(int(taken), 0)
 
-    def next_event(self) -> Message | None:
+    def next_event(self) -> Parcel | None:
         nothing = self._soapy.SOAPY_SDR_TIMEOUT, self._soapy.SOAPY_SDR_NOT_SUPPORTED
         while (status := self._device.readStreamStatus(self._tx, 0)).ret not in nothing:
             if status.ret < 0:
                 is_timed = status.flags & self._soapy.SOAPY_SDR_HAS_TIME
-                return Message(
+                return Parcel(
                     self._trouble(status.ret), self._ticks(status.timeNs) if is_timed else self.now()
                 )
         return None

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_host.drivers.interface import Driver, RefusedError, UnfitError
-from firmware_host.drivers.wire import Kind, Message, Samples
+from firmware_host.drivers.wire import Kind, Parcel, Samples
 
 TAIL = 24  # a USRP's filters still hold 22 samples when a stream ends
 _RAMP = 16  # silence before a burst, as far as there is room, while an amplifier comes up
@@ -36,7 +36,7 @@ class _Sent:
 
 class Streams:
     def __init__(
-        self, driver: Driver, rate: float, present: Callable[[], float], report: Callable[[Message], None]
+        self, driver: Driver, rate: float, present: Callable[[], float], report: Callable[[Parcel], None]
     ) -> None:
         """`report` is told of each burst that fails, once."""
         self._driver, self._habits, self._present, self._report = driver, driver.habits, present, report
@@ -46,12 +46,12 @@ class Streams:
         self.assumed_lead = 0 if self._habits.reports_late else lead
         spans_windows = self._habits.rest > TAIL
         self.least_turnaround = self._habits.batch + (self._notice if spans_windows else self.assumed_lead)
-        self._waiting: deque[Message] = deque()
+        self._waiting: deque[Parcel] = deque()
         self._sent: deque[_Sent] = deque(maxlen=_REMEMBERED)
         self._is_open = False
         self._next = 0  # the tick of an open stream's next sample, or the first that a new one can have
 
-    def add(self, burst: Message) -> None:
+    def add(self, burst: Parcel) -> None:
         if burst.kind == Kind.BURST_FROM_NOW:
             now = self._driver.now()
             burst = burst._replace(tick=burst.tick + now, until=burst.until + now)
@@ -76,11 +76,11 @@ class Streams:
         self._sent.clear()
         self._next = 0
 
-    def _send(self, burst: Message) -> None:
+    def _send(self, burst: Parcel) -> None:
         if self._is_open and self._has_room(self._next, burst.tick):
             self._close()
         if len(burst.samples) and self._is_late(burst):
-            self._report(Message(Kind.LATE, burst.tick))
+            self._report(Parcel(Kind.LATE, burst.tick))
         elif len(burst.samples):
             self._sent.append(_Sent(burst.tick, self._present()))
             start = self._next if self._is_open else max(self._next, burst.tick - _RAMP)
@@ -89,7 +89,7 @@ class Streams:
         elif self._is_open and burst.until > self._next:
             self._extend(self._next, burst.samples, burst.until)
 
-    def _is_late(self, burst: Message) -> bool:
+    def _is_late(self, burst: Parcel) -> bool:
         if burst.kind != Kind.BURST and self._habits.reports_late:
             self._next = min(self._next, burst.tick - _RAMP)
             return False
@@ -125,7 +125,7 @@ class Streams:
         if ends:
             self._is_open, self._next = False, self._next + self._habits.rest
 
-    def _blame(self, event: Message) -> None:
+    def _blame(self, event: Parcel) -> None:
         """Devices report packets, some of them many times, and say only when they noticed."""
         begun = [sent for sent in self._sent if sent.tick - _RAMP <= event.tick]
         if not begun or begun[-1].failed:
@@ -141,4 +141,4 @@ class Streams:
     def _fail(self, sent: _Sent, trouble: Kind) -> None:
         if not sent.failed:
             sent.failed = True
-            self._report(Message(trouble, sent.tick))
+            self._report(Parcel(trouble, sent.tick))

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from firmware_host.declarations import SampleDriver
-from firmware_host.drivers.interface import Habits, Settings, UnfitError, chunk_length
+from firmware_host.drivers.interface import DeviceSettings, Habits, UnfitError, chunk_length
 from firmware_host.drivers.limits import check_antenna, check_channel, check_gain, check_tuning
-from firmware_host.drivers.wire import Kind, Message, Samples
+from firmware_host.drivers.wire import Kind, Parcel, Samples
 from phy.host.libraries import Library
 
 _TIMEOUT = 0.1
@@ -23,7 +23,7 @@ print(text.value.decode())
 class Usrp:
     habits = Habits()
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: DeviceSettings) -> None:
         import uhd  # only the driver's own process has it
 
         self._types, self._rate, self._channel = uhd.types, settings.sample_rate, settings.rf_channel
@@ -47,7 +47,7 @@ class Usrp:
         self._chunk = np.zeros(chunk_length(settings), np.complex64)
         self._received, self._event = uhd.types.RXMetadata(), uhd.types.TXAsyncMetadata()
 
-    def _tune(self, settings: Settings, side: str) -> None:
+    def _tune(self, settings: DeviceSettings, side: str) -> None:
         def call(name: str, *arguments: object) -> Any:
             return getattr(self._usrp, name.format(side))(*arguments, self._channel)
 
@@ -71,13 +71,13 @@ class Usrp:
         command.stream_now = True
         self._rx.issue_stream_cmd(command)
 
-    def receive(self) -> Message | None:
+    def receive(self) -> Parcel | None:
         count = self._rx.recv(self._chunk, self._received, _TIMEOUT)
         if not count:
             return None
         if not self._received.has_time_spec:
             raise UnfitError("The device does not timestamp its samples, so it cannot keep slots.")
-        return Message(Kind.SAMPLES, self._received.time_spec.to_ticks(self._rate), self._chunk[:count])
+        return Parcel(Kind.SAMPLES, self._received.time_spec.to_ticks(self._rate), self._chunk[:count])
 
     def write(self, samples: Samples, tick: int, starts: bool, ends: bool) -> int:
         metadata = self._types.TXMetadata()
@@ -85,14 +85,14 @@ class Usrp:
         metadata.time_spec = self._types.TimeSpec.from_ticks(tick, self._rate)
         return int(self._tx.send(samples, metadata, _TIMEOUT))
 
-    def next_event(self) -> Message | None:
+    def next_event(self) -> Parcel | None:
         codes = self._types.TXMetadataEventCode
         while self._tx.recv_async_msg(self._event, 0.0):
             if (code := self._event.event_code) == codes.user_payload:
                 break  # how a SoapySDR device says, endlessly, that it has no events
             if code != codes.burst_ack:
                 kind = Kind.LATE if code == codes.time_error else Kind.UNDERFLOW
-                return Message(kind, self._event.time_spec.to_ticks(self._rate))
+                return Parcel(kind, self._event.time_spec.to_ticks(self._rate))
         return None
 
     def now(self) -> int:

@@ -29,7 +29,7 @@ class Kind(IntEnum):
     ASSUMED_LEAD = 10  # only from a device that never says that a burst was late
 
 
-class Message(NamedTuple):
+class Parcel(NamedTuple):
     kind: Kind
     tick: int = 0  # on the device's clock
     samples: Samples = _NO_SAMPLES
@@ -37,14 +37,14 @@ class Message(NamedTuple):
     host_time: float = 0.0  # when the last of the samples came
 
 
-def pack(message: Message) -> bytes:
+def pack(message: Parcel) -> bytes:
     head = _HEAD.pack(message.kind, message.tick, message.until, message.host_time)
     return head + message.samples.tobytes()
 
 
-def unpack(data: bytes) -> Message:
+def unpack(data: bytes) -> Parcel:
     """Raises `ValueError`."""
     if len(data) < _HEAD.size:
         raise ValueError(f"{len(data)} bytes are too few for a message")
     kind, tick, until, host_time = _HEAD.unpack_from(data)
-    return Message(Kind(kind), tick, np.frombuffer(data, np.complex64, offset=_HEAD.size), until, host_time)
+    return Parcel(Kind(kind), tick, np.frombuffer(data, np.complex64, offset=_HEAD.size), until, host_time)

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from dataclasses import fields
 
-from firmware_host.declarations import FrameDriver, Keys
+from firmware_host.declarations import FrameDriver, RadioKeys
 from firmware_host.kiss.radio import CAPABILITIES, KissRadio
 from firmware_host.kiss.timing import ModemTiming
 
 
-def _timing(keys: Keys) -> ModemTiming:
+def _timing(keys: RadioKeys) -> ModemTiming:
     return ModemTiming(**{field.name: keys[field.name] for field in fields(ModemTiming)})
 
 
-def _open(keys: Keys, tick_rate: float, check: Callable[[], None]) -> KissRadio:
+def _open(keys: RadioKeys, tick_rate: float, check: Callable[[], None]) -> KissRadio:
     return KissRadio(keys["device"], _timing(keys), keys["callsign"] or "NOCALL", tick_rate, check)
 
 

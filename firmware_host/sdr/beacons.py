@@ -7,9 +7,9 @@ The master's carrier is passed on in the same way.
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from heapq import merge
 
+from firmware_host.sdr.beacon_plan import BeaconPlan
 from firmware_host.sdr.scan import BeaconSearch
 from firmware_host.sdr.stream import DeviceStream
 from phy.frames import BEACON_BYTES, Beacon, FrameError, decode_beacon, encode_beacon
@@ -20,36 +20,6 @@ from phy.radio import Burst, Heard, Radio, RadioWrapper, Sensed, Window
 _NO_STAMP = -(1 << 62)
 _CARRIER_GAIN = 0.3
 _LEAST_SEARCH = 4096  # ticks; each search also reads a beacon's length beyond its end
-
-
-@dataclass(frozen=True)
-class BeaconPlan:
-    """Each super slot opens with `windows` beacons, which go to the nodes in turn."""
-
-    network: int
-    nodes: int
-    windows: int
-    period: int  # of a super slot, in ticks
-    hops: int  # from the master to the farthest node
-
-    @property
-    def cycle(self) -> int:
-        """The super slots between two beacons of a node."""
-        return -(-self.nodes // self.windows)
-
-    @property
-    def warm_up(self) -> int:
-        """The super slots in which time crosses the network: each hop needs two beacons."""
-        return self.hops * (2 * self.cycle + 2)
-
-    @property
-    def holdover(self) -> int:
-        """The super slots after which a stamp is too old to trust."""
-        return (self.hops + 3) * (self.cycle + 1)
-
-    def turn_of(self, node: int, super_slot: int) -> int | None:
-        cycle_place, window = divmod(node, self.windows)
-        return window if cycle_place == super_slot % self.cycle else None
 
 
 class BeaconRadio(RadioWrapper):

@@ -11,11 +11,11 @@ import zmq
 
 from firmware_host import drivers
 from firmware_host.declarations import SampleDriver
-from firmware_host.drivers.interface import Settings
-from firmware_host.drivers.wire import Kind, Message, Samples, pack, unpack
-from phy.host.processes import Helper
+from firmware_host.drivers.interface import DeviceSettings
+from firmware_host.drivers.wire import Kind, Parcel, Samples, pack, unpack
 from phy.host.environment import scratch_folder
 from phy.host.libraries import python_for
+from phy.host.processes import Helper
 from phy.radio import RadioError, RadioEvent, Trouble
 from phy.sample_buffer import SampleBuffer
 
@@ -30,7 +30,7 @@ class Device(ExitStack):
     def __init__(
         self,
         driver: SampleDriver,
-        settings: Settings,
+        settings: DeviceSettings,
         check: Callable[[], None],
         environment: Mapping[str, str],
     ) -> None:
@@ -42,7 +42,7 @@ class Device(ExitStack):
         self.assumed_lead = 0  # if above 0, it never reports a late burst, and its driver goes by this
         self._events: list[RadioEvent] = []
         self._buffer = SampleBuffer(kept=round(_SECONDS_KEPT * settings.sample_rate))
-        self._latest: Message | None = None
+        self._latest: Parcel | None = None
         python = python_for(driver.library)
         with ExitStack() as opening:
             address = "ipc://" + opening.enter_context(scratch_folder())
@@ -80,7 +80,7 @@ class Device(ExitStack):
     def send(self, tick: int, samples: Samples, until: int, kind: Kind = Kind.BURST) -> None:
         """With the promise that no other burst will start before `until`."""
         try:
-            self._out.send(pack(Message(kind, tick, samples, until)))
+            self._out.send(pack(Parcel(kind, tick, samples, until)))
         except zmq.Again:
             self._helper.check()
             raise RadioError(f"{self._helper.name} takes no more bursts.") from None

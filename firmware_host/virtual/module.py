@@ -19,13 +19,13 @@ INSTALL_COMMAND = "sudo apt-get install --no-install-recommends g++ libsoapysdr-
 _STRONGEST_GAIN, _MOST_NOISE = 0.25, 0.125
 
 
-class Station(NamedTuple):
+class VirtualDevice(NamedTuple):
     model: Model
     clock_ppm: float
     gains: Sequence[complex]  # from each station
 
 
-def describe_air(folder: Path, stations: Sequence[Station], noise: float, speed: float) -> None:
+def describe_air(folder: Path, stations: Sequence[VirtualDevice], noise: float, speed: float) -> None:
     """No gain may be above 1."""
     scale = min(_STRONGEST_GAIN, _MOST_NOISE / noise)
     lines = [f"{speed!r} {math.floor(host_time(speed)) - 1} {noise * scale!r} {len(stations)}"]

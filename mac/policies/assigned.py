@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 
 from mac.jit import NONE
 from mac.plan import Exchange, Step
-from mac.pricing import admit_what_can_be_served, packet_worth
-from mac.state import Flow, Mac, Node
+from mac.pricing import PricedFlow, admit_what_can_be_served, packet_worth
+from mac.recipe import Choices, Recipe, Situation
+from mac.state import Mac, Node
 
 
 class Assigned(NamedTuple):
     """TDMA has a fixed table. For max-weight, a central scheduler rewrites its one row each super slot."""
 
-    turns: NDArray[np.bool_]  # a row for each super slot of a cycle; a link reads only its own column
+    turns: NDArray[np.bool_]  # a row for each super slot of a cycle, and a column for each link
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
         return [Exchange(0, 0, sequential)]
@@ -24,13 +25,27 @@ class Assigned(NamedTuple):
 
     def close_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
         for link in range(node.first_link, node.end_link):
-            if self.turns[slot // mac.settings.super_slot % len(self.turns), mac.links[link].id]:
+            if self.turns[slot // mac.settings.super_slot % len(self.turns), link]:
                 node.held = link
 
-    def weight(self, mac: Mac, flow: Flow, slot: int) -> float:
+    def weight(self, mac: Mac, flow: PricedFlow, slot: int) -> float:
         return packet_worth(mac, flow, slot)
 
     def manage_queue(
-        self, mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int
+        self, mac: Mac, node: Node, flow: PricedFlow, slot: int, offered: int, served: int
     ) -> tuple[int, int]:
         return admit_what_can_be_served(mac, node, flow, slot, offered, served), 0
+
+
+class TdmaRecipe(Recipe):
+    name, policy, contends = "tdma", Assigned, False
+
+    def build(self, choices: Choices, situation: Situation) -> Assigned:
+        return Assigned(situation.network.colouring())
+
+
+class MaxWeightRecipe(Recipe):
+    name, policy, contends, is_scheduled_centrally = "max_weight", Assigned, False, True
+
+    def build(self, choices: Choices, situation: Situation) -> Assigned:
+        return Assigned(np.zeros((1, len(situation.network.rival_counts())), np.bool_))

@@ -1,26 +1,28 @@
 """Algorithms 1 and 2 as published, with the corrections in docs/paper.md."""
 
+import math
 from typing import NamedTuple
 
 from mac.contention import bid_at_random, winner
 from mac.delay_control import jobs_to_drop, next_delay_debt, queue_weight
-from mac.glauber import activation_probability, update_schedule
+from mac.glauber import GlauberNode, activation_probability, update_schedule
 from mac.hold import HOLD_SLOTS, announce
 from mac.jit import NONE
 from mac.plan import Exchange, Step
 from mac.rate_control import auxiliary_rate, jobs_to_admit, next_tokens
+from mac.recipe import Choices, Recipe, Situation
 from mac.service import link_weight
-from mac.state import Flow, Mac, Node
+from mac.state import Flow, Mac, Records
 
 
 class Paper(NamedTuple):
     hold_slots: int = HOLD_SLOTS
 
-    def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+    def open_exchange(self, mac: Mac, node: GlauberNode, step: Step, slot: int) -> None:
         announce(mac, node, node.held, step, slot)
         bid_at_random(mac, node, step, slot)
 
-    def close_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+    def close_exchange(self, mac: Mac, node: GlauberNode, step: Step, slot: int) -> None:
         weight = link_weight(mac, self, winner(node), slot) if winner(node) != NONE else 0.0
         update_schedule(mac, node, activation_probability(weight), slot)
 
@@ -28,7 +30,7 @@ class Paper(NamedTuple):
         return queue_weight(flow)
 
     def manage_queue(
-        self, mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int
+        self, mac: Mac, node: GlauberNode, flow: Flow, slot: int, offered: int, served: int
     ) -> tuple[int, int]:
         """Algorithm 1 without its line 2."""
         admitted, drops = jobs_to_admit(flow, offered), jobs_to_drop(mac.settings, flow)
@@ -38,3 +40,20 @@ class Paper(NamedTuple):
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
         return [Exchange(self.hold_slots, window, sequential)]
+
+
+class PaperRecipe(Recipe):
+    name, policy, records = "paper", Paper, Records(GlauberNode)
+    contention, splits_jobs, bounded_queues = "sequential", False, "QYZ"
+
+    def choose(self, choices: Choices, situation: Situation) -> None:
+        choices.super_slot = choices.super_slot or 2 * situation.largest_job
+        choices.window = choices.window or min(max(16, 2 * max(situation.network.rival_counts())), 1024)
+        choices.pipelined = bool(choices.pipelined)
+        # Measured: the best V grows as the root of the deadline. The floor keeps the drop threshold Vβ
+        # above a single job.
+        best = 0.3 * math.sqrt(situation.shortest_deadline) / situation.top_weight
+        choices.V = choices.V or float(
+            f"{max(best, 1.5 * situation.largest_job / situation.drop_penalty):.3g}"
+        )
+        super().choose(choices, situation)

@@ -6,7 +6,11 @@ with no active neighbour fill the gaps. A schedule is won anew each time, so a f
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Annotated, NamedTuple
+
+from annotated_types import Interval
 
 from mac.contention import bid, winner, winner_has_active_neighbour
 from mac.draws import Purpose, uniform
@@ -14,14 +18,15 @@ from mac.glauber import activation_probability
 from mac.hold import announce
 from mac.jit import NONE, rule
 from mac.plan import Exchange, Step
-from mac.pricing import admit_what_can_be_served, link_worth, packet_worth
-from mac.state import MAX_CHAINS, Flow, Mac, Node
+from mac.pricing import PricedFlow, admit_what_can_be_served, link_worth, packet_worth
+from mac.recipe import Choices, Recipe, Situation
+from mac.state import Link, Mac, Node, Records
 
 # The first exchange's mini-slots.
 _CHALLENGE_SLOTS, _STAY_SLOTS = 2, 3
 _RELEASE_SLOT = _CHALLENGE_SLOTS + _STAY_SLOTS
 _FILL_SHARES = (6, 4, 3)  # of the rest, for each later exchange
-LEAST_WINDOW = _RELEASE_SLOT + 1 + 2 * len(_FILL_SHARES)
+_LEAST_WINDOW = _RELEASE_SLOT + 1 + 2 * len(_FILL_SHARES)
 
 _STAY_OFFSET = 1.5
 _MOST_STAYING = 0.92  # or a heavy holder would keep out lighter rivals that outweigh it together
@@ -30,6 +35,21 @@ _LEAST_RANKED = 4  # in fewer mini-slots, rivals of like weight would collide ev
 _WEIGHT_CAP, _WEIGHT_FLOOR, _HOLDER_BONUS = 4.0, 0.2, 0.5  # in a bid for a gap
 _OBSERVATIONS = 32
 _CHALLENGE_MARGIN = 2.0
+_CHAINS, MAX_CHAINS = 20, 62  # a link's history is the bits of a signed word
+
+
+class TunedNode(Node):
+    yielded: bool  # a neighbour has the coming super slot
+    crowded: bool  # several neighbours let it go
+    clock_rings: float
+    clock_slots: float
+    rival_weight: float  # the summed weight of the holders round it, on average
+
+
+class TunedLink(Link):
+    history: int  # a bit for each super slot that it had, the latest lowest
+    weight: float
+    refused: bool  # its receiver hears that the coming super slot is taken
 
 
 class Tuned(NamedTuple):
@@ -49,7 +69,7 @@ class Tuned(NamedTuple):
         fills = [Exchange(1, length, sequential) for length in (rest - sum(later), *later)]
         return [Exchange(0, _RELEASE_SLOT + 1, sequential), *fills]
 
-    def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+    def open_exchange(self, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
         if step.exchange == 0:
             _weigh_links(self, mac, node, step, slot)
             _challenge_stay_or_release(self, mac, node, slot)
@@ -58,7 +78,7 @@ class Tuned(NamedTuple):
         elif not node.yielded:
             _bid_for_a_gap(self, mac, node, step, slot)
 
-    def close_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
+    def close_exchange(self, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
         link = winner(node)
         if step.exchange == 0 and node.first_clear >= _RELEASE_SLOT:
             # Taking the place of several holders at once would shrink the schedule.
@@ -67,30 +87,56 @@ class Tuned(NamedTuple):
         if step.exchange == 0 and link == NONE:
             _estimate_rivals(node)
         if link != NONE and winner_has_active_neighbour(node):
-            mac.links[link].refused = True
+            _link(mac, link).refused = True
         elif link != NONE:
             node.held = link
         node.yielded = node.echoes_heard != 0 or (link == NONE and node.first_clear < step.window)
         if step.exchange == len(_FILL_SHARES):
             for row in range(node.first_link, node.end_link):
-                kept = mac.links[row].history & ((1 << MAX_CHAINS - 1) - 1)
-                mac.links[row].history = kept << 1 | (1 if row == node.held else 0)
+                kept = _link(mac, row).history & ((1 << MAX_CHAINS - 1) - 1)
+                _link(mac, row).history = kept << 1 | (1 if row == node.held else 0)
 
-    def weight(self, mac: Mac, flow: Flow, slot: int) -> float:
+    def weight(self, mac: Mac, flow: PricedFlow, slot: int) -> float:
         return packet_worth(mac, flow, slot)
 
     def manage_queue(
-        self, mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int
+        self, mac: Mac, node: TunedNode, flow: PricedFlow, slot: int, offered: int, served: int
     ) -> tuple[int, int]:
         return admit_what_can_be_served(mac, node, flow, slot, offered, served), 0
 
 
+@dataclass
+class TunedRecipe(Recipe):
+    chains: Annotated[int, Interval(ge=1, le=MAX_CHAINS)] | None = None
+    steepness: Annotated[float, Interval(ge=1e-9, le=1e9)] = 3.0
+
+    name, policy, records = "tuned", Tuned, Records(TunedNode, TunedLink, PricedFlow)
+    needs_energy_sensing = True
+
+    def choose(self, choices: Choices, situation: Situation) -> None:
+        super().choose(choices, situation)
+        assert choices.window and choices.super_slot
+        choices.window = max(choices.window, _LEAST_WINDOW)
+        # A link that holds one chain is then served at least once in a deadline.
+        turns = situation.shortest_deadline * 4 // 5 // choices.super_slot
+        self.chains = self.chains or min(max(turns, 1), _CHAINS)
+
+    def build(self, choices: Choices, situation: Situation) -> Tuned:
+        unit, rivals = situation.network.typical_price(), fmean(situation.network.rival_counts())
+        return Tuned(unit, rivals, bool(choices.pipelined), **vars(self))
+
+
 @rule
-def _weigh_links(policy: Tuned, mac: Mac, node: Node, step: Step, slot: int) -> None:
+def _link(mac: Mac, row: int) -> TunedLink:
+    return mac.links[row]  # type: ignore[return-value]
+
+
+@rule
+def _weigh_links(policy: Tuned, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
     node.held, node.yielded, node.crowded = NONE, False, False
     ahead = mac.settings.super_slot - step.slot if policy.pipelined else 0
     for row in range(node.first_link, node.end_link):
-        link = mac.links[row]
+        link = _link(mac, row)
         link.weight = link_worth(mac, row, slot + ahead, ahead if node.serving == row else 0) / policy.unit
         link.refused = False
 
@@ -98,17 +144,17 @@ def _weigh_links(policy: Tuned, mac: Mac, node: Node, step: Step, slot: int) -> 
 @rule
 def _was_holder(policy: Tuned, mac: Mac, link: int) -> bool:
     """x_i(n − K)."""
-    return (mac.links[link].history >> policy.chains - 1) & 1 == 1
+    return (_link(mac, link).history >> policy.chains - 1) & 1 == 1
 
 
 @rule
-def _challenge_stay_or_release(policy: Tuned, mac: Mac, node: Node, slot: int) -> None:
+def _challenge_stay_or_release(policy: Tuned, mac: Mac, node: TunedNode, slot: int) -> None:
     holder, held_weight, challenger, heaviest = NONE, 0.0, NONE, 0.0
     for link in range(node.first_link, node.end_link):
         if _was_holder(policy, mac, link):
-            holder, held_weight = link, mac.links[link].weight
-        elif mac.links[link].weight > heaviest:
-            challenger, heaviest = link, mac.links[link].weight
+            holder, held_weight = link, _link(mac, link).weight
+        elif _link(mac, link).weight > heaviest:
+            challenger, heaviest = link, _link(mac, link).weight
     seed, cost = mac.settings.seed, _CHALLENGE_MARGIN * (held_weight + node.rival_weight)
     if heaviest > cost > 0:
         chance = min(policy.boldness * (heaviest / cost - 1), 1.0)
@@ -131,7 +177,7 @@ def _challenge_stay_or_release(policy: Tuned, mac: Mac, node: Node, slot: int) -
 
 
 @rule
-def _estimate_rivals(node: Node) -> None:
+def _estimate_rivals(node: TunedNode) -> None:
     """Each holder's mini-slot is an exponential clock at the rate of its weight. The first of several
     such clocks runs at the sum of their rates, which is what a challenge would displace."""
     waited = node.first_clear - _CHALLENGE_SLOTS
@@ -143,7 +189,7 @@ def _estimate_rivals(node: Node) -> None:
 
 
 @rule
-def _bid_for_a_gap(policy: Tuned, mac: Mac, node: Node, step: Step, slot: int) -> None:
+def _bid_for_a_gap(policy: Tuned, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
     """With Gumbel noise on the scores, a link comes first with odds of about its weight to the `priority`."""
     # The scores that the window spans. The best of more rivals lies higher.
     top = 4 + policy.priority + 0.8 * math.log((1 + policy.rivals) / 5)
@@ -151,7 +197,7 @@ def _bid_for_a_gap(policy: Tuned, mac: Mac, node: Node, step: Step, slot: int) -
     # Rivals that are still here in the last exchange may have tied twice, at either end of the scale.
     ranked = step.window >= _LEAST_RANKED and step.exchange < len(_FILL_SHARES)
     for row in range(node.first_link, node.end_link):
-        link = mac.links[row]
+        link = _link(mac, row)
         if link.weight > 0 and not link.refused:
             draw = uniform(mac.settings.seed, Purpose.BACKOFF, link.id, slot, step.exchange)
             score = policy.priority * math.log(min(link.weight, _WEIGHT_CAP) + _WEIGHT_FLOOR) - math.log(

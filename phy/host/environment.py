@@ -6,6 +6,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+import zmq
+
 # A socket's whole path has room for 107 bytes, and ours add up to 40 to the folder that they are in.
 _LONGEST_FOLDER = 64
 _MOST_OPEN_FILES = 1 << 16
@@ -34,3 +36,11 @@ def allow_many_open_files() -> None:
     if soft != resource.RLIM_INFINITY and soft < most:
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+
+
+def bind_privately(socket: zmq.Socket[bytes], address: str) -> None:
+    """To an ipc:// address, which other users cannot then reach, whatever the umask."""
+    socket.setsockopt(zmq.IPC_FILTER_UID, os.geteuid())
+    socket.bind(address)
+    if not (path := socket.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("ipc://")).startswith("@"):
+        Path(path).chmod(0o600)

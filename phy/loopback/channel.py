@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from phy.host.processes import Helper
 from phy.host.environment import writable_home
 from phy.host.libraries import GNU_RADIO, python_for
+from phy.host.processes import Helper
 from phy.radio import RadioError
 
 Complex = tuple[float, float]

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import zmq
 
+from phy.host.environment import bind_privately
 from phy.modem.jit import Samples
 from phy.radio import Capabilities, RadioError, RadioEvent
 from phy.sample_buffer import SampleBuffer
@@ -48,7 +49,7 @@ class LoopbackPort:
         self._tx.sndhwm = self._rx.rcvhwm = 0
         self._tx.sndtimeo = self._rx.rcvtimeo = _POLL_MS
         try:
-            self._tx.bind(self._addresses[0])
+            bind_privately(self._tx, self._addresses[0])
             self._rx.connect(self._addresses[1])
         except zmq.ZMQError as error:
             raise RadioError(f"Cannot open the sample port {self._addresses[0]}: {error}.") from None

@@ -1,54 +1,52 @@
 """The `sim` backend: the compiled whole-network loop."""
 
-import copy
 from typing import Any
 
 import numpy as np
 
-import mac as mac_package
-from mac import lifecycle
 from mac.config import build_mac
 from mac.events import Events, take_events
 from mac.jit import columns
 from mac.plan import is_window
-from phy import frames
-from phy.host.compile_cache import Compiler
 from sim_backend.loop import NetworkLoop
 from sim_backend.max_weight import Search, new_search
-from testbed.model.backend import Ending, apply_switch
-from testbed.model.reports import DETAILED_SLOTS
-from testbed.planning.media import build_medium
-from testbed.scenario.resolve import Scenario
+from testbed.model.backend import Ending
+from testbed.model.reports import DETAILED_SLOTS, plain_flows
 from testbed.model.strides import Stride
+from testbed.planning.media import build_medium
+from testbed.planning.planned import PlannedScenario
 
 # Enough for Python's share of a stride to vanish, and little enough for its events to stay in cache.
 _FLOW_SLOTS_IN_A_STRIDE = 1 << 17
-
-_report_queued = Compiler(mac_package, frames, _nrt=False)(lifecycle.report_queued)
 
 
 class CompiledBackend:
     reports = ()
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: PlannedScenario) -> None:
         load = sum(max(flow.config.max_arrivals, 1) for flow in scenario.flows)
         self.longest_stride = max(_FLOW_SLOTS_IN_A_STRIDE // load, 1)
-        self.mac = build_mac(scenario.settings, scenario.node_configs, self.longest_stride)
-        self._by_id = np.argsort(columns(self.mac.flows)["id"])
+        chosen, links = scenario.policy, scenario.node_links
+        rows = [link.id for node in links for link in node.outbound]
+        policy, self._records = chosen.config.build(
+            None if chosen.turns is None else chosen.turns[:, rows].tolist()
+        )
+        self.mac = build_mac(scenario.settings, self._records, links, self.longest_stride)
+        self._ids = columns(self.mac.flows)["id"].copy()
+        self._by_id = np.argsort(self._ids)
         self._timeline, self._bursts_taken = scenario.timeline, 0
-        policy = copy.deepcopy(scenario.policy)  # max-weight writes to its own
-        search = _search_for(scenario) if scenario.spec.mac.policy == "max_weight" else None
+        search = _search_for(scenario) if chosen.recipe.is_scheduled_centrally else None
         medium = build_medium(scenario.spec, scenario.network)
         self._loop = NetworkLoop(self.mac, policy, scenario.plan, medium, scenario.faults, search)
 
     def advance(self, stride: Stride) -> Events:
         for switch in stride.switches:
-            apply_switch(self.mac, self.mac.nodes[switch.node], switch)
-        self._loop.advance(stride.slot, stride.arrivals)
+            switch.apply(self.mac, self._records, switch.node)
+        self._loop.advance(stride.slot, stride.arrivals.take(self._ids, axis=1))
         return take_events(self.mac.log)
 
     def flows(self) -> np.ndarray[Any, Any]:
-        return columns(self.mac.flows)[self._by_id]
+        return plain_flows(self.mac.flows)[self._by_id]
 
     def take_bursts(self) -> list[tuple[int, int, int]]:
         sent = self._loop.first_bursts(self._bursts_taken)
@@ -62,11 +60,11 @@ class CompiledBackend:
         ]
 
     def finish(self, slots: int) -> Ending:
-        _report_queued(self.mac, slots)
+        self._loop.finish(slots)
         return Ending(take_events(self.mac.log), self.flows())
 
 
-def _search_for(scenario: Scenario) -> Search:
+def _search_for(scenario: PlannedScenario) -> Search:
     from testbed.planning.central_plans import limits_of  # only this policy waits for SciPy
 
     limits = limits_of(scenario.spec, scenario.network)

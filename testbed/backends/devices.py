@@ -6,56 +6,60 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
+from firmware_host.sdr.beacon_plan import BeaconPlan
 from firmware_host.sdr.delay import seconds_to_measure
 from firmware_host.virtual.models import MODELS, Model
-from firmware_host.virtual.module import Station, describe_air, plugin_environment
+from firmware_host.virtual.module import VirtualDevice, describe_air, plugin_environment
 from phy.host.environment import allow_many_open_files, scratch_folder
 from phy.modem.radio import warm_up
-from testbed.planning.options import Options
 from testbed.backends.radios import RadioBackend
 from testbed.backends.stepped import compile_nodes
-from testbed.errors import InputError
 from testbed.control.controller import Controller
-from testbed.control.messages import Job
-from testbed.node.stations import beacon_plan
+from testbed.errors import InputError
+from testbed.model.configs import Assignment
+from testbed.planning.assignments import assignments_for, kept_on_the_way_to
+from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario
 from testbed.scenario.channel import clock_errors
 from testbed.scenario.radios import frame_driver, sample_driver
-from testbed.scenario.resolve import Scenario
 from testbed.scenario.spec import NodeSpec
 
 MAX_VIRTUAL_NODES = 32
 
 
 @contextmanager
-def on_devices(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
+def on_devices(scenario: PlannedScenario, options: Options) -> Iterator[RadioBackend]:
     with started_nodes(scenario, options, "run") as controller:
         yield RadioBackend(scenario, [controller], real_time=True)
 
 
 @contextmanager
 def started_nodes(
-    scenario: Scenario, options: Options, task: Literal["run", "survey"]
+    scenario: PlannedScenario, options: Options, task: Literal["run", "survey"]
 ) -> Iterator[Controller]:
-    with device_jobs(scenario, options, task) as (jobs, scratch):
-        compile_nodes(scenario)
+    with device_assignments(scenario, options, task) as (assignments, scratch):
+        if task == "run":
+            compile_nodes(scenario)
         if not frame_driver(scenario.spec.radio):
             warm_up(scenario.spec.phy.burst_format)
-        with Controller(scenario, jobs, options, scratch, options.check) as controller:
-            controller.start(_seconds_before_slot_0(scenario) if task == "run" else 0)
+        with Controller(scenario, assignments, options, scratch, options.check) as controller:
+            controller.start(
+                _seconds_before_slot_0(scenario, assignments[0].shared.beacons) if task == "run" else 0
+            )
             yield controller
 
 
-def _seconds_before_slot_0(scenario: Scenario) -> float:
+def _seconds_before_slot_0(scenario: PlannedScenario, beacons: BeaconPlan | None) -> float:
     if frame_driver(scenario.spec.radio):
         return 0
-    rate, beacons = scenario.spec.phy.sample_rate, beacon_plan(scenario)
+    rate = scenario.spec.phy.sample_rate
     return seconds_to_measure(rate) + (beacons.warm_up * beacons.period / rate if beacons else 0)
 
 
 @contextmanager
-def device_jobs(
-    scenario: Scenario, options: Options, task: Literal["run", "survey"]
-) -> Iterator[tuple[list[Job], Path]]:
+def device_assignments(
+    scenario: PlannedScenario, options: Options, task: Literal["run", "survey"]
+) -> Iterator[tuple[list[Assignment], Path]]:
     """What to tell each node, and a folder for scratch files."""
     if options.backend not in ("hardware", "virtual"):
         raise InputError(f"--backend {options.backend}: has no devices. Use hardware or virtual.")
@@ -70,23 +74,22 @@ def device_jobs(
             _set_up_air(stack, scenario, air, options)
         else:
             _check_devices(scenario)
-        first = Job(
-            files=scenario.files(),
-            node=0,
-            backend="virtual" if options.backend == "virtual" else "hardware",
-            task=task,
-            folder=str(air),
-            patience=options.patience,
-            speed=options.speed,
-            taps=options.taps,
-        )
-        yield (
-            [first.model_copy(update={"node": node}) for node in range(len(scenario.node_specs))],
-            Path(scratch),
-        )
+        terms = {
+            "folder": str(air),
+            "patience": options.patience,
+            "speed": options.speed,
+            "taps": options.taps,
+        }
+        assignments = assignments_for(scenario, backend=options.backend, task=task, **terms)
+        if options.backend == "virtual":
+            assignments = [
+                replace(assignment, kept_shares=kept_on_the_way_to(scenario, node, task == "survey"))
+                for node, assignment in enumerate(assignments)
+            ]
+        yield assignments, Path(scratch)
 
 
-def _check_devices(scenario: Scenario) -> None:
+def _check_devices(scenario: PlannedScenario) -> None:
     owners: dict[tuple[str, str], str] = {}
     for name, node in zip(scenario.network.nodes, scenario.node_specs, strict=True):
         if node.device is None:
@@ -97,7 +100,7 @@ def _check_devices(scenario: Scenario) -> None:
             raise InputError(f"nodes.{name}.device: is node {owner!r}'s. Give each node its own.")
 
 
-def _set_up_air(stack: ExitStack, scenario: Scenario, folder: Path, options: Options) -> None:
+def _set_up_air(stack: ExitStack, scenario: PlannedScenario, folder: Path, options: Options) -> None:
     if driver := frame_driver(scenario.spec.radio):
         raise InputError(f"radio.driver: {driver.noun} has no virtual model. Use --backend hardware.")
     if (count := len(scenario.network.nodes)) > MAX_VIRTUAL_NODES:
@@ -110,7 +113,7 @@ def _set_up_air(stack: ExitStack, scenario: Scenario, folder: Path, options: Opt
     for node, spec in enumerate(scenario.node_specs):
         model = _model_of(spec)
         ppm = clock_errors(scenario.spec, scenario.network, model.crystal_ppm)[node]
-        stations.append(Station(model, ppm, [complex(*gain) for gain in channel.gains[node]]))
+        stations.append(VirtualDevice(model, ppm, [complex(*gain) for gain in channel.gains[node]]))
     describe_air(folder, stations, channel.noise, options.speed)
 
 

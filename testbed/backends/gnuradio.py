@@ -3,29 +3,31 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-from phy.host.processes import Helper
 from phy.host.environment import allow_many_open_files, scratch_folder
 from phy.host.libraries import GNU_RADIO, python_for
+from phy.host.processes import Helper
 from phy.loopback.channel import start_built_in, start_own
 from phy.modem.radio import warm_up
-from testbed.planning.options import Options
-from testbed.backends.radios import RadioBackend, Source
+from testbed.backends.radios import RadioBackend, Reporter
 from testbed.backends.stepped import compile_nodes
-from testbed.errors import InputError
 from testbed.control.controller import Controller
+from testbed.errors import InputError
+from testbed.model.configs import Assignment
 from testbed.node.group import NodeGroup
 from testbed.node.harness import Harness
-from testbed.control.messages import Job
 from testbed.node.stations import open_loopback
-from testbed.scenario.resolve import Scenario
+from testbed.planning.assignments import assignments_for, kept_on_the_way_to
+from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario
 
 MAX_NODES = 100
 
 
 @contextmanager
-def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
+def on_gnuradio(scenario: PlannedScenario, options: Options) -> Iterator[RadioBackend]:
     _check(scenario, options)
     allow_many_open_files()
     warm_up(scenario.spec.phy.burst_format)
@@ -53,44 +55,34 @@ def on_gnuradio(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
         else:
             watched.append(stack.enter_context(start_built_in(scenario.channel, ports, scratch)))
 
-        files = scenario.files()
-        jobs = {
-            node: Job(
-                files=files,
-                node=node,
-                backend="gnuradio",
-                folder=str(ports),
-                patience=options.patience,
-                taps=options.taps,
-                lasting_channel=lasting,
-                outwaits_controller=not scenario.node_specs[node].address,
+        terms = {"folder": str(ports), "patience": options.patience, "taps": options.taps}
+        terms |= {"lasting_channel": lasting, "is_paced": bool(scenario.application_flows)}
+        here: list[Assignment] = []
+        elsewhere: list[Assignment] = []
+        for node, assignment in enumerate(assignments_for(scenario, backend="gnuradio", **terms)):
+            address = scenario.node_specs[node].address
+            (elsewhere if options.processes or address else here).append(
+                replace(
+                    assignment,
+                    outwaits_controller=not address,
+                    clock_ratios=(scenario.channel.tx_ratios[node], scenario.channel.rx_ratios[node]),
+                    kept_shares=kept_on_the_way_to(scenario, node, in_survey=False),
+                )
             )
-            for node in nodes
-            if options.processes or scenario.node_specs[node].address
-        }
         # A node that is missing must be named before the channel, which waits for it, is blamed.
-        patience = options.patience * (2 if jobs else 1)
-        harnesses = [
-            Harness(stack, scenario, node, options.taps, options.logs or scratch)
-            for node in nodes
-            if node not in jobs
-        ]
-        radios = {
-            harness: open_loopback(stack, scenario, harness, ports, patience, check, lasting)
-            for harness in harnesses
-        }
-        sources: list[Source] = [NodeGroup(scenario, radios).begin()] if radios else []
-        if jobs:
-            controller = stack.enter_context(
-                Controller(scenario, list(jobs.values()), options, scratch, check)
-            )
+        patience = options.patience * (2 if elsewhere else 1)
+        harnesses = [Harness(stack, assignment, options.logs or scratch) for assignment in here]
+        radios = {harness: open_loopback(harness, patience, check) for harness in harnesses}
+        sources: list[Reporter] = [NodeGroup(radios).begin()] if radios else []
+        if elsewhere:
+            controller = stack.enter_context(Controller(scenario, elsewhere, options, scratch, check))
             watched.append(controller)
             controller.start()
             sources.append(controller)
         yield RadioBackend(scenario, sources)
 
 
-def _check(scenario: Scenario, options: Options) -> None:
+def _check(scenario: PlannedScenario, options: Options) -> None:
     if (count := len(scenario.network.nodes)) > MAX_NODES:
         raise InputError(f"network: {count} nodes, and the loopback takes {MAX_NODES}. Use the sim backend.")
     if options.channel and not options.channel.is_file():

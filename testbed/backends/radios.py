@@ -14,13 +14,13 @@ from mac.jit import NONE, columns, table
 from mac.state import Flow
 from phy.frames import FrameError, FrameKind, decode
 from phy.radio import RadioError, Trouble
-from testbed.model.backend import Ending
 from testbed.analysis.diagnosis.chain import Diagnosis
 from testbed.errors import RunError
-from testbed.node.pacing import MOST_LAG
+from testbed.model.backend import Ending
 from testbed.model.reports import DETAILED_SLOTS, EVENT_ROW, STRIDE, Report, merge_events
-from testbed.scenario.resolve import Scenario
 from testbed.model.strides import Stride
+from testbed.node.pacing import MOST_LAG
+from testbed.planning.planned import PlannedScenario
 
 _COUNTS = (
     "intact_jobs",
@@ -33,7 +33,7 @@ _COUNTS = (
 )
 
 
-class Source(Protocol):
+class Reporter(Protocol):
     """Some of the nodes."""
 
     def reports(self, slot: int, end: int) -> list[Report]: ...
@@ -47,7 +47,9 @@ class RadioBackend:
 
     longest_stride = STRIDE
 
-    def __init__(self, scenario: Scenario, sources: Sequence[Source], real_time: bool = False) -> None:
+    def __init__(
+        self, scenario: PlannedScenario, sources: Sequence[Reporter], real_time: bool = False
+    ) -> None:
         self._scenario, self._sources, self._real_time = scenario, sources, real_time
         self._flows = table(Flow, len(scenario.flows))
         self._earlier_backlog = np.zeros(len(scenario.flows), np.int64)  # summed before a node restarted

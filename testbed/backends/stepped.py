@@ -6,18 +6,19 @@ from pathlib import Path
 
 from phy.radio import Radio
 from sim_backend.radio import Air, SimulatedRadio
-from testbed.planning.options import Options
 from testbed.backends.radios import RadioBackend
+from testbed.model.configs import Taps
 from testbed.node.group import NodeGroup
 from testbed.node.harness import Harness
-from testbed.control.messages import Taps
 from testbed.node.pacing import PacedRadio
+from testbed.planning.assignments import assignments_for
 from testbed.planning.media import build_medium
-from testbed.scenario.resolve import Scenario
+from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario
 
 
 @contextmanager
-def on_simulated_radios(scenario: Scenario, options: Options) -> Iterator[RadioBackend]:
+def on_simulated_radios(scenario: PlannedScenario, options: Options) -> Iterator[RadioBackend]:
     with ExitStack() as stack:
         air = _air_of(scenario)
         air.warm_up()
@@ -25,19 +26,19 @@ def on_simulated_radios(scenario: Scenario, options: Options) -> Iterator[RadioB
         yield RadioBackend(scenario, [group.begin()])
 
 
-def compile_nodes(scenario: Scenario) -> None:
+def compile_nodes(scenario: PlannedScenario) -> None:
     """Once here, rather than in each node's process at the same time."""
     _group(ExitStack(), scenario, _air_of(scenario), Taps(), paced=False)
 
 
-def _air_of(scenario: Scenario) -> Air:
+def _air_of(scenario: PlannedScenario) -> Air:
     return Air(build_medium(scenario.spec, scenario.network), len(scenario.network.nodes))
 
 
-def _group(stack: ExitStack, scenario: Scenario, air: Air, taps: Taps, paced: bool) -> NodeGroup:
+def _group(stack: ExitStack, scenario: PlannedScenario, air: Air, taps: Taps, paced: bool) -> NodeGroup:
     radios: dict[Harness, Radio] = {}
-    for node in range(len(scenario.network.nodes)):
-        harness = Harness(stack, scenario, node, taps, Path())
+    for node, assignment in enumerate(assignments_for(scenario, taps=taps)):
+        harness = Harness(stack, assignment, Path())
         radio = harness.captured(SimulatedRadio(air, node))
         radios[harness] = PacedRadio(radio, scenario.spec.phy.sample_rate) if paced else radio
-    return NodeGroup(scenario, radios)
+    return NodeGroup(radios)

@@ -19,16 +19,16 @@ def node(
     listen: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Where `run` finds it.")
     ] = "tcp://127.0.0.1:5870",
-    keys: options.Keys = None,
+    keys: options.KeyFolder = None,
     logs: Annotated[Path | None, typer.Option(metavar="DIR", help="For its own record of each run.")] = None,
 ) -> None:
     """Be one node of whatever `intentmac run` sends here."""
     with exit_statuses():
         from platformdirs import user_log_path
 
-        from testbed.host.interruption import Interruption
         from testbed.control.keys import Keys
         from testbed.control.server import NodeServer
+        from testbed.host.interruption import Interruption
 
         with Interruption():
             NodeServer(logs or user_log_path("intentmac")).serve(listen, Keys(keys, "node") if keys else None)
@@ -46,7 +46,7 @@ def make_keys(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 @app.command()
 def probe(
-    source: options.Source,
+    source: options.ScenarioName,
     name: Annotated[str, typer.Argument(metavar="NODE", help="The node whose device is on this host.")],
     backend: Backend = "hardware",
     assignments: options.Set = None,
@@ -55,9 +55,9 @@ def probe(
 ) -> None:
     """Measure a device's timing, and recommend settings. It sends five short bursts."""
     with exit_statuses():
+        from testbed.planning.load import load_scenario
         from testbed.planning.options import Options
         from testbed.running.probing import advice, probe_node
-        from testbed.scenario.load import load_scenario
 
         scenario = load_scenario(source, options.overrides_from(assignments, {}))
         timing = probe_node(scenario, name, Options(backend, speed=speed, air=air))
@@ -68,22 +68,22 @@ def probe(
 
 @app.command()
 def survey(
-    source: options.Source,
+    source: options.ScenarioName,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario to write.")],
     backend: Backend = "hardware",
     assignments: options.Set = None,
     overwrite: options.Overwrite = False,
-    keys: options.Keys = None,
+    keys: options.KeyFolder = None,
     patience: options.Patience = 10.0,
     speed: options.Speed = 1.0,
     air: options.Air = None,
 ) -> None:
     """Measure the paths between the radios, and write them as a scenario."""
     with exit_statuses():
-        from testbed.running import surveying
-        from testbed.planning.options import Options
         from testbed.cli.tables import show_table
-        from testbed.scenario.load import load_scenario
+        from testbed.planning.load import load_scenario
+        from testbed.planning.options import Options
+        from testbed.running import surveying
 
         check_new(out, overwrite)
         scenario = load_scenario(source, options.overrides_from(assignments, {}))

@@ -14,28 +14,28 @@ from mac.jit import columns
 from testbed.backends.radios import RadioBackend
 from testbed.cli.tables import make_table
 from testbed.cli.terminal import stderr
-from testbed.running.runner import Step
-from testbed.scenario.resolve import Scenario
+from testbed.planning.planned import PlannedScenario
+from testbed.running.runner import Progress
 
 _RECENT_STRIDES = 8
 _FIGURES = ["packets\nper slot", "queue", "jobs\ndropped", "SNR\n(dB)", "late\nbursts", "sync"]
 
 
 class LinkView:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: PlannedScenario) -> None:
         self._scenario = scenario
         self._sizes = np.array([job.size for job in scenario.spec.jobs])
         self._delivered: deque[tuple[int, Any]] = deque([(0, 0)], maxlen=_RECENT_STRIDES + 1)
         self._recent: deque[dict[int, Counter[str]]] = deque(maxlen=_RECENT_STRIDES)
 
-    def note(self, step: Step) -> None:
+    def note(self, step: Progress) -> None:
         assert isinstance(step.backend, RadioBackend)
         self._delivered.append(
             (step.ledger.slots, self._by_link(columns(step.ledger.flows)["delivered"]) @ self._sizes)
         )
         self._recent.append({report.node: report.health for report in step.backend.reports})
 
-    def table(self, step: Step, most_rows: int) -> Table:
+    def table(self, step: Progress, most_rows: int) -> Table:
         assert isinstance(step.backend, RadioBackend)
         (then, before), (now, after) = self._delivered[0], self._delivered[-1]
         queues = self._by_link(step.backend.flows()["backlog"]).sum(axis=1)
@@ -72,11 +72,11 @@ class LinkView:
 
 
 @contextmanager
-def live_view(scenario: Scenario) -> Iterator[Callable[[Step], None]]:
+def live_view(scenario: PlannedScenario) -> Iterator[Callable[[Progress], None]]:
     view, shown_at = LinkView(scenario), 0.0
     with Live("Starting.", console=stderr, auto_refresh=False, transient=True) as live:
 
-        def watch(step: Step) -> None:
+        def watch(step: Progress) -> None:
             nonlocal shown_at
             if not step.ledger.slots:
                 return

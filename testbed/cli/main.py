@@ -28,7 +28,7 @@ _TEMPLATES = {
 
 @app.command()
 def run(
-    source: options.Source,
+    source: options.ScenarioName,
     backend: Annotated[
         str, typer.Option(metavar="NAME", help="sim, sim-radio, paced, gnuradio, virtual or hardware.")
     ] = "sim",
@@ -54,14 +54,14 @@ def run(
     ] = None,
     speed: options.Speed = 1.0,
     air: options.Air = None,
-    keys: options.Keys = None,
+    keys: options.KeyFolder = None,
     patience: options.Patience = 10.0,
     optimum_seconds: options.OptimumSeconds = None,
 ) -> None:
     """Run a scenario."""
     with exit_statuses():
-        from testbed.planning.options import Options
         from testbed.cli.running import run_and_show
+        from testbed.planning.options import Options
 
         scenario = options.load(source, assignments, {"mac.policy": policy, "slots": slots, "seed": seed})
         flags = Options(
@@ -86,7 +86,7 @@ def run(
 
 @app.command()
 def check(
-    source: options.Source,
+    source: options.ScenarioName,
     policy: options.Policy = None,
     assignments: options.Set = None,
     optimum_seconds: options.OptimumSeconds = None,

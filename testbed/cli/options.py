@@ -9,9 +9,9 @@ from testbed.cli.terminal import warn
 from testbed.scenario.overrides import parse_assignment
 
 if TYPE_CHECKING:
-    from testbed.scenario.resolve import Scenario
+    from testbed.planning.planned import PlannedScenario
 
-Source = Annotated[
+ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a built-in one such as fim3.")
 ]
 Set = Annotated[
@@ -23,7 +23,9 @@ Policy = Annotated[
 Replacement = Annotated[str | None, typer.Option(metavar="N", help="Instead of the scenario's.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 Patience = Annotated[float, typer.Option(metavar="SECONDS", help="For a peer that is silent.")]
-Keys = Annotated[Path | None, typer.Option(metavar="DIR", help="From `intentmac keys`, for other hosts.")]
+KeyFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="From `intentmac keys`, for other hosts.")
+]
 OptimumSeconds = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", min=0, help="To find the optimum in; then it is only bounded."),
@@ -41,9 +43,9 @@ def overrides_from(assignments: list[str] | None, options: dict[str, str | None]
     return overrides
 
 
-def load(source: str, assignments: list[str] | None, options: dict[str, str | None]) -> "Scenario":
+def load(source: str, assignments: list[str] | None, options: dict[str, str | None]) -> "PlannedScenario":
     from testbed.planning.advice import warnings_for
-    from testbed.scenario.load import load_scenario
+    from testbed.planning.load import load_scenario
 
     scenario = load_scenario(source, overrides_from(assignments, options))
     for warning in warnings_for(scenario):

@@ -26,7 +26,7 @@ Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask 
 
 @app.command()
 def compare(
-    source: options.Source,
+    source: options.ScenarioName,
     policies: Annotated[
         list[str] | None,
         typer.Option("--policy", metavar="NAME", help="One of those to compare; by default all."),
@@ -41,8 +41,8 @@ def compare(
 ) -> None:
     """Run several policies on the same arrivals."""
     with exit_statuses():
+        from testbed.planning.load import load_scenario
         from testbed.planning.policies import policies_for
-        from testbed.scenario.load import load_scenario
 
         fixed = options.overrides_from(assignments, {"slots": slots})
         names = [name for given in policies or [] for name in given.split(",")]
@@ -52,7 +52,7 @@ def compare(
 
 @app.command()
 def sweep(
-    source: options.Source,
+    source: options.ScenarioName,
     vary: Annotated[
         list[str], typer.Option(metavar="KEY=A,B,C", help="Repeat it for a grid of several keys.")
     ],
@@ -79,12 +79,12 @@ def _sweep(
 ) -> None:
     from testbed.cli.tables import show_table
     from testbed.planning.air_advice import air_warnings
-    from testbed.scenario.load import load_scenario
+    from testbed.planning.load import load_scenario
     from testbed.sweeps.series import interval, total
     from testbed.sweeps.sweep import sweep
 
     first = load_scenario(source, fixed | {key: values[0] for key, values in axes.items()})
-    for warning in air_warnings(first.spec, first.network):
+    for warning in air_warnings(first):
         warn(warning)
     with (
         tempfile.TemporaryDirectory() as scratch,

@@ -7,13 +7,14 @@ from rich import box
 from rich.table import Table
 
 from mac.bounds import queue_bounds
-from testbed.cli.terminal import stdout
+from mac.policies.paper import PaperRecipe
 from testbed.analysis.optimum.guarantee import theorem_4
 from testbed.analysis.optimum.solve import find_optimum
 from testbed.analysis.results.summary import JOB_COUNTS, LOSS_CAUSES, Summary
+from testbed.cli.terminal import stdout
 from testbed.planning.air_advice import neglect_db
-from testbed.scenario.load import from_document
-from testbed.scenario.resolve import Scenario
+from testbed.planning.load import from_document
+from testbed.planning.planned import PlannedScenario
 
 _MOST_ROWS, _MOST_NAMED = 100, 20
 
@@ -39,7 +40,7 @@ def show_table(names: Sequence[str], figures: Sequence[str], rows: Sequence[Sequ
     stdout.print()
 
 
-def show_summary(scenario: Scenario, summary: Summary) -> None:
+def show_summary(scenario: PlannedScenario, summary: Summary) -> None:
     _show_setup(scenario)
     rows = [
         (
@@ -113,7 +114,7 @@ def _radio_health(radio: Summary) -> Iterator[str]:
         yield f"summary.json has the diagnosis of {more:,} more."
 
 
-def show_bounds(scenario: Scenario, seconds: float | None) -> None:
+def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
     _show_setup(scenario)
     optimum = find_optimum(scenario, seconds)
     found = (
@@ -122,8 +123,13 @@ def show_bounds(scenario: Scenario, seconds: float | None) -> None:
         else f"at least {optimum.at_least:.4f}; upper bound {optimum.value:.4f}"
     )
     stdout.print(f"Offline optimum: {found}.\n{_airtime(scenario)}\n", soft_wrap=True)
-    if scenario.spec.mac.policy != "paper":
-        document = scenario.document | {"mac": scenario.document.get("mac", {}) | {"policy": "paper"}}
+    if scenario.awaiting_policy:
+        guess = "The policy file was not run, so airtime and any deadlines in time are for one exchange.\n"
+        stdout.print(guess, soft_wrap=True)
+    if scenario.spec.mac.policy != PaperRecipe.name:
+        document = scenario.document | {
+            "mac": scenario.document.get("mac", {}) | {"policy": PaperRecipe.name}
+        }
         scenario = from_document(document, scenario.folder)
     stdout.print(f"The paper's bounds, for policy paper with V = {scenario.settings.V:g}:\n")
     alike: dict[tuple[str, ...], list[str]] = {}
@@ -156,7 +162,7 @@ def _some_of(links: list[str]) -> str:
     return ", ".join(links) if len(links) <= 3 else f"{links[0]} and {len(links) - 1:,} more"
 
 
-def _show_setup(scenario: Scenario) -> None:
+def _show_setup(scenario: PlannedScenario) -> None:
     spec, mac, network = scenario.spec, scenario.spec.mac, scenario.network
     joined = (
         f"{sum(map(len, network.conflicts)) // 2:,} conflicts"
@@ -172,7 +178,7 @@ def _show_setup(scenario: Scenario) -> None:
     )
 
 
-def _air(scenario: Scenario) -> str:
+def _air(scenario: PlannedScenario) -> str:
     physics, decode_db = scenario.network.physics, scenario.spec.channel.decode_db
     if physics is None:
         return ""
@@ -187,7 +193,7 @@ def _air(scenario: Scenario) -> str:
     return text + "\n"
 
 
-def _airtime(scenario: Scenario) -> str:
+def _airtime(scenario: PlannedScenario) -> str:
     shares, phy = scenario.timeline.shares(), scenario.spec.phy
     bit_rate = scenario.spec.radio and scenario.spec.radio.bit_rate
     rate = f"{bit_rate:g} bit/s" if bit_rate else f"{phy.sample_rate / 1e3:g} kS/s"

@@ -14,14 +14,15 @@ import zmq
 from firmware_host.drivers.interface import host_time
 from phy.host.processes import Helper
 from phy.radio import RadioError
-from testbed.planning.options import Options
+from testbed.control.keys import Keys
+from testbed.control.messages import MAX_MESSAGE_BYTES, Order, build
+from testbed.control.peer import Peer
 from testbed.errors import InputError
 from testbed.host.addresses import is_local
-from testbed.control.keys import Keys
-from testbed.control.messages import MAX_MESSAGE_BYTES, Job, Order, Submission, build
-from testbed.control.peer import Peer
-from testbed.model.reports import Report
-from testbed.scenario.resolve import Scenario
+from testbed.model.configs import Assignment
+from testbed.model.reports import Report, Submission
+from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario
 
 _ORDER_INTERVAL = 0.1
 _LONGEST_ROUND = 1.0
@@ -33,8 +34,8 @@ class Controller(ExitStack):
 
     def __init__(
         self,
-        scenario: Scenario,
-        jobs: Sequence[Job],
+        scenario: PlannedScenario,
+        assignments: Sequence[Assignment],
         options: Options,
         scratch: Path,
         check: Callable[[], None],
@@ -49,7 +50,7 @@ class Controller(ExitStack):
         with ExitStack() as opening:
             context = zmq.Context()
             opening.callback(context.destroy, linger=200)
-            self._peers = [self._connect(opening, context, job) for job in jobs]
+            self._peers = [self._connect(opening, context, assignment) for assignment in assignments]
             thread = threading.Thread(target=self._converse, daemon=True)
             thread.start()
             opening.callback(thread.join)
@@ -96,13 +97,18 @@ class Controller(ExitStack):
                 self._check()
                 self._news.wait(0.1)
 
-    def _connect(self, stack: ExitStack, context: zmq.Context[zmq.Socket[bytes]], job: Job) -> Peer:
-        name = self._scenario.network.nodes[job.node]
-        address, process = self._scenario.node_specs[job.node].address, None
+    def _connect(
+        self, stack: ExitStack, context: zmq.Context[zmq.Socket[bytes]], assignment: Assignment
+    ) -> Peer:
+        name = assignment.node.name
+        address, process = self._scenario.node_specs[assignment.node.id].address, None
         socket = context.socket(zmq.DEALER)
         socket.maxmsgsize, socket.immediate = MAX_MESSAGE_BYTES, True
         if address is None:
-            address, logs = f"ipc://{self._scratch}/node-{job.node}", self._options.logs or self._scratch
+            address, logs = (
+                f"ipc://{self._scratch}/node-{assignment.node.id}",
+                self._options.logs or self._scratch,
+            )
             command = [
                 sys.executable,
                 "-P",
@@ -121,7 +127,7 @@ class Controller(ExitStack):
             socket.connect(address)
         except zmq.ZMQError as error:
             raise RadioError(f"Cannot reach node {name!r} at {address}: {error.strerror}.") from None
-        return Peer(name, address, socket, job, process, len(self._scenario.flows))
+        return Peer(address, socket, assignment, process, len(self._scenario.flows))
 
     def _converse(self) -> None:
         last_round = time.monotonic()

@@ -1,5 +1,6 @@
 """ZeroMQ CURVE keys. All nodes share one pair, and the controller has another."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal
 
@@ -7,6 +8,7 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils import z85
 
+from phy.host.environment import bind_privately
 from testbed.errors import InputError
 
 Role = Literal["node", "controller"]
@@ -38,13 +40,16 @@ class Keys:
         socket.curve_secretkey, socket.curve_publickey = self._secret, zmq.curve_public(self._secret)
         socket.curve_serverkey = self._theirs
 
-    def guard(self, socket: zmq.Socket[bytes]) -> ThreadAuthenticator:
-        """Encryption alone would let in anyone who knows the node's public key. Stop the result after use."""
+    def listen(self, stack: ExitStack, socket: zmq.Socket[bytes], address: str) -> str:
+        """Returns the address, with any port that was chosen."""
+        # Encryption alone would let in anyone who knows the node's public key.
         authenticator = ThreadAuthenticator(socket.context)
         authenticator.start()
+        stack.callback(authenticator.stop)
         authenticator.configure_curve_callback(credentials_provider=self)
         socket.curve_secretkey, socket.curve_server = self._secret, True
-        return authenticator
+        bind_privately(socket, address) if address.startswith("ipc://") else socket.bind(address)
+        return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def callback(self, _domain: str, key: bytes) -> bool:
         return key == self._theirs

@@ -10,8 +10,9 @@ import zmq
 
 from phy.host.processes import Helper
 from phy.radio import RadioError
-from testbed.control.messages import Answer, Job, MessageError, Order, Submission, build, parse
-from testbed.model.reports import EVENT_ROW, FLOW_ROW, Report
+from testbed.control.messages import Answer, MessageError, Order, build, parse
+from testbed.model.configs import Assignment
+from testbed.model.reports import EVENT_ROW, FLOW_ROW, Report, Submission
 
 _TIME_TO_LAUNCH = 120.0  # for a process of our own, which we can see is alive
 _MOST_CLOCK_ERROR = 0.25
@@ -21,22 +22,32 @@ _log = logging.getLogger("intentmac")
 
 class Peer:
     def __init__(
-        self, name: str, address: str, socket: zmq.Socket[bytes], job: Job, process: Helper | None, flows: int
+        self,
+        address: str,
+        socket: zmq.Socket[bytes],
+        assignment: Assignment,
+        process: Helper | None,
+        flows: int,
     ) -> None:
+        name = assignment.node.name
         self.label = repr(name) if process else f"{name!r} at {address}"
         self.state = "unheard"
-        self.deadline = time.monotonic() + (_TIME_TO_LAUNCH if process else job.patience)
+        self.deadline = time.monotonic() + (_TIME_TO_LAUNCH if process else assignment.patience)
         self.have = 0  # all slots before this are reported or written off
         self.away = False
         self.reports: deque[Report] = deque()
-        self.node, self.outwaits = job.node, job.outwaits_controller
+        self.node, self.outwaits = assignment.node.id, assignment.outwaits_controller
         self.submissions: deque[Submission] = deque()
-        self._socket, self._job, self._process, self._flows = socket, job, process, flows
+        self._socket, self._assignment, self._process, self._flows = socket, assignment, process, flows
         self._attempt = 0
         self._awaited_since = 0.0
 
     def can_rejoin(self, order: Order) -> bool:
-        return order.start is not None and self._job.backend != "gnuradio" and self._job.task == "run"
+        return (
+            order.start is not None
+            and self._assignment.backend != "gnuradio"
+            and self._assignment.task == "run"
+        )
 
     def attend(self, order: Order) -> None:
         while self._socket.poll(0):
@@ -52,10 +63,10 @@ class Peer:
             self.send(order)
 
     def send(self, order: Order) -> None:
-        job = self._job if self.state == "idle" else None
+        assignment = self._assignment if self.state == "idle" else None
         update: dict[str, object] = {
             "attempt": self._attempt,
-            "job": job,
+            "assignment": assignment,
             "have": self.have,
             "sent_at": time.time(),
         }
@@ -74,7 +85,7 @@ class Peer:
 
     def _take(self, order: Order, parts: list[bytes]) -> None:
         answer = parse(Answer, parts[0])
-        self._awaited_since, self.deadline = 0.0, time.monotonic() + self._job.patience
+        self._awaited_since, self.deadline = 0.0, time.monotonic() + self._assignment.patience
         if answer.build != build():
             raise RadioError(
                 f"Node {self.label} runs intentmac {answer.build}, and this is {build()}. Make them the same."
@@ -84,11 +95,11 @@ class Peer:
         self.state = answer.state
         while self.submissions and (self.away or self.submissions[0].ticket <= answer.taken):
             self.submissions.popleft()
-        if self._job.backend != "gnuradio" and not self.away:
+        if self._assignment.backend != "gnuradio" and not self.away:
             self._check_clock(answer)
         if answer.first_slot is not None and (self.away or answer.first_slot > self.have):
             self._rejoin(answer.first_slot)
-        for report in _unpack_reports(answer, parts[1:], self._job.node, self._flows):
+        for report in _unpack_reports(answer, parts[1:], self._assignment.node.id, self._flows):
             if report.slot == self.have and not self.away:
                 self.reports.append(report)
                 self.have = report.end

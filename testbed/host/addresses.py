@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import socket
 
 ADDRESS = re.compile(r"ipc://[^\x00]+|tcp://(?P<host>[\w.*-]+):(\d{1,5}|\*)")
 
@@ -35,3 +36,8 @@ def split_udp_address(text: str) -> tuple[str, int]:
     except ValueError:
         pass
     raise ValueError('write a port, or an IP address and a port such as "127.0.0.1:9000"')
+
+
+def udp_address(text: str) -> tuple[socket.AddressFamily, tuple[str, int]]:
+    host, port = split_udp_address(text)
+    return socket.AF_INET6 if ":" in host else socket.AF_INET, (host, port)

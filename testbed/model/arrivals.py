@@ -1,18 +1,20 @@
 """A_mi(t) for every flow. It depends on the seed and the traffic keys, and on nothing in the MAC."""
 
+import math
+from collections.abc import Sequence
 from enum import IntEnum
 from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mac import draws, jit
 from mac.draws import Purpose, uniform
 from mac.jit import Record, Table, rule, table
 from mac.node import Arrivals
 from phy.host.compile_cache import Compiler
-from testbed.scenario.resolve import Scenario
-from testbed.scenario.traffic import share_of_time_on, truncated_poisson
 
 _compile = Compiler(__file__, draws, jit, _nrt=False)
 
@@ -24,7 +26,7 @@ class Pattern(IntEnum):
     PERIODIC = 3
 
 
-class Source(Record):
+class _Process(Record):
     pattern: int
     link: int
     job_type: int
@@ -41,29 +43,41 @@ class Source(Record):
     credit: int
 
 
+class ArrivalSource(NamedTuple):
+    """One flow's keys of [[jobs]]."""
+
+    link: int
+    job_type: int
+    arrivals: str
+    rate: float
+    max_arrivals: int
+    on_slots: float | None
+    off_slots: float | None
+
+
 class ArrivalStream:
-    def __init__(self, scenario: Scenario) -> None:
-        self._seed = seed = scenario.spec.seed
-        self._traffic = scenario.traffic
-        self._slot = 0
-        self._sources = table(Source, len(scenario.flows))
+    def __init__(self, seed: int, flows: Sequence[ArrivalSource], replay: ArrayLike) -> None:
+        """`replay` has three rows: slots, places among `flows`, and counts."""
+        self._seed, self._slot = seed, 0
+        self._replay = np.array(replay, np.int64)
+        self._replay = np.ascontiguousarray(self._replay[:, np.argsort(self._replay[0])])
+        self._sources = table(_Process, len(flows))
         tails: list[float] = []
-        for flow, source in zip(scenario.flows, self._sources, strict=True):
-            job = scenario.spec.jobs[flow.job_type]
-            if not flow.rate or job.arrivals in ("replay", "application"):
+        for flow, source in zip(flows, self._sources, strict=True):
+            if not flow.rate or flow.arrivals in ("replay", "application"):
                 continue
             source.pattern, source.link, source.job_type = Pattern.INDEPENDENT, flow.link, flow.job_type
-            source.first_tail = len(tails)
-            if job.arrivals == "poisson":
-                tails += (1 - np.cumsum(truncated_poisson(flow.rate, flow.config.max_arrivals))[:-1]).tolist()
+            source.first_tail, share_on = len(tails), share_of_time_on(flow.on_slots, flow.off_slots)
+            if flow.arrivals == "poisson":
+                tails += (1 - np.cumsum(truncated_poisson(flow.rate, flow.max_arrivals))[:-1]).tolist()
             else:
-                tails.append(flow.rate / share_of_time_on(job))
+                tails.append(flow.rate / share_on)
             source.end_tail = len(tails)
-            if job.on_slots and job.off_slots:
+            if flow.on_slots and flow.off_slots:
                 source.pattern = Pattern.BURSTY
-                source.stop_chance, source.start_chance = 1 / job.on_slots, 1 / job.off_slots
-                source.on = uniform(seed, Purpose.PHASE, flow.link, 0, flow.job_type) < share_of_time_on(job)
-            elif job.arrivals == "periodic":
+                source.stop_chance, source.start_chance = 1 / flow.on_slots, 1 / flow.off_slots
+                source.on = uniform(seed, Purpose.PHASE, flow.link, 0, flow.job_type) < share_on
+            elif flow.arrivals == "periodic":
                 source.pattern = Pattern.PERIODIC
                 source.jobs, source.period = Fraction(flow.rate).limit_denominator(10**9).as_integer_ratio()
                 source.credit = int(uniform(seed, Purpose.PHASE, flow.link, 0, flow.job_type) * source.period)
@@ -74,16 +88,34 @@ class ArrivalStream:
         first, self._slot = self._slot, self._slot + slots
         arrivals = np.zeros((slots, len(self._sources)), np.uint8)
         _draw(self._sources, self._tails, self._seed, first, arrivals)
-        for job_type, traffic in enumerate(self._traffic):
-            if (replay := traffic.replay) is not None:
-                rows = slice(*np.searchsorted(replay.slots, [first, self._slot]))
-                flows = replay.links[rows] * len(self._traffic) + job_type
-                arrivals[replay.slots[rows] - first, flows] = replay.counts[rows]
+        if self._replay.size:
+            when, flows, counts = self._replay[
+                :, slice(*np.searchsorted(self._replay[0], [first, self._slot]))
+            ]
+            arrivals[when - first, flows] = counts
         return arrivals
 
 
+def share_of_time_on(on_slots: float | None, off_slots: float | None) -> float:
+    return on_slots / (on_slots + off_slots) if on_slots and off_slots else 1.0
+
+
+@cache
+def truncated_poisson(mean: float, most: int) -> NDArray[np.float64]:
+    """P(A = k) for k up to `most`, with the intensity raised so that the mean is still `mean`."""
+    counts = np.arange(most + 1)
+    log_factorials = np.array([math.lgamma(count + 1) for count in counts])
+    low, high = -750.0, 50.0
+    for _ in range(70):
+        log_intensity = (low + high) / 2
+        logs = counts * log_intensity - log_factorials
+        masses: NDArray[np.float64] = np.exp(logs - np.logaddexp.reduce(logs))
+        low, high = (log_intensity, high) if masses @ counts < mean else (low, log_intensity)
+    return masses
+
+
 @_compile
-def _draw(sources: Table[Source], tails: NDArray[np.float64], seed: int, first: int, out: Arrivals) -> None:
+def _draw(sources: Table[_Process], tails: NDArray[np.float64], seed: int, first: int, out: Arrivals) -> None:
     for flow in range(len(sources)):
         source = sources[flow]
         for row in range(len(out) if source.pattern != Pattern.NOTHING else 0):
@@ -91,7 +123,7 @@ def _draw(sources: Table[Source], tails: NDArray[np.float64], seed: int, first: 
 
 
 @rule
-def _arrivals_in(source: Source, tails: NDArray[np.float64], seed: int, slot: int) -> int:
+def _arrivals_in(source: _Process, tails: NDArray[np.float64], seed: int, slot: int) -> int:
     if source.pattern == Pattern.PERIODIC:
         count, source.credit = divmod(source.credit + source.jobs, source.period)
         return count

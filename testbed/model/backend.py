@@ -6,12 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mac import lifecycle
 from mac.events import Events
 from mac.jit import Table
-from mac.state import Flow, Mac, Node
+from mac.state import Flow
 from testbed.model.reports import Report
-from testbed.scenario.outages import Switch
 from testbed.model.strides import Stride
 
 
@@ -40,10 +38,3 @@ class Backend(Protocol):
         """The tick, kind and link of each burst of the last stride, in the run's first slots."""
 
     def finish(self, slots: int) -> Ending: ...
-
-
-def apply_switch(mac: Mac, node: Node, switch: Switch) -> None:
-    if switch.running:
-        lifecycle.restart(node, switch.slot)
-    else:
-        lifecycle.stop(mac, node, switch.slot)

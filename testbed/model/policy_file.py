@@ -1,72 +1,88 @@
 """A policy from a user's Python file."""
 
 import hashlib
+import inspect
 import re
 import sys
 import traceback
 from collections import namedtuple
-from collections.abc import Mapping
-from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, get_type_hints
 
-from mac.policy import HOOKS, Policy
-from testbed.errors import KeyProblemError, suggest
+import numpy as np
+
+from mac import toolkit
+from mac.policy import HOOKS
+from mac.state import Records
+from testbed.errors import KeyProblemError
 
 _EXAMPLE = "`intentmac init FILE.py` writes an example."
 
 
-def load_policy(path: Path, source: str, settings: Mapping[str, float]) -> Policy:
-    kind = _policy_class(path, source)
-    defaults = dict(kind._field_defaults)
-    if unset := [name for name in kind._fields if not isinstance(defaults.get(name), int | float)]:
-        raise KeyProblemError("mac.policy", f"{path}: the setting {unset[0]} needs a number as its default.")
-    for name, value in settings.items():
-        if name not in defaults:
-            raise KeyProblemError(
-                f"mac.own.{name}", f"the policy has no such setting. {suggest(name, defaults)}"
-            )
-        defaults[name] = type(defaults[name])(value)
-        if defaults[name] != value:
-            raise KeyProblemError(
-                f"mac.own.{name}", f"{value:g} is not of its default's type. Change either."
-            )
-    policy: Policy = kind(**defaults)
-    return policy
-
-
-def _policy_class(path: Path, source: str) -> Any:
+def load_policy_file(path: str, source: str) -> tuple[Any, Records]:
+    """Runs it, once for each text. Returns its class of policy, and the rows that it needs."""
     # Numba and its cache tell classes apart by name, so each text gets a name of its own.
     name = f"Policy{hashlib.sha256(source.encode()).hexdigest()[:16]}"
     if name not in sys.modules:
-        module = ModuleType(name)
-        try:
-            exec(compile(source, path, "exec"), vars(module))
-        except Exception as error:
-            lines = [
-                frame.lineno
-                for frame in traceback.extract_tb(error.__traceback__)
-                if frame.filename == str(path)
-            ]
-            place = f"{path}, line {lines[-1]}" if lines else path
-            raise KeyProblemError("mac.policy", f"{place}: {type(error).__name__}: {error}") from None
-        kind: Any = getattr(module, "Policy", None)
-        if not hasattr(kind, "_fields"):
-            raise KeyProblemError("mac.policy", f"{path} has no `class Policy(NamedTuple)`. {_EXAMPLE}")
-        if missing := [hook for hook in HOOKS if not hasattr(kind, hook)]:
-            raise KeyProblemError("mac.policy", f"{path}: Policy has no method {missing[0]}. {_EXAMPLE}")
-        if not kind._fields:  # Numba cannot call the methods of an empty tuple
-            methods = {
-                key: value
-                for key, value in vars(kind).items()
-                if isinstance(value, FunctionType) and key[0] != "_"
-            }
-            kind = type(
-                name, (namedtuple("Padding", "padding", defaults=[0]),), methods | {"__module__": name}
-            )
-        kind.__name__ = kind.__qualname__ = name
-        vars(module)[name], sys.modules[name] = kind, module
-    return vars(sys.modules[name])[name]
+        module = _run(path, source, name)
+        vars(module)[name], vars(module)["_records"] = _policy_class(path, module), _records(path, module)
+        sys.modules[name] = module
+    return vars(sys.modules[name])[name], vars(sys.modules[name])["_records"]
+
+
+def _run(path: str, source: str, name: str) -> ModuleType:
+    module = ModuleType(name)
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except Exception as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == path
+        ]
+        place = f"{path}, line {lines[-1]}" if lines else path
+        raise KeyProblemError("mac.policy", f"{place}: {type(error).__name__}: {error}") from None
+    return module
+
+
+def _records(path: str, module: ModuleType) -> Records:
+    """A class NodeFields adds its fields to each node, and so on."""
+    records: list[Any] = []
+    for base in (toolkit.Node, toolkit.Link, toolkit.Flow):
+        own = getattr(module, f"{base.__name__}Fields", object)
+        fields = inspect.get_annotations(own, globals=vars(module), eval_str=True)
+        for name, kind in fields.items():
+            place = f"{path}: {own.__name__}.{name}"
+            if name in get_type_hints(base) or hasattr(np.record, name):
+                raise KeyProblemError("mac.policy", f"{place} has a name that is taken. Rename it.")
+            start = getattr(own, name, 0)
+            if kind not in (int, float, bool) or not isinstance(start, int | float) or kind(start) != start:
+                raise KeyProblemError(
+                    "mac.policy", f"{place} must be an int, a float or a bool, and start as one."
+                )
+        starts = {name: getattr(own, name) for name in fields if hasattr(own, name)}
+        records.append(type(base.__name__, (base,), starts | {"__annotations__": fields}))
+    return Records(*records)
+
+
+def _policy_class(path: str, module: ModuleType) -> Any:
+    kind: Any = getattr(module, "Policy", None)
+    if not hasattr(kind, "_fields"):
+        raise KeyProblemError("mac.policy", f"{path} has no `class Policy(NamedTuple)`. {_EXAMPLE}")
+    if missing := [hook for hook in HOOKS if not hasattr(kind, hook)]:
+        raise KeyProblemError("mac.policy", f"{path}: Policy has no method {missing[0]}. {_EXAMPLE}")
+    if unset := [
+        name for name in kind._fields if not isinstance(kind._field_defaults.get(name), int | float)
+    ]:
+        raise KeyProblemError("mac.policy", f"{path}: the setting {unset[0]} needs a number as its default.")
+    if not kind._fields:  # Numba cannot call the methods of an empty tuple
+        methods = {
+            key: value
+            for key, value in vars(kind).items()
+            if isinstance(value, FunctionType) and key[0] != "_"
+        }
+        bases = (namedtuple("Padding", "padding", defaults=[0]),)
+        kind = type("Policy", bases, methods | {"__module__": module.__name__})
+    kind.__name__ = kind.__qualname__ = module.__name__
+    return kind
 
 
 def gist_of(error: Exception) -> str:

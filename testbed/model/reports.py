@@ -1,19 +1,82 @@
 """What a node says of each stride."""
 
 from collections import Counter
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from annotated_types import Ge
 
 from mac.events import Event, Events, in_order
-from mac.jit import columns, table
+from mac.jit import Table, columns, table
 from mac.state import Flow
-from testbed.control.messages import Extras
+from phy.radio import Clue, Sensed
 
 STRIDE = 8
 DETAILED_SLOTS = 256  # from the start, in which every burst is kept for the timeline
 EVENT_ROW = columns(table(Event, 0)).dtype
 FLOW_ROW = columns(table(Flow, 0)).dtype
+NO_FRAME = -1
+
+Count = Annotated[int, Ge(0)]
+
+
+class SentFrame(NamedTuple):
+    tick: Count
+    slot: Count
+    frame: bytes
+
+
+class Submission(NamedTuple):
+    ticket: Count
+    flow: Count
+    message: bytes
+
+
+class Receipt(NamedTuple):
+    ticket: int
+    flow: int
+    sequence: int  # of the job that it became; below 0 if it was refused
+    slot: int
+
+
+class Said(NamedTuple):
+    tick: Count  # of its window
+    kind: Count
+    link: Count
+
+
+class Noticed(NamedTuple):
+    """A window that was not plainly silent."""
+
+    tick: Count
+    sensed: Sensed
+    power: float = 0.0
+    kind: int = NO_FRAME  # of a frame of this run
+    link: int = NO_FRAME
+    clue: Clue | None = None
+
+
+class OwnDelay(NamedTuple):
+    given: int | None
+    measured: int | None
+
+
+class Log(NamedTuple):
+    """What a node's radio did in a stride, for the diagnosis."""
+
+    said: Sequence[Said] = ()
+    noticed: Sequence[Noticed] = ()
+    has_time: bool = True
+    time_check: Noticed | None = None  # a few times a second: the best that it heard of beacons
+    delay: OwnDelay | None = None  # in an SDR's first report
+
+
+class Extras(NamedTuple):
+    log: Log = Log()
+    frames: Sequence[SentFrame] = ()
+    receipts: Sequence[Receipt] = ()
+    deliveries: Sequence[tuple[Count, bytes]] = ()  # each with its flow
 
 
 class Report(NamedTuple):
@@ -28,3 +91,8 @@ class Report(NamedTuple):
 
 def merge_events(logs: list[Events]) -> Events:
     return in_order(np.concatenate([np.zeros(0, EVENT_ROW), *logs], dtype=EVENT_ROW))
+
+
+def plain_flows(flows: Table[Flow]) -> np.ndarray[Any, Any]:
+    """A copy of the rows without their policy's own fields."""
+    return columns(flows)[list(FLOW_ROW.names)].astype(FLOW_ROW)

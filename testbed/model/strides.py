@@ -1,32 +1,49 @@
 """A run cut into strides."""
 
-from collections import deque
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from mac import lifecycle
 from mac.node import Arrivals
+from mac.state import Mac, Records
 from testbed.model.arrivals import ArrivalStream
-from testbed.scenario.outages import Switch
-from testbed.scenario.resolve import Scenario
+
+
+class Switch(NamedTuple):
+    """A node stopping or starting."""
+
+    slot: int
+    running: bool
+    node: int
+
+    def apply(self, mac: Mac, records: Records, row: int) -> None:
+        if self.running:
+            lifecycle.restart(mac.nodes[row], self.slot)
+        else:
+            lifecycle.stop(mac, records, row, self.slot)
 
 
 class Stride(NamedTuple):
     slot: int
     arrivals: Arrivals  # a row for each of its slots
-    switches: list[Switch]  # the nodes that stop or start before its first slot
+    switches: list[Switch]  # before its first slot
 
     @property
     def end(self) -> int:
         return self.slot + len(self.arrivals)
 
 
-def strides(scenario: Scenario, longest: int) -> Iterator[Stride]:
-    stream, switches, slot = ArrivalStream(scenario), deque(scenario.switches), 0
-    while slot < scenario.spec.slots:
-        due = []
-        while switches and switches[0].slot == slot:
-            due.append(switches.popleft())
-        end = min((slot // longest + 1) * longest, scenario.spec.slots)
-        stride = Stride(slot, stream.take((min(end, switches[0].slot) if switches else end) - slot), due)
-        yield stride
-        slot = stride.end
+def strides(
+    stream: ArrivalStream, slots: int, longest: int, cuts: Sequence[int], switches: Sequence[Switch]
+) -> Iterator[Stride]:
+    """One begins at each of the `cuts`, which are in order and include the switches' slots."""
+    by_slot: dict[int, list[Switch]] = {}
+    for switch in switches:
+        by_slot.setdefault(switch.slot, []).append(switch)
+    slot = 0
+    while slot < slots:
+        following = bisect_right(cuts, slot)
+        end = min((slot // longest + 1) * longest, slots, *cuts[following : following + 1])
+        yield Stride(slot, stream.take(end - slot), by_slot.get(slot, []))
+        slot = end

@@ -6,34 +6,30 @@ import socket
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
-from ipaddress import ip_interface
 
 from phy.radio import RadioError
+from testbed.host.addresses import udp_address
+from testbed.model.configs import Assignment, TunConfig, oversize
 from testbed.node.ip import parse_packet
 from testbed.node.mailbox import Mailbox
-from testbed.scenario.applications import udp_address
-from testbed.scenario.resolve import Scenario
-from testbed.scenario.spec import MatchSpec, TunSpec
 
 _LONGEST_PACKET = 65_535
 _log = logging.getLogger("intentmac")
 
 
 class Gateways(ExitStack):
-    def __init__(self, scenario: Scenario, node: int, mailbox: Mailbox) -> None:
+    def __init__(self, assignment: Assignment, mailbox: Mailbox) -> None:
         super().__init__()
-        self._scenario, self._node, self._mailbox = scenario, node, mailbox
+        self._shared, self._node, self._mailbox = assignment.shared, assignment.node, mailbox
         self._warned: set[int] = set()
         self._readers: dict[int, Callable[[], None]] = {}
         with ExitStack() as opening:
-            for flow, gateway in scenario.gateways.items():
-                link = scenario.network.links[scenario.flows[flow].link]
-                if link.tx == node:
-                    self._listen(opening, flow, gateway.listen)
-                if link.rx == node:
-                    self._emit(opening, flow, gateway.deliver)
-            if tun := scenario.node_specs[node].tun:
-                self._attach_tun(opening, tun)
+            for flow, address in self._node.listens.items():
+                self._listen(opening, flow, address)
+            for flow, address in self._node.delivers.items():
+                self._emit(opening, flow, address)
+            if self._node.tun:
+                self._attach_tun(opening, self._node.tun)
             if self._readers:
                 stopping = threading.Event()
                 thread = threading.Thread(target=self._read_until, args=[stopping], daemon=True)
@@ -64,7 +60,7 @@ class Gateways(ExitStack):
         self._readers[listener.fileno()] = lambda: self._take_datagram(flow, listener.recv(_LONGEST_PACKET))
 
     def _take_datagram(self, flow: int, datagram: bytes) -> None:
-        if not (complaint := self._scenario.oversize(flow, len(datagram))):
+        if not (complaint := self._oversize(flow, datagram)):
             self._mailbox.offer(flow, datagram)
             return
         self._mailbox.count("oversized_messages")
@@ -78,27 +74,21 @@ class Gateways(ExitStack):
         sender.setblocking(False)
         self._mailbox.outlets[flow] = lambda message: sender.sendto(message, address)
 
-    def _attach_tun(self, stack: ExitStack, spec: TunSpec) -> None:
+    def _attach_tun(self, stack: ExitStack, tun: TunConfig) -> None:
         from testbed.node.tun import open_tun  # Linux alone has what it imports
 
-        scenario, inbound = self._scenario, []
-        routes: dict[str, list[tuple[int, MatchSpec]]] = {}
-        for flow in sorted(scenario.application_flows - scenario.gateways.keys()):
-            link = scenario.network.links[scenario.flows[flow].link]
-            if link.tx == self._node and (theirs := scenario.node_specs[link.rx].tun):
-                match = scenario.spec.jobs[scenario.flows[flow].job_type].match or MatchSpec()
-                routes.setdefault(str(ip_interface(theirs.address).ip), []).append((flow, match))
-            if link.rx == self._node:
-                inbound.append(flow)
-        mtu = min(max(map(scenario.message_bytes, scenario.application_flows)), _LONGEST_PACKET)
-        file = stack.enter_context(open_tun(spec, mtu))
-        self._readers[file.fileno()] = lambda: self._route(routes, file.read(_LONGEST_PACKET))
-        self._mailbox.outlets.update(dict.fromkeys(inbound, file.write))
+        file = stack.enter_context(open_tun(tun))
+        self._readers[file.fileno()] = lambda: self._route(tun, file.read(_LONGEST_PACKET))
+        self._mailbox.outlets.update(dict.fromkeys(tun.inbound, file.write))
 
-    def _route(self, routes: dict[str, list[tuple[int, MatchSpec]]], data: bytes) -> None:
+    def _route(self, tun: TunConfig, data: bytes) -> None:
         if packet := parse_packet(data):
-            for flow, match in routes.get(packet.destination, []):
-                if packet.matches(match) and len(data) <= self._scenario.message_bytes(flow):
+            for flow, match in tun.routes.get(packet.destination, []):
+                if packet.matches(match) and not self._oversize(flow, data):
                     self._mailbox.offer(flow, data)
                     return
         self._mailbox.count("unroutable_messages")
+
+    def _oversize(self, flow: int, message: bytes) -> str:
+        types, packets = self._shared.job_types, self._node.flows[flow].packets
+        return oversize(len(message), packets, self._shared.phy.packet_bytes, types[flow % len(types)])

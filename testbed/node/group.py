@@ -7,37 +7,31 @@ from itertools import chain
 
 from mac.plan import Block
 from phy.radio import Radio
-from sim_backend.faults import FaultyRadio
+from testbed.model.reports import Report
+from testbed.model.strides import Stride
 from testbed.node.harness import Harness
 from testbed.node.radio_node import RadioNode
-from testbed.model.reports import STRIDE, Report
-from testbed.scenario.resolve import Scenario
-from testbed.model.strides import Stride, strides
 
 
 class NodeGroup:
-    def __init__(self, scenario: Scenario, radios: Mapping[Harness, Radio]) -> None:
-        self._scenario = scenario
-        self._nodes = [
-            RadioNode(scenario, harness, FaultyRadio(radio, scenario.faults, harness.node))
-            for harness, radio in radios.items()
-        ]
-        self._harnesses = {harness.node: harness for harness in radios}
-        self._blocks: list[list[Block]] = [[] for _ in range(scenario.plan.super_slot)]
-        for block in scenario.plan.blocks:
+    def __init__(self, radios: Mapping[Harness, Radio]) -> None:
+        self._nodes = [RadioNode(harness, radio) for harness, radio in radios.items()]
+        self._harnesses = {harness.node.id: harness for harness in radios}
+        plan = next(iter(radios)).shared.timeline.plan
+        self._blocks: list[list[Block]] = [[] for _ in range(plan.super_slot)]
+        for block in plan.blocks:
             self._blocks[block.slot].append(block)
         self._played: Iterator[list[Report]] = iter(())
-        next(strides(scenario, 1))  # compiles the arrivals before time matters
 
     def begin(self, first_slot: int = 0) -> "NodeGroup":
-        remaining = strides(self._scenario, STRIDE)
-        while (stride := next(remaining)).slot < first_slot:
-            for node in self._nodes:
+        remaining = zip(*(node.strides() for node in self._nodes), strict=True)
+        while (strides := next(remaining))[0].slot < first_slot:
+            for node, stride in zip(self._nodes, strides, strict=True):
                 node.apply(stride.switches)
         for node, harness in zip(self._nodes, self._harnesses.values(), strict=True):
             node.join(first_slot)
             harness.open_gateways()
-        self._played = self._play(chain([stride], remaining))
+        self._played = self._play(chain([strides], remaining))
         return self
 
     def __iter__(self) -> Iterator[list[Report]]:
@@ -51,18 +45,19 @@ class NodeGroup:
         if node in self._harnesses:
             self._harnesses[node].mailbox.offer(flow, message, ticket)
 
-    def _play(self, remaining: Iterator[Stride]) -> Iterator[list[Report]]:
+    def _play(self, remaining: Iterator[tuple[Stride, ...]]) -> Iterator[list[Report]]:
         """A node never waits just to report."""
         drafts: deque[list[Report]] = deque()
-        for stride in remaining:
-            for node in self._nodes:
+        for strides in remaining:
+            first, end, pairs = strides[0].slot, strides[0].end, list(zip(self._nodes, strides, strict=True))
+            for node, stride in pairs:
                 node.apply(stride.switches)
-            for slot, arrivals in enumerate(stride.arrivals, stride.slot):
+            for slot in range(first, end):
                 for block in self._blocks[slot % len(self._blocks)]:
-                    for node in self._nodes:
-                        node.play(block, slot, arrivals)
+                    for node, stride in pairs:
+                        node.play(block, slot, stride.arrivals[slot - first])
                 yield from self._finished(drafts)
-            drafts.append([node.draft_report(stride.slot, stride.end) for node in self._nodes])
+            drafts.append([node.draft_report(first, end) for node in self._nodes])
         for node in self._nodes:
             node.listen_until(math.inf)
         yield from self._finished(drafts)

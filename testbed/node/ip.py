@@ -3,7 +3,7 @@
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from testbed.scenario.spec import MatchSpec
+from testbed.model.configs import Match
 
 _TCP, _UDP = 6, 17
 
@@ -14,7 +14,7 @@ class Packet(NamedTuple):
     ports: frozenset[int]
     length: int
 
-    def matches(self, match: MatchSpec) -> bool:
+    def matches(self, match: Match) -> bool:
         return (
             (match.dscp is None or self.dscp in match.dscp)
             and (match.ports is None or not self.ports.isdisjoint(match.ports))

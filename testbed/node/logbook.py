@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from phy.frames import Frame
 from phy.radio import Heard, Sensed, Window
-from testbed.control.messages import NO_FRAME, Log, Noticed, OwnDelay, Said
+from testbed.model.reports import NO_FRAME, Log, Noticed, OwnDelay, Said
 
 Entry = TypeVar("Entry", Said, Noticed)
 
@@ -45,9 +45,7 @@ class Logbook:
             check = Noticed(end, Sensed.FRAME) if has_time else check
         delay, self._delay = self._delay, None
         said, noticed = _take_before(self._said, end), _take_before(self._noticed, end)
-        return Log.model_construct(
-            said=said, noticed=noticed, has_time=has_time, time_check=check, delay=delay
-        )
+        return Log(said=said, noticed=noticed, has_time=has_time, time_check=check, delay=delay)
 
 
 def _take_before(entries: list[Entry], tick: int) -> list[Entry]:

@@ -5,16 +5,16 @@ from collections import Counter
 from collections.abc import Callable
 
 from mac.jit import NONE
-from testbed.control.messages import Receipt
-from testbed.scenario.resolve import Scenario
+from testbed.model.configs import NodeConfig
+from testbed.model.reports import Receipt
 
 
 class Mailbox:
     """It holds only what the next slot can offer, so no message waits where its deadline does not count."""
 
-    def __init__(self, scenario: Scenario, keeps_deliveries: bool) -> None:
+    def __init__(self, node: NodeConfig, keeps_deliveries: bool) -> None:
         self.outlets: dict[int, Callable[[bytes], object]] = {}  # by flow
-        self._scenario, self._keeps_deliveries = scenario, keeps_deliveries
+        self._flows, self._keeps_deliveries = node.flows, keeps_deliveries
         self._lock = threading.Lock()
         self._waiting: dict[int, list[tuple[bytes, int]]] = {}
         self._receipts: list[Receipt] = []
@@ -24,7 +24,7 @@ class Mailbox:
     def offer(self, flow: int, message: bytes, ticket: int = NONE) -> None:
         with self._lock:
             waiting = self._waiting.setdefault(flow, [])
-            if len(waiting) < self._scenario.flows[flow].config.max_arrivals:
+            if len(waiting) < self._flows[flow].max_arrivals:
                 waiting.append((message, ticket))
                 return
         self.count("overflowed_messages")

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,16 +18,17 @@ from mac.policy import Policy
 from mac.power import sending_power
 from mac.state import Header, Mac
 from phy import frames
-from phy.host.compile_cache import Compiler, variant_for
 from phy.frames import Frame, FrameKind
+from phy.host.compile_cache import Compiler, variant_for
 from phy.radio import Burst, Heard, Radio, Sensed, Window
-from testbed.model.backend import apply_switch
+from sim_backend.faults import FaultyRadio
 from testbed.errors import InputError
+from testbed.model.arrivals import ArrivalStream
+from testbed.model.configs import SharedConfig
+from testbed.model.reports import STRIDE, Report, merge_events, plain_flows
+from testbed.model.strides import Stride, Switch, strides
 from testbed.node.harness import Harness
 from testbed.node.payloads import Payloads
-from testbed.model.reports import STRIDE, Report, merge_events
-from testbed.scenario.outages import Switch
-from testbed.scenario.resolve import Scenario
 
 _compile = Compiler(__file__, mac_package, frames, _nrt=False)
 _SECONDS_FOR_THE_HOST = 0.003
@@ -36,33 +37,43 @@ _SECONDS_FOR_THE_HOST = 0.003
 class RadioNode:
     """Its tables hold this node alone, so it cannot know more than its radio tells it."""
 
-    def __init__(self, scenario: Scenario, harness: Harness, radio: Radio) -> None:
-        config = scenario.node_configs[harness.node]
+    def __init__(self, harness: Harness, radio: Radio) -> None:
+        shared, config = harness.shared, harness.node
+        _check_turnaround(shared, radio)
         self._health = Counter[str]()
         self._unreported = merge_events([])
-        self._radio = radio
-        self._mac = build_mac(
-            scenario.settings, [config], STRIDE + slots_until_settled(scenario.plan.super_slot)
-        )
-        self._policy, self._steps, self._timeline = scenario.policy, scenario.plan.steps, scenario.timeline
-        self._network_id, self._harness = scenario.network_id, harness
-        self._act = _compile(_act, variant_for(type(scenario.policy)))
-        self._rate = scenario.spec.phy.sample_rate
+        self._radio = FaultyRadio(radio, shared.faults, config.id)
+        self._policy, self._records = shared.policy.build(config.turns)
+        log_slots = STRIDE + slots_until_settled(shared.settings.super_slot)
+        self._mac = build_mac(shared.settings, self._records, [config.links], log_slots)
+        self._steps, self._timeline = shared.timeline.plan.steps, shared.timeline
+        self._network_id, self._harness, self._rate = shared.network_id, harness, shared.phy.sample_rate
+        variant = variant_for(type(self._policy))
+        self._act, self._take_in = _compile(_act, variant), _compile(_take_in, variant)
         self._is_window = [is_window(step.action) for step in self._steps]
         self._headers = table(Header, len(self._steps))
         self._powers = np.zeros(len(self._steps))  # 0 in a window in which it only listens
         self._unheard: deque[tuple[int, Window]] = deque()
-        self._payloads = Payloads(scenario, harness.node, harness.mailbox)
-        self._application_flows = {
-            int(flow.id): flow for flow in self._mac.flows if flow.id in scenario.application_flows
+        self._payloads = Payloads(harness.assignment, harness.mailbox)
+        self._application_rows = {
+            int(flow.id): row
+            for row, flow in enumerate(self._mac.flows)
+            if flow.id in config.application_flows
         }
-        _check_radio(scenario, radio)
         self._mac.nodes[0].measures_power = radio.capabilities.measures_power
         self._mac.nodes[0].controls_power = radio.capabilities.controls_power
-        # Neither call does anything but compile, which must not wait until a burst is due.
+        # None of these does anything but compile, which must not wait until a burst is due.
         nothing = np.zeros(0, np.uint8)
         self._act(self._mac, self._policy, self._steps, 0, 0, 0, nothing, self._headers, self._powers)
-        _hear(self._mac, self._steps, len(self._steps) - 1, 0, False, self._headers, 0.0)
+        self._take_in(
+            self._mac, self._policy, self._steps, len(self._steps) - 1, 0, False, self._headers, 0.0
+        )
+        next(self.strides())
+
+    def strides(self) -> Iterator[Stride]:
+        shared, config = self._harness.shared, self._harness.node
+        stream = ArrivalStream(shared.settings.seed, config.sources, config.replay)
+        return strides(stream, shared.slots, STRIDE, shared.cuts, config.switches)
 
     def play(self, block: Block, slot: int, arrivals: Arrivals) -> None:
         """Hand the block to the radio as early as what it depends on allows, but only one window ahead."""
@@ -70,10 +81,11 @@ class RadioNode:
         latest = self._timeline.span(block.first, slot)[0] - self._timeline.turnaround
         self.listen_until(min(max(self._timeline.needed_by(block, slot), pace), latest))
         waiting = {}
-        if self._application_flows and self._steps[block.end - 1].action == Action.QUEUES:
+        if self._application_rows and self._steps[block.end - 1].action == Action.QUEUES:
             waiting, arrivals = self._harness.mailbox.take_waiting(), arrivals.copy()
+            waiting = {self._application_rows[flow]: messages for flow, messages in waiting.items()}
             arrivals[list(waiting)] = [len(messages) for messages in waiting.values()]
-        admitted = {flow: int(self._application_flows[flow].admitted) for flow in waiting}
+        admitted = {row: int(self._mac.flows[row].admitted) for row in waiting}
         self._act(
             self._mac,
             self._policy,
@@ -95,8 +107,8 @@ class RadioNode:
                     bursts.append(Burst(window, frames.encode(frame, self._network_id), power))
                     self._harness.logbook.note_sent(window, frame)
         # After this slot's packet is made, since a new job may take the row of one that has just left.
-        for flow, messages in waiting.items():
-            self._payloads.store(self._application_flows[flow], admitted[flow], slot, messages)
+        for row, messages in waiting.items():
+            self._payloads.store(self._mac.flows[row], admitted[row], slot, messages)
         self._health["bursts"] += len(bursts)
         self._radio.send(bursts, until=self._timeline.start_after(block, slot))
 
@@ -116,9 +128,8 @@ class RadioNode:
 
     def apply(self, switches: Sequence[Switch]) -> None:
         for switch in switches:
-            if switch.node == self._mac.nodes[0].id:
-                self.listen_until(math.inf)
-                apply_switch(self._mac, self._mac.nodes[0], switch)
+            self.listen_until(math.inf)
+            switch.apply(self._mac, self._records, 0)
 
     def join(self, slot: int) -> None:
         if self._mac.nodes[0].running:
@@ -132,7 +143,7 @@ class RadioNode:
             slot,
             end,
             merge_events([]),
-            columns(self._mac.flows).copy(),
+            plain_flows(self._mac.flows),
             Counter(),
         )
 
@@ -161,9 +172,11 @@ class RadioNode:
                 self._health.update({f"frames {frame.link}": 1, f"snr {frame.link}": snr})
         if frame is not None:
             columns(self._headers)[index] = frame[:-1]
-        delivered = _hear(self._mac, self._steps, index, slot, frame is not None, self._headers, heard.power)
-        if frame is not None and frame.kind == FrameKind.DATA:
-            self._payloads.receive(frame, slot, delivered, self._health)
+        event = self._take_in(
+            self._mac, self._policy, self._steps, index, slot, frame is not None, self._headers, heard.power
+        )
+        if frame is not None and event:
+            self._payloads.receive(frame, slot, event == EventKind.DELIVERED, self._health)
 
     def _decode(self, heard: Heard) -> Frame | None:
         try:
@@ -173,13 +186,9 @@ class RadioNode:
             return None
 
 
-def _check_radio(scenario: Scenario, radio: Radio) -> None:
-    if len(scenario.network.links) > frames.LINK_IDS:
-        raise InputError(f"network.links: frames can name {frames.LINK_IDS} links. Use the sim backend.")
-    if scenario.spec.mac.policy == "max_weight":
-        raise InputError("mac.policy: max_weight is centralised, and runs on the sim backend alone.")
-    if radio.capabilities.turnaround > scenario.timeline.turnaround:
-        seconds = radio.capabilities.turnaround / scenario.spec.phy.sample_rate
+def _check_turnaround(shared: SharedConfig, radio: Radio) -> None:
+    if radio.capabilities.turnaround > shared.timeline.turnaround:
+        seconds = radio.capabilities.turnaround / shared.phy.sample_rate
         raise InputError(
             f"phy.turnaround: at this sample rate the radio itself takes {seconds * 1e3:.1f} ms. "
             f"Use {math.ceil(1e3 * (seconds + _SECONDS_FOR_THE_HOST)) / 1e3:g} or more."
@@ -205,12 +214,18 @@ def _act(
             work(mac, policy, mac.nodes[0], steps[index], slot, arrivals)
 
 
-@_compile
-def _hear(
-    mac: Mac, steps: Table[Step], index: int, slot: int, decoded: bool, headers: Table[Header], power: float
-) -> bool:
-    """True when the frame completed a job."""
+def _take_in(
+    mac: Mac,
+    policy: Policy,  # Numba's cache tells a policy's rows from another's only by this
+    steps: Table[Step],
+    index: int,
+    slot: int,
+    decoded: bool,
+    headers: Table[Header],
+    power: float,
+) -> int:
+    """The kind of the last event that came of it, or 0."""
     logged = mac.log.used[0].count
     hear(mac, mac.nodes[0], steps[index], slot, decoded, headers[index], power)
     last = mac.log.used[0].count - 1
-    return logged <= last < len(mac.log.rows) and mac.log.rows[last].kind == EventKind.DELIVERED
+    return mac.log.rows[last].kind if logged <= last < len(mac.log.rows) else 0

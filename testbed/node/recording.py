@@ -15,7 +15,7 @@ from phy.modem.jit import Samples
 from phy.modem.radio import SampleStream
 from phy.radio import Heard, Radio, RadioEvent, RadioWrapper, Sensed, Window
 from testbed.host.growing_file import GrowingFile
-from testbed.scenario.resolve import Scenario
+from testbed.model.configs import Assignment
 
 FORMAT_VERSION = "1.0.0"  # of the intentmac: fields
 _SAMPLE_BYTES = np.dtype(np.complex64).itemsize
@@ -25,13 +25,11 @@ _PIECE = 1 << 16
 class Recording(ExitStack):
     """A `SampleStream` round another. It begins with the first window. Samples that were lost are zero."""
 
-    def __init__(
-        self, inner: SampleStream, scenario: Scenario, node: int, path: Path, most_bytes: int
-    ) -> None:
+    def __init__(self, inner: SampleStream, assignment: Assignment, path: Path) -> None:
         super().__init__()
         self.capabilities, self.full_scale = inner.capabilities, inner.full_scale
-        self._inner, self._scenario, self._node, self._path = inner, scenario, node, path
-        self._room = most_bytes // _SAMPLE_BYTES
+        self._inner, self._shared, self._node, self._path = inner, assignment.shared, assignment.node, path
+        self._room = assignment.taps.iq_bytes // _SAMPLE_BYTES
         self._first: int | None = None
         self._length = 0
         self._annotations: list[dict[str, Any]] = []
@@ -64,7 +62,7 @@ class Recording(ExitStack):
     def annotate(self, window: Window, heard: Heard) -> None:
         if self._first is None or not self._first <= window.start <= window.end <= self._first + self._room:
             return
-        shape, start = self._scenario.spec.phy.burst_format, window.start - self._first
+        shape, start = self._shared.phy.burst_format, window.start - self._first
         note: dict[str, Any] = {"core:label": "energy", "intentmac:slot": window.slot}
         count = window.end - window.start
         if heard.signal is not None:
@@ -94,18 +92,18 @@ class Recording(ExitStack):
             ]
 
     def _describe(self) -> None:
-        spec = self._scenario.spec
+        spec, radio = self._shared, self._node.radio
         capture = {"core:sample_start": 0, "intentmac:tick": self._first or 0}
         metadata = {
             "global": {
                 "core:datatype": "cf32_le",
                 "core:sample_rate": spec.phy.sample_rate,
                 "core:recorder": "intentmac",
-                "core:description": f"{spec.name}, at node {self._scenario.network.nodes[self._node]}",
+                "core:description": f"{spec.name}, at node {self._node.name}",
                 "core:extensions": [{"name": "intentmac", "version": FORMAT_VERSION, "optional": True}],
                 "intentmac:modulation": spec.phy.modulation,
             },
-            "captures": [capture | ({"core:frequency": spec.radio.frequency} if spec.radio else {})],
+            "captures": [capture | ({"core:frequency": radio["frequency"]} if radio else {})],
             "annotations": self._annotations,
         }
         # Checking each annotation against the schema would hold up a node that has been told to stop.

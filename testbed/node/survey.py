@@ -16,16 +16,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from firmware_host.declarations import FrameDriver
+from firmware_host.registry import DRIVERS
 from phy.frames import BEACON_BYTES, Beacon, Frame, FrameError, FrameKind, decode, encode, encode_beacon
 from phy.modem.burst import MAX_FRAME_BYTES, BurstFormat
 from phy.modem.energy import UNTIMED_SHARE
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
 from phy.radio import Burst, Heard, Radio, Window
-from testbed.control.messages import Extras, Log, Noticed
-from testbed.model.reports import EVENT_ROW, FLOW_ROW, Report
-from testbed.scenario.radios import frame_driver
-from testbed.scenario.resolve import Scenario
-from testbed.model.timeline import window_ticks
+from testbed.model.configs import Assignment, SharedConfig
+from testbed.model.reports import EVENT_ROW, FLOW_ROW, Extras, Log, Noticed, Report
 
 WEAKEST_SNR_DB = -10.0  # below this, a drift of a receiver's noise could pass for a path
 _SECONDS_BETWEEN_TURNS = 0.6  # hosts' clocks may differ
@@ -48,32 +47,34 @@ class _Turns(NamedTuple):
         return self.gap + sum(windows for _, windows in self.frames) + self.sounding
 
 
-def frames_in_a_turn(scenario: Scenario) -> dict[FrameKind, int]:
+def frames_in_a_turn(takes_frames: bool) -> dict[FrameKind, int]:
     """A serial modem takes a large part of a second for each."""
-    long, short = (3, 5) if frame_driver(scenario.spec.radio) else (10, 20)
+    long, short = (3, 5) if takes_frames else (10, 20)
     return {FrameKind.DATA: long, FrameKind.INTENT: short, FrameKind.BEACON: short}
 
 
-def take_turns(scenario: Scenario, node: int, radio: Radio) -> Report:
+def take_turns(assignment: Assignment, radio: Radio) -> Report:
     """The report's health has the frames of kind K from node N as "N K", and its SNR in millibels as
     "N snr". Its log has what was seen to be wrong, with the sender in place of a link."""
-    nodes, turns = len(scenario.network.nodes), _plan_turns(scenario, node, radio)
+    shared, node, nodes = assignment.shared, assignment.node.id, assignment.shared.node_count
+    takes_frames = isinstance(DRIVERS[assignment.node.radio["driver"]], FrameDriver)
+    turns = _plan_turns(shared, node, radio, takes_frames)
     # A radio that takes frames hears one only in the very window in which it was sent.
     sizes = [1] * turns.windows
-    if frame_driver(scenario.spec.radio):
+    if takes_frames:
         sizes = [1] * turns.gap + [windows for _, windows in turns.frames] + [1] * turns.sounding
     heard: list[tuple[Window, Heard]] = []
     for turn in range(nodes + 1):
         places = pairwise(accumulate(sizes, initial=turn * turns.windows))
         windows = [Window(first * turns.length, end * turns.length, 0, first, False) for first, end in places]
         if turn == node:
-            radio.send(_own_turn(scenario, turns, windows), windows[-1].end + turns.gap * turns.length)
+            radio.send(_own_turn(shared, turns, windows), windows[-1].end + turns.gap * turns.length)
         windows = windows if turn < nodes else windows[: turns.gap]
         heard += zip(windows, radio.listen(windows), strict=True)
-    counts = _count_frames(scenario, node, [what for _, what in heard])
+    counts = _count_frames(shared, node, [what for _, what in heard])
     levels = 1 + np.array([what.power for _, what in heard])
     for sender in range(nodes if turns.sounding else 0):
-        if sender != node and (snr := _sounded(scenario.spec.phy.burst_format, turns, sender, levels)):
+        if sender != node and (snr := _sounded(shared.phy.burst_format, turns, sender, levels)):
             counts[f"{sender} snr"] = round(1000 * math.log10(snr))
     flawed = [
         Noticed(
@@ -86,29 +87,29 @@ def take_turns(scenario: Scenario, node: int, radio: Radio) -> Report:
     return Report(node, 0, 1, np.zeros(0, EVENT_ROW), np.zeros(0, FLOW_ROW), counts, extras)
 
 
-def _plan_turns(scenario: Scenario, node: int, radio: Radio) -> _Turns:
-    spec, network = scenario.spec, scenario.network_id
-    length = max(window_ticks(spec, BEACON_BYTES), math.ceil(_SHORTEST_WINDOW * spec.phy.sample_rate))
+def _plan_turns(shared: SharedConfig, node: int, radio: Radio, takes_frames: bool) -> _Turns:
+    ticks, network = shared.timeline.window_ticks, shared.network_id
+    length = max(ticks[FrameKind.BEACON], math.ceil(_SHORTEST_WINDOW * shared.phy.sample_rate))
     # A frame may straddle one more of a searching listener's windows. The next stays silent, unlike any of
     # a sounding.
-    spare = 0 if frame_driver(spec.radio) else 2
+    spare = 0 if takes_frames else 2
     frames = []
-    for kind, count in frames_in_a_turn(scenario).items():
+    for kind, count in frames_in_a_turn(takes_frames).items():
         for number in range(count):
-            frame = encode(Frame(kind, node, payload=random.randbytes(spec.phy.packet_bytes)), network)
+            frame = encode(Frame(kind, node, payload=random.randbytes(shared.phy.packet_bytes)), network)
             if kind == FrameKind.BEACON:
                 frame = encode_beacon(Beacon(node, number, 0), network)
-            frames.append((frame, math.ceil(window_ticks(spec, len(frame)) / length) + spare))
-    gap = math.ceil(_SECONDS_BETWEEN_TURNS * spec.phy.sample_rate / length)
+            frames.append((frame, math.ceil(ticks[kind] / length) + spare))
+    gap = math.ceil(_SECONDS_BETWEEN_TURNS * shared.phy.sample_rate / length)
     return _Turns(length, gap, frames, _SOUNDING_WINDOWS * radio.capabilities.measures_power)
 
 
-def _own_turn(scenario: Scenario, turns: _Turns, windows: list[Window]) -> list[Burst]:
+def _own_turn(shared: SharedConfig, turns: _Turns, windows: list[Window]) -> list[Burst]:
     by_place = {window.number - windows[0].number: window for window in windows}
     places = accumulate((taken for _, taken in turns.frames), initial=turns.gap)
     bursts = [Burst(by_place[place], frame) for (frame, _), place in zip(turns.frames, places, strict=False)]
     if turns.sounding:
-        shape = scenario.spec.phy.burst_format
+        shape = shared.phy.burst_format
         filler = bytes(_filler_bytes(shape, turns))
         step = shape.window_samples(len(filler))
         starts = range(windows[-turns.sounding].start, windows[-1].end, step)
@@ -121,13 +122,13 @@ def _filler_bytes(shape: BurstFormat, turns: _Turns) -> int:
     return next(size for size in sizes if shape.window_samples(size) <= turns.length)
 
 
-def _count_frames(scenario: Scenario, node: int, heard: list[Heard]) -> Counter[str]:
+def _count_frames(shared: SharedConfig, node: int, heard: list[Heard]) -> Counter[str]:
     """With their own SNR, which stands if the sounding is lost."""
     counts = Counter[str]()
     snrs_db: dict[int, list[float]] = {}
     for window in heard:
         with suppress(FrameError):
-            kind, sender, *_ = decode(window.frame, scenario.network_id)
+            kind, sender, *_ = decode(window.frame, shared.network_id)
             if sender != node:
                 counts[f"{sender} {kind}"] += 1
                 snrs_db.setdefault(sender, []).extend([window.signal.snr_db] if window.signal else [])

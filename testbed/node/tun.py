@@ -11,18 +11,18 @@ from pathlib import Path
 from typing import BinaryIO
 
 from phy.radio import RadioError
-from testbed.scenario.spec import TunSpec
+from testbed.model.configs import TunConfig
 
 _TUNSETIFF, _TUN, _NO_PACKET_INFO, _MUST_BE_NEW = 0x400454CA, 0x0001, 0x1000, 0x8000
 _NETWORK_NAMESPACE = 0x40000000
 _QUEUE_PACKETS = 64
 
 
-def open_tun(spec: TunSpec, mtu: int) -> BinaryIO:
+def open_tun(spec: TunConfig) -> BinaryIO:
     # A thread can enter a namespace by itself, and this one ends here.
     with ThreadPoolExecutor(1) as thread:
         try:
-            return thread.submit(_create, spec, mtu).result()
+            return thread.submit(_create, spec).result()
         except (OSError, subprocess.CalledProcessError) as error:
             cause = getattr(error, "stderr", str(error)).strip()
             raise RadioError(
@@ -30,7 +30,7 @@ def open_tun(spec: TunSpec, mtu: int) -> BinaryIO:
             ) from None
 
 
-def _create(spec: TunSpec, mtu: int) -> BinaryIO:
+def _create(spec: TunConfig) -> BinaryIO:
     if spec.namespace:
         with Path("/run/netns", spec.namespace).open("rb") as namespace:
             if ctypes.CDLL(None, use_errno=True).setns(namespace.fileno(), _NETWORK_NAMESPACE):
@@ -40,7 +40,7 @@ def _create(spec: TunSpec, mtu: int) -> BinaryIO:
         flags = _TUN | _NO_PACKET_INFO | _MUST_BE_NEW
         fcntl.ioctl(file, _TUNSETIFF, struct.pack("16sH22x", spec.name.encode(), flags))
         for command in (
-            ["link", "set", "dev", spec.name, "mtu", str(mtu), "txqueuelen", str(_QUEUE_PACKETS), "up"],
+            ["link", "set", "dev", spec.name, "mtu", str(spec.mtu), "txqueuelen", str(_QUEUE_PACKETS), "up"],
             ["address", "add", spec.address, "dev", spec.name],
         ):
             subprocess.run(["ip", *command], check=True, capture_output=True, text=True)

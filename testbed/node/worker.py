@@ -1,27 +1,23 @@
 """One run on one node, in a thread of its own so that the node always answers its controller."""
 
+import json
 import threading
-import tomllib
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal
 
+from mac.events import EventKind
+from mac.state import link_of
 from phy.radio import RadioError
 from testbed.errors import InputError
-from testbed.control.messages import Job, Order, ReportHead, Submission
-
-if TYPE_CHECKING:
-    from testbed.node.group import NodeGroup
-    from testbed.model.reports import Report
-    from testbed.scenario.resolve import Scenario
-
-
-class PackedReport(NamedTuple):
-    head: ReportHead
-    events: bytes
-    flows: bytes
+from testbed.model.configs import Assignment
+from testbed.model.reports import Report, Submission
+from testbed.node.group import NodeGroup
+from testbed.node.harness import Harness
+from testbed.node.stations import Station, open_loopback
+from testbed.node.survey import take_turns
 
 
 class _StoppedError(Exception):
@@ -29,23 +25,20 @@ class _StoppedError(Exception):
 
 
 class Worker(threading.Thread):
-    """It imports what is slow only once it runs, so that a node answers from the moment it is started."""
-
-    def __init__(self, order: Order, job: Job, logs: Path, trusted: bool) -> None:
+    def __init__(self, assignment: Assignment, log: Path) -> None:
+        """`log` is the node's own record, which outlasts the loss of its controller."""
         super().__init__(daemon=True)
-        self.run_id, self.attempt, self.job = order.run, order.attempt, job
+        self.assignment, self._log = assignment, log
         self.state: Literal["preparing", "ready", "running", "done", "failed"] = "preparing"
         self.failure = ""
         self.start_time: float | None = None
         self.first_slot: int | None = None
-        self.reports: deque[PackedReport] = deque()
+        self.reports: deque[Report] = deque()
         self.must_stop = threading.Event()
         # Not `join`, which takes a running thread for finished once a signal has interrupted it.
         self.finished = threading.Event()
-        self._trusted = trusted
-        self._running: tuple[Scenario, NodeGroup] | None = None
+        self._running: NodeGroup | None = None
         self._taken = 0
-        self._log = logs / f"{order.run}-node-{job.node}.jsonl"
 
     def run(self) -> None:
         try:
@@ -65,79 +58,40 @@ class Worker(threading.Thread):
         """Returns the last ticket taken. An order repeats the others until they are."""
         for ticket, flow, message in submissions:
             if self._running is not None and ticket > self._taken:
-                scenario, group = self._running
-                if flow in scenario.application_flows and not scenario.oversize(flow, len(message)):
-                    group.submit(self.job.node, ticket, flow, message)
+                self._running.submit(self.assignment.node.id, ticket, flow, message)
                 self._taken = ticket
         return self._taken
 
     def _work(self, stack: ExitStack) -> None:
-        from testbed.node.log import log_line
-        from testbed.scenario.load import from_files
-
-        self._check_files()
-        scenario = from_files(self.job.files, {})
         self._log.parent.mkdir(parents=True, exist_ok=True)
         log = stack.enter_context(self._log.open("a", encoding="utf-8", buffering=1))
-        lock_step = self.job.backend == "gnuradio"
-        for report in (self._in_lock_step if lock_step else self._in_real_time)(stack, scenario):
-            log.write(log_line(scenario, report))
-            head = ReportHead(slot=report.slot, end=report.end, health=report.health, extras=report.extras)
-            self.reports.append(PackedReport(head, report.events.tobytes(), report.flows.tobytes()))
+        harness = Harness(stack, self.assignment, self._log.parent)
+        lock_step = self.assignment.backend == "gnuradio"
+        for report in (self._in_lock_step if lock_step else self._in_real_time)(harness):
+            log.write(_log_line(self.assignment, report))
+            self.reports.append(report)
             self._check()
         self.state = "done"
         if lock_step:
             self.must_stop.wait()  # slower nodes still need the samples that are queued in our ports
 
-    def _check_files(self) -> None:
-        """Any user of this machine can reach a port that has no keys."""
-        from testbed.scenario.spec import NetworkSpec, ScenarioSpec
-        from testbed.scenario.spelling import respelled
-
-        document = respelled(tomllib.loads(self.job.files["scenario.toml"]), ScenarioSpec)
-        named = [job["file"] for job in document["jobs"] if "file" in job]
-        named += NetworkSpec.model_validate(document["network"]).files
-        if not set(named) <= self.job.files.keys():
-            raise InputError("the scenario names a file that it did not bring")
-        if self._trusted:
-            return
-        if document["mac"]["policy"].lower().endswith(".py"):
-            raise InputError("a policy file is code, which a node takes only with --keys or on ipc://.")
-        if document["gateways"] or any("tun" in node for node in document["nodes"].values()):
-            raise InputError("a node opens gateways only with --keys or on ipc://.")
-
-    def _in_lock_step(self, stack: ExitStack, scenario: "Scenario") -> Iterator["Report"]:
-        from testbed.node.group import NodeGroup
-        from testbed.node.harness import Harness
-        from testbed.node.stations import open_loopback
-
+    def _in_lock_step(self, harness: Harness) -> Iterator[Report]:
         # The controller names a missing peer sooner than this would blame the channel.
-        job = self.job
-        harness = Harness(stack, scenario, job.node, job.taps, self._log.parent)
-        radio = open_loopback(
-            stack, scenario, harness, Path(job.folder), 2 * job.patience, self._check, job.lasting_channel
-        )
-        group = NodeGroup(scenario, {harness: radio})
+        group = NodeGroup({harness: open_loopback(harness, 2 * self.assignment.patience, self._check)})
         self._await_start()
-        self._running = scenario, group.begin()
+        self._running = group.begin()
         return (report for (report,) in group)
 
-    def _in_real_time(self, stack: ExitStack, scenario: "Scenario") -> Iterator["Report"]:
-        from testbed.node.group import NodeGroup
-        from testbed.node.harness import Harness
-        from testbed.node.stations import Station
-        from testbed.node.survey import take_turns
-
-        harness = Harness(stack, scenario, self.job.node, self.job.taps, self._log.parent)
-        station = Station(stack, scenario, self.job, harness, self._check)
-        if self.job.task == "survey":
+    def _in_real_time(self, harness: Harness) -> Iterator[Report]:
+        station = Station(harness, self._check)
+        if self.assignment.task == "survey":
             station.set_start(self._await_start())
-            return iter([take_turns(scenario, self.job.node, station.radio)])
-        group = NodeGroup(scenario, {harness: station.radio})
+            return iter([take_turns(self.assignment, station.radio)])
+        group = NodeGroup({harness: station.radio})
         self.first_slot = station.set_start(self._await_start())
-        if self.first_slot >= scenario.spec.slots:
+        if self.first_slot >= harness.shared.slots:
             return iter([])
-        self._running = scenario, group.begin(self.first_slot)
+        self._running = group.begin(self.first_slot)
         station.warm_up(self.first_slot)
         return (report for (report,) in group)
 
@@ -152,3 +106,13 @@ class Worker(threading.Thread):
     def _check(self) -> None:
         if self.must_stop.is_set():
             raise _StoppedError
+
+
+def _log_line(assignment: Assignment, report: Report) -> str:
+    types, links = assignment.shared.job_types, assignment.node.link_names
+    events = [
+        (slot, EventKind(kind).name.lower(), links[link_of(flow, len(types))], types[flow % len(types)], *job)
+        for slot, kind, flow, *job, _ in report.events.tolist()
+    ]
+    entry = {"node": assignment.node.name, "slot": report.slot, "end": report.end, "health": report.health}
+    return json.dumps(entry | {"events": events}) + "\n"

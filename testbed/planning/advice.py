@@ -4,15 +4,19 @@ from collections.abc import Iterator, Sequence
 
 from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
 from testbed.planning.air_advice import air_warnings
+from testbed.planning.planned import PlannedScenario
 from testbed.scenario.channel import clock_errors
 from testbed.scenario.radios import frame_driver, time_masters
-from testbed.scenario.resolve import Scenario
 
 
-def warnings_for(scenario: Scenario) -> list[str]:
-    of_paper = [*_persistence(scenario), *_threshold(scenario)] if scenario.spec.mac.policy == "paper" else []
+def warnings_for(scenario: PlannedScenario) -> list[str]:
+    of_paper = (
+        [*_persistence(scenario), *_threshold(scenario)]
+        if "Z" in scenario.policy.recipe.bounded_queues
+        else []
+    )
     return [
-        *air_warnings(scenario.spec, scenario.network),
+        *air_warnings(scenario),
         *of_paper,
         *_timing(scenario),
         *_traffic(scenario),
@@ -22,7 +26,7 @@ def warnings_for(scenario: Scenario) -> list[str]:
     ]
 
 
-def _persistence(scenario: Scenario) -> Iterator[str]:
+def _persistence(scenario: PlannedScenario) -> Iterator[str]:
     """Theorem 4 assumes that every backlogged queue can be served at rate ε."""
     demands = [0.0] * len(scenario.network.links)
     for flow in scenario.flows:
@@ -61,7 +65,7 @@ def _greedy_schedule_length(demands: Sequence[float], conflicts: Sequence[set[in
     return max(end for _, end in stretches.values())
 
 
-def _threshold(scenario: Scenario) -> Iterator[str]:
+def _threshold(scenario: PlannedScenario) -> Iterator[str]:
     for job in scenario.spec.jobs:
         if job.size > (threshold := scenario.settings.V * scenario.settings.drop_penalty):
             yield (
@@ -70,7 +74,7 @@ def _threshold(scenario: Scenario) -> Iterator[str]:
             )
 
 
-def _timing(scenario: Scenario) -> Iterator[str]:
+def _timing(scenario: PlannedScenario) -> Iterator[str]:
     spec, super_slot = scenario.spec, scenario.plan.super_slot
     for job in spec.jobs:
         if job.deadline < 2 * super_slot:
@@ -86,7 +90,7 @@ def _timing(scenario: Scenario) -> Iterator[str]:
         yield "With mac.window = 1, conflicting links always collide and are never scheduled."
 
 
-def _traffic(scenario: Scenario) -> Iterator[str]:
+def _traffic(scenario: PlannedScenario) -> Iterator[str]:
     for job, traffic in zip(scenario.spec.jobs, scenario.traffic, strict=True):
         if not any(traffic.rates):
             yield f"No job of type {job.name!r} arrives on any link."
@@ -94,7 +98,7 @@ def _traffic(scenario: Scenario) -> Iterator[str]:
             yield f"Arrivals of {job.name!r} go on to slot {traffic.replay.slots[-1]}, past the run's end."
 
 
-def _carriers(scenario: Scenario) -> Iterator[str]:
+def _carriers(scenario: PlannedScenario) -> Iterator[str]:
     radio = scenario.spec.radio
     if radio and radio.frequency and radio.sync == "beacon" and scenario.spec.channel.clock_ppm:
         ppm = clock_errors(scenario.spec, scenario.network, 0.0)
@@ -107,13 +111,16 @@ def _carriers(scenario: Scenario) -> Iterator[str]:
             )
 
 
-def _sensing(scenario: Scenario) -> Iterator[str]:
+def _sensing(scenario: PlannedScenario) -> Iterator[str]:
     driver = frame_driver(scenario.spec.radio)
     deaf = driver and not driver.capabilities.energy_sensing and len(scenario.network.links) > 2
-    if deaf and scenario.spec.mac.policy == "tuned":
-        yield "Without energy sensing, tuned collides where two rivals of a link send at once. Use backoff."
+    if deaf and scenario.policy.recipe.needs_energy_sensing:
+        yield (
+            f"Without energy sensing, {scenario.spec.mac.policy} collides where two rivals of a link send at "
+            "once. Use backoff."
+        )
 
 
-def _names(scenario: Scenario) -> Iterator[str]:
+def _names(scenario: PlannedScenario) -> Iterator[str]:
     if alike := [names for names in scenario.network.node_ids.by_lower_case.values() if len(names) > 1]:
         yield f"{alike[0][0]!r} and {alike[0][1]!r} differ only in letter case, and are two nodes."

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from phy.frames import FrameKind
 from sim_backend.decoding import Decoding, chance_of_decoding
 from testbed.planning.media import LEAST_WORKING_SHARE, shares_delivered, simulated_decoding
+from testbed.planning.planned import PlannedScenario
 from testbed.scenario.network import Network
 from testbed.scenario.radios import time_masters
 from testbed.scenario.spec import ScenarioSpec
@@ -18,11 +19,12 @@ _UNSENSED_SNR_DB = -4.0
 _DISTURBING_SNR_DB = -6.0  # takes a decibel off a listener's SINR
 
 
-def air_warnings(spec: ScenarioSpec, network: Network) -> Iterator[str]:
+def air_warnings(scenario: PlannedScenario) -> Iterator[str]:
+    spec, network = scenario.spec, scenario.network
     if network.physics is None:
         return
     yield from link_warnings(network, simulated_decoding(spec))
-    if spec.mac.policy not in ("tdma", "max_weight") and (exposed := list(_exposed(spec, network))):
+    if scenario.policy.recipe.contends and (exposed := list(_exposed(spec, network))):
         yield (
             f"Drowned by a sender that cannot sense its receiver, and never gives way: {_listed(exposed)}. "
             "Contention may leave such a link nothing."

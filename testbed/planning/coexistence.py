@@ -10,8 +10,8 @@ from scipy import sparse
 import sim_backend
 from mac import jit
 from phy import frames
-from phy.host.compile_cache import Compiler
 from phy.frames import FrameKind
+from phy.host.compile_cache import Compiler
 from sim_backend.decoding import Decoding, chance_of_decoding
 from testbed.planning.media import ends_for, shares_delivered
 from testbed.scenario.network import Network

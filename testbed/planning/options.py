@@ -10,10 +10,10 @@ from typing import Any
 
 from testbed.errors import InputError, suggest
 from testbed.host.locks import folder_locked
-from testbed.control.messages import Taps
+from testbed.model.configs import Taps
+from testbed.planning.planned import PlannedScenario
 from testbed.scenario.checks import look_up
 from testbed.scenario.radios import frame_driver
-from testbed.scenario.resolve import Scenario
 
 BACKENDS = ("sim", "sim-radio", "paced", "gnuradio", "virtual", "hardware")
 _WITH_SAMPLES = ["gnuradio", "virtual", "hardware"]
@@ -48,7 +48,7 @@ class Options:
     patience: float = 10.0
     optimum_seconds: float | None = None
     # No flag sets these.
-    taps: Taps = field(default_factory=Taps, kw_only=True)
+    taps: Taps = field(default=Taps(), kw_only=True)
     check: Callable[[], None] = field(default=lambda: None, kw_only=True)  # raises after Ctrl-C
 
     @classmethod
@@ -95,7 +95,7 @@ class Options:
         with folder_locked(folder):
             return nullcontext()
 
-    def fitted_to(self, scenario: Scenario) -> "Options":
+    def fitted_to(self, scenario: PlannedScenario) -> "Options":
         if self.on_waveforms and isinstance(scenario.spec.channel.decode_db, float):
             logging.getLogger("intentmac").warning(
                 "Here the modem decides what decodes, but the optimum and tdma's plan still follow "
@@ -103,7 +103,7 @@ class Options:
             )
         if scenario.application_flows and self.backend in ("sim", "sim-radio"):
             raise InputError('jobs.arrivals: "application" needs real time. Add --backend paced.')
-        backend, taps = self.backend, self.taps.model_copy(update={"pcap": self.pcap})
+        backend, taps = self.backend, self.taps._replace(pcap=self.pcap)
         if self.pcap and backend == "sim":
             logging.getLogger("intentmac").info(
                 "A capture needs frames, so this runs on sim-radio, which is slower."
@@ -112,9 +112,12 @@ class Options:
         if self.iq is not None:
             if (driver := frame_driver(scenario.spec.radio)) and backend == "hardware":
                 raise InputError(f"--iq: {driver.noun} gives no samples. Use --pcap.")
-            taps.iq_node = look_up(self.iq, scenario.network.node_ids, "node", "--iq")
-            taps.iq_name, taps.iq_bytes = f"iq-{secrets.token_hex(4)}", round(self.iq_megabytes * 1e6)
+            taps = taps._replace(
+                iq_node=look_up(self.iq, scenario.network.node_ids, "node", "--iq"),
+                iq_name=f"iq-{secrets.token_hex(4)}",
+                iq_bytes=round(self.iq_megabytes * 1e6),
+            )
         return replace(self, backend=backend, taps=taps)
 
-    def is_real_time(self, scenario: Scenario) -> bool:
+    def is_real_time(self, scenario: PlannedScenario) -> bool:
         return self.backend in ("paced", "virtual", "hardware") or bool(scenario.application_flows)

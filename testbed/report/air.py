@@ -8,9 +8,9 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
-from testbed.report.figures import COLOURS, Document, figure, label
 from testbed.analysis.results.details import WEAKEST_DRAWN_DB
 from testbed.analysis.results.summary import LOSS_CAUSES
+from testbed.report.figures import COLOURS, Document, figure, label
 
 _BANDS_DB = (WEAKEST_DRAWN_DB, 0, 6, 15, math.inf)
 _MOST_LABELS, _MOST_BARS = 40, 200

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from testbed.analysis.results.summary import JOB_COUNTS, LOSS_CAUSES
 from testbed.report import air, figures
 from testbed.report.difference import first_difference
 from testbed.report.figures import Document
 from testbed.report.page import cards, columns, heading, plot, table, text
-from testbed.analysis.results.summary import JOB_COUNTS, LOSS_CAUSES
 
 _MOST_ROWS = 400
 

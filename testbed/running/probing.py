@@ -6,26 +6,26 @@ from collections.abc import Iterator
 import tomli_w
 
 from firmware_host.sdr.probe import TRIES, Timing, probe
-from testbed.backends.devices import device_jobs
-from testbed.planning.options import Options
+from testbed.backends.devices import device_assignments
 from testbed.errors import InputError
 from testbed.node.stations import open_sdr
+from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario
 from testbed.scenario.checks import look_up
 from testbed.scenario.radios import frame_driver
-from testbed.scenario.resolve import Scenario
 
 _SECONDS_TO_DECODE = 0.002  # a 1500-byte packet, and then to modulate one
 
 
-def probe_node(scenario: Scenario, name: str, options: Options) -> Timing:
+def probe_node(scenario: PlannedScenario, name: str, options: Options) -> Timing:
     node = look_up(name, scenario.network.node_ids, "node", "NODE")
     if driver := frame_driver(scenario.spec.radio):
         raise InputError(
             f"radio.driver: {driver.noun} has no clock to probe. Raise radio.slack until no frame strays."
         )
     with (
-        device_jobs(scenario, options, "run") as (jobs, _),
-        open_sdr(scenario, jobs[node], options.check) as device,
+        device_assignments(scenario, options, "run") as (assignments, _),
+        open_sdr(assignments[node], options.check) as device,
     ):
         return probe(device, scenario.spec.phy.burst_format)
 

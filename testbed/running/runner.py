@@ -1,6 +1,7 @@
 """A run from start to summary."""
 
 import errno
+import logging
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
@@ -13,25 +14,25 @@ from numba.core.errors import NumbaError
 from mac.events import Events
 from mac.jit import columns
 from phy.radio import RadioError
-from testbed.model.backend import Backend
-from testbed.backends.compiled import CompiledBackend
-from testbed.planning.options import Options
-from testbed.errors import InputError, RunError
-from testbed.host.interruption import Interruption
-from testbed.model.reports import merge_events
 from testbed.analysis.optimum.solve import find_optimum
 from testbed.analysis.results.details import SAMPLES
 from testbed.analysis.results.folder import ResultFolder, check_vacant
 from testbed.analysis.results.ledger import Ledger
 from testbed.analysis.results.summary import Summary, summarise
+from testbed.backends.compiled import CompiledBackend
+from testbed.errors import InputError, RunError
+from testbed.host.interruption import Interruption
+from testbed.model.backend import Backend
 from testbed.model.policy_file import gist_of
-from testbed.scenario.resolve import Scenario
-from testbed.model.strides import strides
+from testbed.model.reports import merge_events
+from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario, ready_to_run
+from testbed.scenario.applications import exposures
 
 PathName = str | os.PathLike[str]
 
 
-class Step(NamedTuple):
+class Progress(NamedTuple):
     """A run as it stands after some slots, and their events."""
 
     ledger: Ledger
@@ -40,7 +41,7 @@ class Step(NamedTuple):
 
 
 def run(
-    scenario: Scenario,
+    scenario: PlannedScenario,
     *,
     backend: str = "sim",
     out: PathName | None = None,
@@ -65,13 +66,15 @@ def run(
 
 
 def execute(
-    scenario: Scenario,
+    scenario: PlannedScenario,
     options: Options,
-    watch: Callable[[Step], object],
+    watch: Callable[[Progress], object],
     check: Callable[[], None] | None = None,
 ) -> tuple[Summary, BaseException | None]:
     """The summary, and what cut the run short. `check` raises `KeyboardInterrupt` to end it."""
-    options = options.fitted_to(scenario)
+    scenario, options = ready_to_run(scenario), options.fitted_to(scenario)
+    for exposure in exposures(scenario.spec):
+        logging.getLogger("intentmac").warning("%s", exposure)
     if options.out is not None:
         check_vacant(options.out, scenario, options.overwrite)
     try:
@@ -97,7 +100,10 @@ def execute(
 
 
 def _execute(
-    scenario: Scenario, options: Options, watch: Callable[[Step], object], interruption: Interruption
+    scenario: PlannedScenario,
+    options: Options,
+    watch: Callable[[Progress], object],
+    interruption: Interruption,
 ) -> tuple[Summary, BaseException | None]:
     ledger = Ledger(scenario, options.on_waveforms)
     # Before the run if it can be, so that Ctrl-C does not wait for it.
@@ -114,15 +120,15 @@ def _execute(
             )
             stopped_by: BaseException | None = None
             try:
-                watch(Step(ledger, nodes, merge_events([])))
-                for stride in strides(scenario, longest):
+                watch(Progress(ledger, nodes, merge_events([])))
+                for stride in scenario.strides(longest):
                     options.check()
                     events = nodes.advance(stride)
                     ledger.offer(stride.arrivals)
                     outcomes = ledger.enter(events)
                     if folder is not None:
                         folder.add(events, outcomes, nodes)
-                    watch(Step(ledger, nodes, events))
+                    watch(Progress(ledger, nodes, events))
             except (RunError, OSError, KeyboardInterrupt) as error:
                 if interruption.insisted:
                     raise
@@ -144,7 +150,7 @@ def _execute(
     return summary, stopped_by
 
 
-def _open(scenario: Scenario, options: Options) -> AbstractContextManager[Backend]:
+def _open(scenario: PlannedScenario, options: Options) -> AbstractContextManager[Backend]:
     """The simulator need not wait for the others' imports."""
     if options.backend == "gnuradio":
         from testbed.backends.gnuradio import on_gnuradio

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 from mac.events import EventKind
 from mac.jit import NONE
-from testbed.planning.options import Options
+from testbed.analysis.results.summary import Summary
 from testbed.backends.radios import RadioBackend
 from testbed.errors import InputError, RunError, suggest
-from testbed.control.messages import Taps
-from testbed.analysis.results.summary import Summary
-from testbed.running.runner import Step, execute
-from testbed.scenario.resolve import Scenario
+from testbed.model.configs import Taps, oversize
+from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario
+from testbed.running.runner import Progress, execute
 
 MOST_UNREAD = (
     4096  # messages that were submitted and not yet offered, and likewise delivered and not yet read
@@ -35,7 +35,7 @@ class _ClosedError(KeyboardInterrupt):
 class Session:
     """See docs/applications.md. After `close`, `summary` is the content of summary.json."""
 
-    def __init__(self, scenario: Scenario, backend: str, options: dict[str, Any]) -> None:
+    def __init__(self, scenario: PlannedScenario, backend: str, options: dict[str, Any]) -> None:
         self.summary: Summary | None = None
         self._scenario = scenario
         self._flows = {scenario.names_of(scenario.flows[flow]): flow for flow in scenario.application_flows}
@@ -67,7 +67,11 @@ class Session:
             known = suggest(f"{type} on {link}", (f"{kind} on {name}" for name, kind in self._flows))
             raise InputError(f"There are no application jobs of type {type!r} on link {link!r}. {known}")
         payload = bytes(memoryview(payload))
-        if complaint := self._scenario.oversize(flow, len(payload)):
+        packets, packet_bytes = (
+            self._scenario.flows[flow].config.packets,
+            self._scenario.spec.phy.packet_bytes,
+        )
+        if complaint := oversize(len(payload), packets, packet_bytes, type):
             raise InputError(complaint)
         outcome: Future[str] = Future()
         outcome.set_running_or_notify_cancel()
@@ -124,7 +128,7 @@ class Session:
         if self._closing.is_set():
             raise _ClosedError
 
-    def _watch(self, step: Step) -> None:
+    def _watch(self, step: Progress) -> None:
         assert isinstance(step.backend, RadioBackend)
         with self._lock:
             self._backend = step.backend
@@ -142,7 +146,7 @@ class Session:
                         self._admitted[flow, sequence, slot] = self._unoffered.pop(ticket)[1]
             self._settle(step)
 
-    def _settle(self, step: Step) -> None:
+    def _settle(self, step: Progress) -> None:
         for _, kind, *job, _ in step.events.tolist():
             if (kind == EventKind.DELIVERED or kind > EventKind.ADMITTED) and tuple(job) in self._admitted:
                 self._admitted.pop(tuple(job)).set_result(
@@ -152,10 +156,8 @@ class Session:
         if absent := step.backend.absent_flows:
             for ticket in [ticket for ticket, (flow, _) in self._unoffered.items() if flow in absent]:
                 self._unoffered.pop(ticket)[1].set_result("refused")
-            for key in [key for key in self._admitted if key[0] in absent]:
-                self._admitted.pop(key).set_result("dropped")
 
 
-def connect(scenario: Scenario, *, backend: str = "paced", **options: Any) -> Session:
+def connect(scenario: PlannedScenario, *, backend: str = "paced", **options: Any) -> Session:
     """Start a scenario in the background. The keywords are those of `run`, but for `progress`."""
     return Session(scenario, backend, options)

@@ -10,21 +10,21 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from phy.frames import FrameKind
-from testbed.backends.devices import started_nodes
-from testbed.planning.options import Options
 from testbed.analysis.diagnosis.attempts import Attempt
 from testbed.analysis.diagnosis.causes import Reason, explain, reason_from
-from testbed.analysis.diagnosis.stage import Tally
+from testbed.analysis.diagnosis.stage import Score
+from testbed.backends.devices import started_nodes
 from testbed.host.interruption import Interruption
 from testbed.model.reports import Report
 from testbed.node.survey import frames_in_a_turn
 from testbed.planning.air_advice import link_warnings
-from testbed.scenario.measured_paths import MOST_SNR_DB
 from testbed.planning.media import modem_decoding
+from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario
+from testbed.scenario.measured_paths import MOST_SNR_DB
 from testbed.scenario.network import Network, Physics
 from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import frame_driver
-from testbed.scenario.resolve import Scenario
 
 _AMPLE_SNR_DB = 8.0  # at which a sound pair of radios loses no frame
 _NEARLY_ALL = 0.95
@@ -66,10 +66,10 @@ class RadioPath(NamedTuple):
         ]
 
 
-def survey(scenario: Scenario, options: Options) -> list[RadioPath]:
+def survey(scenario: PlannedScenario, options: Options) -> list[RadioPath]:
     with Interruption(), started_nodes(scenario, options, "survey") as controller:
         reports = controller.reports(0, 1)
-    names, sent, paths = scenario.network.nodes, frames_in_a_turn(scenario), []
+    names, sent, paths = scenario.network.nodes, frames_in_a_turn(bool(frame_driver(scenario.spec.radio))), []
     for sender, name in enumerate(names):
         for report in reports:
             heard = {kind: report.health[f"{sender} {kind}"] for kind in sent}
@@ -82,16 +82,16 @@ def survey(scenario: Scenario, options: Options) -> list[RadioPath]:
 
 def _flaw(report: Report, sender: int) -> Reason | None:
     noticed = [entry for entry in report.extras.log.noticed if entry.link == sender]
-    tally = Tally(Attempt(0, entry.sensed, reason_from(entry.clue)) for entry in noticed if entry.clue)
+    tally = Score(Attempt(0, entry.sensed, reason_from(entry.clue)) for entry in noticed if entry.clue)
     return tally.reason if tally.failed >= _LEAST_FLAWED else None
 
 
-def paths_file_beside(scenario: Scenario, out: Path) -> Path | None:
+def paths_file_beside(scenario: PlannedScenario, out: Path) -> Path | None:
     """None for serial modems, which measure no strengths."""
     return None if frame_driver(scenario.spec.radio) else out.parent / f"{out.stem}-paths.csv"
 
 
-def surveyed_files(scenario: Scenario, paths: list[RadioPath], out: Path) -> dict[Path, str]:
+def surveyed_files(scenario: PlannedScenario, paths: list[RadioPath], out: Path) -> dict[Path, str]:
     """The scenario keeps the user's own keys, so that defaults follow from the new network."""
     document, names = _moved(scenario, out.parent), scenario.network.nodes
     document.get("channel", {}).pop("decode_db", None)  # real radios have no sharp threshold
@@ -111,7 +111,7 @@ def surveyed_files(scenario: Scenario, paths: list[RadioPath], out: Path) -> dic
     }
 
 
-def doubts(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
+def doubts(scenario: PlannedScenario, paths: list[RadioPath]) -> Iterator[str]:
     if paths_file_beside(scenario, Path()) is None:
         yield from _doubts_about_a_graph(scenario, paths)
         return
@@ -134,7 +134,7 @@ def doubts(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
             yield f"What {listener} hears of {sender} is flawed, and its strength may be wrong. {cure}"
 
 
-def _doubts_about_a_graph(scenario: Scenario, paths: list[RadioPath]) -> Iterator[str]:
+def _doubts_about_a_graph(scenario: PlannedScenario, paths: list[RadioPath]) -> Iterator[str]:
     heard, names = {path[:2]: path.delivery for path in paths}, scenario.network.nodes
     for link in scenario.network.links:
         ends = names[link.tx], names[link.rx]
@@ -147,7 +147,7 @@ def _doubts_about_a_graph(scenario: Scenario, paths: list[RadioPath]) -> Iterato
             yield f"{listener!r} hears {sender!r} only at times. It is written as hearing."
 
 
-def _as_network(scenario: Scenario, paths: list[RadioPath]) -> Network:
+def _as_network(scenario: PlannedScenario, paths: list[RadioPath]) -> Network:
     ids = scenario.network.node_ids
     gains_db: list[dict[int, float]] = [{} for _ in ids]
     delivery = {}
@@ -159,7 +159,7 @@ def _as_network(scenario: Scenario, paths: list[RadioPath]) -> Network:
     return replace(scenario.network, gains_db=gains_db, physics=Physics(delivery, None, 0.0))
 
 
-def _moved(scenario: Scenario, folder: Path) -> dict[str, Any]:
+def _moved(scenario: PlannedScenario, folder: Path) -> dict[str, Any]:
     """Its document, with its files named from another folder."""
     document = copy.deepcopy(scenario.document)
     for job in document["jobs"]:

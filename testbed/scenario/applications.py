@@ -1,8 +1,9 @@
 """The keys that join real traffic to job types."""
 
-import socket
-from ipaddress import ip_interface
+from collections.abc import Iterator
+from ipaddress import ip_address, ip_interface
 
+from mac.state import flow_id
 from testbed.errors import KeyProblemError
 from testbed.host.addresses import split_udp_address
 from testbed.scenario.checks import Names, forbid, index_names, look_up
@@ -10,11 +11,6 @@ from testbed.scenario.network import Network
 from testbed.scenario.spec import GatewaySpec, ScenarioSpec
 
 _LEAST_MTU = 68
-
-
-def udp_address(text: str) -> tuple[socket.AddressFamily, tuple[str, int]]:
-    host, port = split_udp_address(text)
-    return socket.AF_INET6 if ":" in host else socket.AF_INET, (host, port)
 
 
 def check_applications(spec: ScenarioSpec, network: Network, types: Names) -> dict[int, GatewaySpec]:
@@ -34,7 +30,7 @@ def check_applications(spec: ScenarioSpec, network: Network, types: Names) -> di
     for index, gateway in enumerate(spec.gateways):
         key = f"gateways.{index}"
         job_type = look_up(gateway.type, types, "job type", f"{key}.type")
-        flow = look_up(gateway.link, network.link_ids, "link", f"{key}.link") * len(types) + job_type
+        flow = flow_id(look_up(gateway.link, network.link_ids, "link", f"{key}.link"), job_type, len(types))
         if spec.jobs[job_type].arrivals != "application":
             raise KeyProblemError(
                 f"{key}.type", f'{gateway.type!r} needs arrivals = "application". Set that.'
@@ -43,3 +39,11 @@ def check_applications(spec: ScenarioSpec, network: Network, types: Names) -> di
             raise KeyProblemError(key, "another gateway has this link and type. Add a job type for it.")
         gateways[flow] = gateway
     return gateways
+
+
+def exposures(spec: ScenarioSpec) -> Iterator[str]:
+    """The gateways that reach beyond this machine."""
+    for gateway in spec.gateways:
+        for verb, address in (("listens on", gateway.listen), ("delivers to", gateway.deliver)):
+            if not ip_address(split_udp_address(address)[0]).is_loopback:
+                yield f"The gateway of link {gateway.link!r} {verb} {address}, which is beyond loopback."

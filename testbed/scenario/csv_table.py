@@ -14,23 +14,23 @@ _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}", re.ASCII)
 
 
-class Header(NamedTuple):
+class Headings(NamedTuple):
     line: int  # counted from 1
     delimiter: str
     columns: list[str]
 
 
-def find_header(lines: Sequence[str], is_header: Callable[[list[str]], bool]) -> Header | None:
+def find_header(lines: Sequence[str], is_header: Callable[[list[str]], bool]) -> Headings | None:
     """It may stand below a title, and shows which delimiter the file uses. Columns are in lower case."""
     for number, line in enumerate(lines[:_LINES_OF_TITLE], 1):
         for delimiter in ",;\t|":
             cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
             if is_header(columns := [cell.strip().lower() for cell in cells]):
-                return Header(number, delimiter, columns)
+                return Headings(number, delimiter, columns)
     return None
 
 
-def rows_under(header: Header, lines: Sequence[str], path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+def rows_under(header: Headings, lines: Sequence[str], path: Path) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row that is not empty, with its line."""
     columns, delimiter = header.columns, header.delimiter
     reader = csv.reader(lines[header.line :], delimiter=delimiter, skipinitialspace=True, strict=True)

@@ -45,9 +45,10 @@ def _shape(value: object) -> str:
 # A union's tags appear in the place of an error; the brackets let `explain` leave them out.
 SINGLE, TABLE, BY_SHAPE = Tag("<single>"), Tag("<table>"), Discriminator(_shape)
 ANY_SPELLING: Any = BeforeValidator(_keyword)
+AS_NUMBER: Any = BeforeValidator(_number)
 
-Whole = Annotated[int, BeforeValidator(_number)]
-Number = Annotated[float, BeforeValidator(_number)]
+Whole = Annotated[int, AS_NUMBER]
+Number = Annotated[float, AS_NUMBER]
 Name = Annotated[str, Field(max_length=200), BeforeValidator(_digits_as_text), AfterValidator(clean_name)]
 FileName = Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63 - 1)]

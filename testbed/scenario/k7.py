@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from testbed.errors import InputError
-from testbed.scenario.csv_table import Header, decimal_in, find_header, rows_under
+from testbed.scenario.csv_table import Headings, decimal_in, find_header, rows_under
 from testbed.scenario.measured_paths import (
     Measured,
     MeasuredPaths,
@@ -29,7 +29,7 @@ class Round(NamedTuple):
     line: int
 
 
-def k7_header(lines: Sequence[str], path: Path) -> Header | None:
+def k7_header(lines: Sequence[str], path: Path) -> Headings | None:
     header = find_header(lines, lambda columns: set(_COLUMNS) <= set(columns))
     if header is None and lines[0].lstrip().startswith("{"):
         raise InputError(
@@ -40,7 +40,7 @@ def k7_header(lines: Sequence[str], path: Path) -> Header | None:
     return header
 
 
-def read_k7(header: Header, lines: Sequence[str], path: Path, spec: PathsSpec) -> MeasuredPaths:
+def read_k7(header: Headings, lines: Sequence[str], path: Path, spec: PathsSpec) -> MeasuredPaths:
     """A path's strength is the mean of its rounds' RSSI, in dB."""
     if spec.noise_dbm is None:
         raise InputError(f"{path}, line {header.line}: has RSSI. Give the noise, as in noise_dbm = -100.")
@@ -75,7 +75,7 @@ def _rated(rounds: list[Round]) -> int:
 
 
 def _rounds_by_path(
-    header: Header, lines: Sequence[str], path: Path, spec: PathsSpec
+    header: Headings, lines: Sequence[str], path: Path, spec: PathsSpec
 ) -> tuple[dict[tuple[str, str], list[Round]], set[float]]:
     """Those on the chosen channel, and all the channels that the file has."""
     rounds: dict[tuple[str, str], list[Round]] = defaultdict(list)

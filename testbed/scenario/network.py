@@ -23,7 +23,7 @@ from testbed.scenario.spec import MAX_LINKS, LinkSpec, NetworkSpec, PathLossSpec
 MAX_PAIRS = 2_000_000
 
 
-class Link(NamedTuple):
+class LinkEnds(NamedTuple):
     name: str
     tx: int
     rx: int
@@ -41,7 +41,7 @@ class Physics(NamedTuple):
 @dataclass(frozen=True)
 class Network:
     nodes: list[str]
-    links: list[Link]
+    links: list[LinkEnds]
     # For each node, those that it reaches. 0 dB is a graph's edge of range, or a physical network's noise.
     gains_db: list[dict[int, float]]
     physics: Physics | None = None
@@ -131,7 +131,7 @@ def _edges(pairs: list[list[str]], ids: Names, what: str, key: str) -> Iterator[
 def _from_conflicts(names: list[str], conflicts: Iterable[Edge]) -> Network:
     """Two nodes a link. A conflict lets each transmitter be heard by the other receiver, and no more."""
     nodes = [f"{name}.{end}" for name in names for end in ("tx", "rx")]
-    links = [Link(name, 2 * index, 2 * index + 1) for index, name in enumerate(names)]
+    links = [LinkEnds(name, 2 * index, 2 * index + 1) for index, name in enumerate(names)]
     crossed = (pair for a, b in conflicts for pair in ((2 * a, 2 * b + 1), (2 * b, 2 * a + 1)))
     return _join(nodes, links, crossed)
 
@@ -141,7 +141,7 @@ def _from_radios(radios: list[LinkSpec], spec: NetworkSpec, folder: Path) -> Net
     nodes = list(dict.fromkeys(node for link in radios for node in (link.tx, link.rx)))
     ids = index_names(nodes, "network.links")
     ends = _edges([[link.tx, link.rx] for link in radios], ids, "node", "network.links")
-    links = [Link(link.name, tx, rx) for link, (tx, rx) in zip(radios, ends, strict=True)]
+    links = [LinkEnds(link.name, tx, rx) for link, (tx, rx) in zip(radios, ends, strict=True)]
     if isinstance(spec.positions, str):
         spec.positions = read_positions(folder / spec.positions, nodes)
     points = None if spec.positions is None else points_of(spec.positions, ids)
@@ -162,7 +162,7 @@ def _from_radios(radios: list[LinkSpec], spec: NetworkSpec, folder: Path) -> Net
 
 
 def _from_paths(
-    nodes: list[str], links: list[Link], points: Points | None, file: Path, spec: PathsSpec
+    nodes: list[str], links: list[LinkEnds], points: Points | None, file: Path, spec: PathsSpec
 ) -> Network:
     paths = read_paths(file, spec)
     ids = {name: node for node, name in enumerate(spelled_in(file, nodes, chain.from_iterable(paths)))}
@@ -177,14 +177,14 @@ def _from_paths(
     return Network(nodes, links, gains_db, Physics(delivery, points, 0.0, unused_radios(file, paths, ids)))
 
 
-def _from_path_loss(nodes: list[str], links: list[Link], points: Points, spec: PathLossSpec) -> Network:
+def _from_path_loss(nodes: list[str], links: list[LinkEnds], points: Points, spec: PathLossSpec) -> Network:
     require(spec, ["snr_db"], "network.path_loss", "for a physical network; for a graph give a range instead")
     fill_defaults(spec, len(nodes))
     gains_db, neglected = strongest_paths(spec, nodes, points, np.array([link[1:] for link in links]))
     return Network(nodes, links, gains_db, Physics({}, points, neglected))
 
 
-def _within_range(nodes: list[str], links: list[Link], points: Points, spec: PathLossSpec) -> Network:
+def _within_range(nodes: list[str], links: list[LinkEnds], points: Points, spec: PathLossSpec) -> Network:
     physical = [key for key in PathLossSpec.model_fields if key not in ("range", "exponent")]
     forbid(spec, physical, "network.path_loss", "beside a range, which makes the network a graph")
     assert spec.range
@@ -204,7 +204,7 @@ def _within_range(nodes: list[str], links: list[Link], points: Points, spec: Pat
     return network
 
 
-def _join(nodes: list[str], links: list[Link], hearing: Iterable[Edge]) -> Network:
+def _join(nodes: list[str], links: list[LinkEnds], hearing: Iterable[Edge]) -> Network:
     gains_db: list[dict[int, float]] = [{} for _ in nodes]
     for count, (a, b) in enumerate(chain(((link.tx, link.rx) for link in links), hearing)):
         if count == MAX_PAIRS:

@@ -1,18 +1,12 @@
 """When nodes stop and start."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 from testbed.errors import KeyProblemError
+from testbed.model.strides import Switch
 from testbed.scenario.checks import look_up
 from testbed.scenario.network import Network
 from testbed.scenario.spec import OutageSpec
-
-
-class Switch(NamedTuple):
-    slot: int
-    running: bool
-    node: int
 
 
 def build_switches(outages: list[OutageSpec], network: Network, super_slot: int) -> list[Switch]:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.scenario.checks import forbid
-from testbed.scenario.csv_table import Header, decimal_in, find_header, plain_heading, rows_under
+from testbed.scenario.csv_table import Headings, decimal_in, find_header, plain_heading, rows_under
 from testbed.scenario.csv_text import guard, unguard
 from testbed.scenario.k7 import k7_header, read_k7
 from testbed.scenario.measured_paths import (
@@ -138,17 +138,17 @@ def _names_both_ends(headings: list[str]) -> bool:
     return {"from", "to"} <= set(map(_column, headings))
 
 
-def _spaced_header(lines: Sequence[str]) -> Header | None:
+def _spaced_header(lines: Sequence[str]) -> Headings | None:
     line, text = next(((line, text) for line, text in enumerate(lines, 1) if text.strip()), (1, ""))
     headings = text.lower().lstrip("#").split()
-    return Header(line, " ", headings) if len(headings) <= 5 and _names_both_ends(headings) else None
+    return Headings(line, " ", headings) if len(headings) <= 5 and _names_both_ends(headings) else None
 
 
-def _single_spaced(lines: Sequence[str], header: Header) -> Sequence[str]:
+def _single_spaced(lines: Sequence[str], header: Headings) -> Sequence[str]:
     return [" ".join(line.split()) for line in lines] if header.delimiter == " " else lines
 
 
-def _checked(header: Header, path: Path, spec: PathsSpec) -> Header:
+def _checked(header: Headings, path: Path, spec: PathsSpec) -> Headings:
     """Other columns are ignored, unless they seem to tell of lost packets."""
     columns, place = list(map(_column, header.columns)), f"{path}, line {header.line}"
     for column in _SPELLINGS:

@@ -1,20 +1,23 @@
 """The keys of a scenario file (docs/scenarios.md). None stands for a default that depends on other keys."""
 
 import re
+from dataclasses import fields
 from ipaddress import ip_interface
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, create_model
 
 from firmware_host.registry import DRIVERS
 from firmware_host.virtual.models import MODELS
-from mac.state import MAX_CHAINS, MAX_JOB_PACKETS
+from mac.registry import POLICIES
+from mac.state import MAX_JOB_PACKETS
 from phy.frames import JOB_TYPES, MAX_AGE
 from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
 from testbed.errors import folded, suggest
 from testbed.host.addresses import check_address, split_udp_address
 from testbed.scenario.fields import (
     ANY_SPELLING,
+    AS_NUMBER,
     BY_SHAPE,
     SINGLE,
     TABLE,
@@ -38,7 +41,6 @@ from testbed.scenario.units import BIT_RATE, DBM, DECIBELS, HERTZ, SAMPLE_RATE, 
 FORMAT_VERSION = 1
 MAX_LINKS = 100_000
 MAX_ARRIVALS = 255
-POLICIES = ("tuned", "paper", "q_csma", "backoff", "tdma", "max_weight")
 
 Hertz = Annotated[Number, accepting(HERTZ)]
 Seconds = Annotated[Number, accepting(SECONDS)]
@@ -155,21 +157,6 @@ class UtilitySpec(Section):
     drop_penalty: Positive | None = None
 
 
-class TunedSpec(Section):
-    chains: Annotated[Whole, Field(ge=1, le=MAX_CHAINS)] | None = None
-    steepness: Positive = 3.0
-
-
-class QCsmaSpec(Section):
-    activation: Positive = 1.0
-    admission: bool = True
-
-
-class BackoffSpec(Section):
-    min_window: Annotated[Whole, Field(ge=1, le=1 << 20)] = 32
-    max_window: Annotated[Whole, Field(ge=1, le=1 << 20)] = 64
-
-
 def _policy_name(name: str) -> str:
     if name.lower().endswith(".py"):
         return name
@@ -179,18 +166,40 @@ def _policy_name(name: str) -> str:
     return policy
 
 
-class MacSpec(Section):
-    policy: Annotated[str, AfterValidator(_policy_name)] = "tuned"
+class _SharedMacSpec(Section):
+    policy: Annotated[str, AfterValidator(_policy_name)] = next(iter(POLICIES))
     V: Positive | None = None
     super_slot: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     window: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     contention: Annotated[Literal["sequential", "batched"], ANY_SPELLING] | None = None
     pipelined: bool | None = None
+
+
+def _table_of(recipe: type) -> Any:
+    hints = get_type_hints(recipe, include_extras=True)
+    keys: dict[str, Any] = {
+        key.name: (
+            hints[key.name] if hints[key.name] is bool else Annotated[hints[key.name], AS_NUMBER],
+            key.default,
+        )
+        for key in fields(recipe)
+    }
+    table = create_model(recipe.__name__, __base__=Section, **keys)
+    return table, Field(default_factory=table)
+
+
+if TYPE_CHECKING:
+
+    class MacSpec(_SharedMacSpec):
+        own: dict[str, float] = Field(default_factory=dict)
+else:
     # Each policy reads its own table alone, so that one scenario can serve a comparison.
-    tuned: TunedSpec = Field(default_factory=TunedSpec)
-    q_csma: QCsmaSpec = Field(default_factory=QCsmaSpec)
-    backoff: BackoffSpec = Field(default_factory=BackoffSpec)
-    own: dict[str, float] = Field(default_factory=dict)
+    MacSpec = create_model(
+        "MacSpec",
+        __base__=_SharedMacSpec,
+        **{name: _table_of(recipe) for name, recipe in POLICIES.items() if fields(recipe)},
+        own=(dict[str, float], Field(default_factory=dict)),
+    )
 
 
 class PhySpec(Section):

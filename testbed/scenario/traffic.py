@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from testbed.errors import KeyProblemError
+from testbed.model.arrivals import share_of_time_on
 from testbed.scenario.checks import Names, by_name, forbid, require
 from testbed.scenario.replay import Replay, read_replay
 from testbed.scenario.spec import MAX_ARRIVALS, JobSpec
@@ -55,17 +54,13 @@ def build_traffic(job: JobSpec, links: Names, types: Names, slots: int, folder: 
         job.max_arrivals = job.max_arrivals or min(math.ceil(top + 3 * math.sqrt(top)) + 1, MAX_ARRIVALS)
         if top >= job.max_arrivals:
             raise KeyProblemError(f"{key}.rate", f"{top:g} is not below max_arrivals. Lower it.")
-    elif top > share_of_time_on(job):
+    elif top > (most := share_of_time_on(job.on_slots, job.off_slots)):
         raise KeyProblemError(
             f"{key}.rate",
-            f"{top:g} is more than {share_of_time_on(job):g}, the most that {job.arrivals} arrivals can "
+            f"{top:g} is more than {most:g}, the most that {job.arrivals} arrivals can "
             'bring at one job a slot. Lower it, or use arrivals = "poisson".',
         )
     return Traffic(rates, [(job.max_arrivals or 1) if rate else 0 for rate in rates])
-
-
-def share_of_time_on(job: JobSpec) -> float:
-    return job.on_slots / (job.on_slots + job.off_slots) if job.on_slots and job.off_slots else 1.0
 
 
 def _replayed(replay: Replay, links: int, slots: int) -> Traffic:
@@ -74,17 +69,3 @@ def _replayed(replay: Replay, links: int, slots: int) -> Traffic:
     most = np.zeros(links, np.int64)
     np.maximum.at(most, replay.links, replay.counts)
     return Traffic((totals / slots).tolist(), most.tolist(), replay)
-
-
-@cache
-def truncated_poisson(mean: float, most: int) -> NDArray[np.float64]:
-    """P(A = k) for k up to `most`, with the intensity raised so that the mean is still `mean`."""
-    counts = np.arange(most + 1)
-    log_factorials = np.array([math.lgamma(count + 1) for count in counts])
-    low, high = -750.0, 50.0
-    for _ in range(70):
-        log_intensity = (low + high) / 2
-        logs = counts * log_intensity - log_factorials
-        masses: NDArray[np.float64] = np.exp(logs - np.logaddexp.reduce(logs))
-        low, high = (log_intensity, high) if masses @ counts < mean else (low, log_intensity)
-    return masses

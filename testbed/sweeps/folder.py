@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from testbed.control.messages import build
 from testbed.errors import InputError
 from testbed.host.locks import folder_locked
-from testbed.control.messages import build
 from testbed.scenario.csv_text import guard
 from testbed.sweeps.grid import Figures, Point
 

@@ -2,13 +2,15 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from math import prod
 from typing import NamedTuple
 
 from testbed.errors import InputError
+from testbed.planning.load import from_files, load_scenario
+from testbed.planning.planned import ready_to_run
 from testbed.running.runner import run
-from testbed.scenario.load import from_files, load_scenario
 from testbed.scenario.overrides import parse_assignment
 
 MAX_RUNS = 100_000
@@ -52,9 +54,13 @@ def make_points(
         raise InputError("--vary seed: every point is run with several. Use --seeds N.")
     if not 0 < seeds * prod(map(len, axes.values())) <= MAX_RUNS:
         raise InputError(f"A sweep has from 1 to {MAX_RUNS:,} runs. Change --seeds, or vary less.")
-    points = []
+    points, announced = [], set()
     for values in product(*axes.values()):
         scenario = load_scenario(source, {**fixed, **dict(zip(axes, values, strict=True))})
+        if scenario.awaiting_policy and scenario.spec.mac.policy in announced:
+            scenario = replace(scenario, user_named_policy=True)
+        announced.add(scenario.spec.mac.policy)
+        scenario = ready_to_run(scenario)
         points.append(Point(values, scenario.files(), scenario.spec.seed))
     return points
 

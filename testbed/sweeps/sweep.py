@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from testbed.errors import RunError
 from testbed.host.interruption import Interruption
-from testbed.scenario.load import from_files
+from testbed.planning.load import from_files
 from testbed.sweeps.folder import SweepFolder
 from testbed.sweeps.grid import METRICS, Figures, Point, make_points, run_point
 from testbed.sweeps.plot import plot_sweep
@@ -59,7 +59,8 @@ def sweep(
 
 def _compile(points: Sequence[Point]) -> None:
     """Each policy once here, rather than in every worker at the same time."""
-    for point in {type(from_files(point.files, {}).policy): point for point in points}.values():
+    scenarios = ((from_files(point.files, {}), point) for point in points)
+    for point in {(each.spec.mac.policy, each.policy_source): point for each, point in scenarios}.values():
         run_point(point.files, {"slots": 1})
 
 

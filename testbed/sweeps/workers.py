@@ -7,8 +7,8 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from typing import Any, TypeVar
 
 from phy.host.processes import end_with_parent
-from testbed.errors import InputError, RunError
 from testbed.control.messages import build
+from testbed.errors import InputError, RunError
 from testbed.sweeps.grid import Figures, run_point
 
 K = TypeVar("K")

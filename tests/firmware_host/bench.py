@@ -3,11 +3,11 @@
 from contextlib import contextmanager
 from dataclasses import replace
 
-from firmware_host.drivers.interface import Settings
+from firmware_host.drivers.interface import DeviceSettings
 from firmware_host.registry import SAMPLE_DRIVERS
 from firmware_host.sdr.device import Device
 from firmware_host.virtual.models import MODELS
-from firmware_host.virtual.module import Station, describe_air, device_arguments, plugin_environment
+from firmware_host.virtual.module import VirtualDevice, describe_air, device_arguments, plugin_environment
 from phy.modem.burst import BurstFormat
 from phy.modem.energy import CALIBRATION_WINDOWS
 from phy.modem.radio import WindowReceiver, warm_up
@@ -21,12 +21,14 @@ SHAPE = BurstFormat(2, 16)
 def opened(air, model, rate=1e6, speed=0.25, own_gain=0.25, snr_db=30, **keys):
     """One device, which hears its own bursts as another would: at that SNR, and without overload."""
     driver = next(driver for driver in SAMPLE_DRIVERS if model in driver.models)
-    station = Station(replace(MODELS[model], own_gain=own_gain), 0, [0])
+    station = VirtualDevice(replace(MODELS[model], own_gain=own_gain), 0, [0])
     describe_air(air, [station], (SYMBOL_ENERGY / 10 ** (snr_db / 10)) ** 0.5, speed)
     arguments = driver.virtual_arguments.format(device_arguments(air, 0))
     keys = {"frequency": 915e6, "tx_gain": 20, "rx_gain": 20, "speed": speed} | keys
     warm_up(SHAPE)
-    with Device(driver, Settings(arguments, rate, **keys), lambda: None, plugin_environment()) as device:
+    with Device(
+        driver, DeviceSettings(arguments, rate, **keys), lambda: None, plugin_environment()
+    ) as device:
         yield device
 
 

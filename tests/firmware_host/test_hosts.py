@@ -13,11 +13,20 @@ import zmq
 from firmware_host.drivers.interface import host_time
 from phy.radio import RadioError
 from testbed.control.keys import Keys
-from testbed.control.messages import Answer, Job, Order, build
+from testbed.control.messages import Answer, Order, build
 from testbed.control.peer import Peer
 from tests.firmware_host.rehearsal import SPEED, needs_drivers, scenario_file
 from tests.namespaces import host, needs_namespaces
-from tests.support import INTENTMAC, children, command, is_running, read_csv, started, wait_until
+from tests.support import (
+    INTENTMAC,
+    any_assignment,
+    children,
+    command,
+    is_running,
+    read_csv,
+    started,
+    wait_until,
+)
 
 HIDDEN_PAIR = {"links": [{"name": "ab", "tx": "a", "rx": "b"}, {"name": "cb", "tx": "c", "rx": "b"}]}
 
@@ -89,13 +98,13 @@ def test_only_the_controller_s_key_gets_an_answer(tmp_path):
     [({"build": "0.0.1"}, "runs intentmac 0.0.1"), ({"clock": host_time(1) + 9e6}, "Run NTP")],
 )
 def test_a_node_of_another_version_or_time_is_named(answer, complaint):
-    job = Job(files={}, node=0, backend="hardware", folder="", patience=10)
+    job = any_assignment(backend="hardware")
     with zmq.Context() as context, context.socket(zmq.PAIR) as ours, context.socket(zmq.PAIR) as theirs:
         ours.bind("inproc://node")
         theirs.connect("inproc://node")
         theirs.send(Answer(**{"build": build()} | answer).model_dump_json().encode())
         with pytest.raises(RadioError, match=complaint):
-            Peer("a", "there", ours, job, None, 1).attend(Order(build=build(), run="1"))
+            Peer("there", ours, job, None, 1).attend(Order(build=build(), run="1"))
 
 
 @needs_drivers

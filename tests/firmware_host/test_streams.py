@@ -8,7 +8,7 @@ import pytest
 from firmware_host.drivers.interface import Habits, UnfitError
 from firmware_host.drivers.streams import TAIL, Streams
 from firmware_host.drivers.timekeeping import SampleClock
-from firmware_host.drivers.wire import Kind, Message
+from firmware_host.drivers.wire import Kind, Parcel
 
 RATE = 1e6
 BLADERF = Habits(batch=2048, held=2048, rest=2048, reports_late=False)
@@ -34,7 +34,7 @@ class Notebook:
         return self.events.pop(0) if self.events else None
 
     def send(self, tick, length, until, mark=1):
-        self.sender.add(Message(Kind.BURST, tick, np.full(length, mark, np.complex64), until))
+        self.sender.add(Parcel(Kind.BURST, tick, np.full(length, mark, np.complex64), until))
         self.sender.attend()
 
 
@@ -73,7 +73,7 @@ def test_an_open_stream_is_ended_in_time_when_nothing_follows():
     device.sender.attend()
     assert not device.is_open
     device.send(60_032, 204, 70_000)
-    assert device.reported == [Message(Kind.LATE, 60_032)]
+    assert device.reported == [Parcel(Kind.LATE, 60_032)]
 
 
 def test_a_correction_of_the_clock_costs_no_burst():
@@ -89,7 +89,7 @@ def test_reports_of_late_packets_are_laid_to_the_bursts_that_had_least_time():
     device.time = 8900
     for tick in (9236, 9472, 30_000):
         device.send(tick, 204, tick + 236)
-    device.events = [Message(Kind.LATE, tick) for tick in (9500, 9501, 9502)]
+    device.events = [Parcel(Kind.LATE, tick) for tick in (9500, 9501, 9502)]
     device.sender.attend()
     assert [event.tick for event in device.reported] == [9236, 9472]
 

@@ -7,9 +7,9 @@ from mac.events import EventKind
 from phy import frames
 from phy.frames import FrameKind
 from phy.radio import Heard, RadioWrapper, Sensed
-from testbed.backends.compiled import CompiledBackend
 from testbed.analysis.results.ledger import Ledger
-from testbed.model.strides import Stride, strides
+from testbed.backends.compiled import CompiledBackend
+from testbed.model.strides import Stride
 from tests.support import MODES, mode_name, on_wrapped_radios, scenario_of
 
 
@@ -35,7 +35,7 @@ def lone_link(loses, outages=()):
     )
     backend = on_wrapped_radios(scenario, lambda radio: Deaf(radio, scenario.network_id, loses))
     ledger = Ledger(scenario)
-    logs = [backend.advance(stride) for stride in strides(scenario, backend.longest_stride)]
+    logs = [backend.advance(stride) for stride in scenario.strides(backend.longest_stride)]
     ending = backend.finish(500)
     events = np.concatenate([*logs, ending.events])
     ledger.enter(events)

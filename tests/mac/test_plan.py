@@ -1,13 +1,14 @@
 import pytest
 
-from mac.plan import Action, Exchange, make_plan
-from testbed.model.timeline import lay_out
+from mac.plan import Action, Exchange
+from testbed.planning.layout import lay_out
 from tests.support import scenario_of
 
 
 def timeline(sequential, pipelined, super_slot=8, turnaround=0.005):
-    plan = make_plan(super_slot, [Exchange(2, 16, sequential)], pipelined)
-    return lay_out(plan, scenario_of(phy={"turnaround": turnaround}).spec, 2)
+    spec = scenario_of(phy={"turnaround": turnaround}).spec
+    spec.mac.super_slot, spec.mac.pipelined = super_slot, pipelined
+    return lay_out([Exchange(2, 16, sequential)], spec, 2)
 
 
 @pytest.mark.parametrize(

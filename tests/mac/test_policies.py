@@ -14,7 +14,6 @@ from mac.jit import columns
 from mac.plan import Action
 from sim_backend.max_weight import heaviest_set, new_search
 from testbed.backends.compiled import CompiledBackend
-from testbed.model.strides import strides
 from tests.mac.test_invariants import assert_accounted_and_on_time, assert_no_collision
 from tests.sim_backend.test_same_trace import FAULTS
 from tests.support import MODES, POLICIES_ON_RADIOS, random_document, scenario_of, traced
@@ -95,7 +94,7 @@ def test_a_link_learns_the_summed_weight_of_the_holders_round_it():
             mac={"policy": "tuned"},
         )
         backend, ratios = CompiledBackend(scenario), []
-        for stride in strides(scenario, 400):
+        for stride in scenario.strides(400):
             backend.advance(stride)
             ratios.append(backend.mac.nodes[0].rival_weight / columns(backend.mac.links)["weight"].sum())
         return statistics.median(ratios)

@@ -6,7 +6,6 @@ import pytest
 
 import testbed
 from mac.events import EventKind
-from testbed.model.strides import strides
 from tests.air import both_ways, links_of, physical
 from tests.firmware_host.rehearsal import SPEED, needs_drivers
 from tests.support import needs_gnuradio, on_wrapped_radios, scenario_of, traced
@@ -91,7 +90,7 @@ def test_on_virtual_devices(policy, tmp_path):
 
 def powers_sent(scenario, wrap=lambda radio: radio):
     backend = on_wrapped_radios(scenario, wrap)
-    events = (backend.advance(stride) for stride in strides(scenario, backend.longest_stride))
+    events = (backend.advance(stride) for stride in scenario.strides(backend.longest_stride))
     return {power for rows in events for power in rows["power"][rows["kind"] == EventKind.SENT].tolist()}
 
 

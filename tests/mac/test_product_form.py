@@ -1,6 +1,5 @@
 """With frozen weights, schedule χ has probability ∝ exp(Σ w_i over χ)."""
 
-import dataclasses
 import math
 from itertools import combinations
 
@@ -32,13 +31,11 @@ SAMPLES, SPACING = 6000, 100
 def p_value(network, mode, activation_error=0.0):
     jobs = [{"name": "none", "size": 1, "deadline": 10, "rate": 0}]
     scenario = scenario_of(network=network, jobs=jobs, mac={"super_slot": 1, "window": 6} | mode)
-    steps = columns(scenario.plan.steps).copy()
+    steps = columns(scenario.plan.steps)
     steps["action"][steps["action"] == Action.QUEUES] = (
         Action.SETTLE
     )  # over no slots: Q and Z now stand still
-    backend = CompiledBackend(
-        dataclasses.replace(scenario, plan=dataclasses.replace(scenario.plan, steps=steps))
-    )
+    backend = CompiledBackend(scenario)
     names = list(scenario.network.link_ids)
     weights = np.array(WEIGHTS[: len(names)])
     probabilities = 1 / (1 + np.exp(-weights)) + activation_error

@@ -8,10 +8,9 @@ from mac.draws import Purpose, uniform
 from mac.events import EventKind
 from mac.glauber import activation_probability
 from mac.utility import rate_worth, utility
-from testbed.model.arrivals import ArrivalStream
 from testbed.backends.compiled import CompiledBackend
 from testbed.model.strides import Stride
-from tests.support import scenario_of
+from tests.support import arrivals_of, scenario_of
 
 
 @pytest.mark.parametrize(("weight", "expected"), [(0, 0.5), (math.log(3), 0.75), (1e9, 1), (-1e9, 0)])
@@ -47,7 +46,7 @@ def test_every_slot_obeys_the_papers_equations():
     scenario = scenario_of(
         network={"generate": {"kind": "clique", "links": 2}}, jobs=jobs, mac={"V": V, "super_slot": T}
     )
-    backend, stream = CompiledBackend(scenario), ArrivalStream(scenario)
+    backend, stream = CompiledBackend(scenario), arrivals_of(scenario)
     Q, Y, Z = [0, 0], [0.0, 0.0], [0.0, 0.0]
     scheduled, current, left, drops = False, None, 0, 0
     for t in range(4000):

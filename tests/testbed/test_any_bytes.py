@@ -14,13 +14,12 @@ from firmware_host.kiss.framing import Deframer, unwrap
 from phy.frames import Frame, FrameKind, describe, encode
 from phy.loopback.port import LoopbackPort
 from phy.radio import Heard, RadioError, RadioWrapper, Sensed
-from testbed.node.ip import parse_packet
-from testbed.control.messages import Answer, Extras, Job, MessageError, Order, ReportHead, build, parse
+from testbed.control.messages import Answer, MessageError, Order, ReportHead, build, parse
 from testbed.control.peer import Peer
-from testbed.model.reports import EVENT_ROW, FLOW_ROW
 from testbed.control.server import NodeServer
-from testbed.model.strides import strides
-from tests.support import on_wrapped_radios
+from testbed.model.reports import EVENT_ROW, FLOW_ROW, Extras
+from testbed.node.ip import parse_packet
+from tests.support import any_assignment, on_wrapped_radios
 
 
 def damaged(rng, data):
@@ -45,7 +44,7 @@ def test_a_node_survives_any_order(tmp_path):
 
 
 def test_a_controller_takes_only_reports_that_fit_its_tables():
-    rng, job, taken = random.Random(2), Job(files={}, node=0, backend="gnuradio", folder="", patience=99), []
+    rng, job, taken = random.Random(2), any_assignment(backend="gnuradio", patience=99), []
     head = ReportHead(slot=0, end=8, health={"late": 1}, extras=Extras(deliveries=[(1, b"x")]))
     parts = [
         Answer(build=build(), state="running", reports=[head]).model_dump_json().encode(),
@@ -62,7 +61,7 @@ def test_a_controller_takes_only_reports_that_fit_its_tables():
                     : rng.choice([1, 3, 3])
                 ]
             )
-            peer = Peer("a", "there", ours, job, None, 2)
+            peer = Peer("there", ours, job, None, 2)
             with suppress(RadioError):
                 peer.attend(Order(build=build(), run="1"))
             taken += peer.reports
@@ -115,7 +114,7 @@ class Eavesdropping(RadioWrapper):
 
 def run_hearing(scenario, frames):
     backend = on_wrapped_radios(scenario, lambda radio: Eavesdropping(radio, frames))
-    events = np.concatenate([backend.advance(stride) for stride in strides(scenario, 8)])
+    events = np.concatenate([backend.advance(stride) for stride in scenario.strides(8)])
     return events, backend.finish(scenario.spec.slots).report["radio"]["foreign_frames"]
 
 

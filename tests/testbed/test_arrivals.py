@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 import testbed
-from testbed.model.arrivals import ArrivalStream
-from tests.support import scenario_of
+from tests.support import arrivals_of, scenario_of
 
 PATTERNS = {
     "bernoulli": {},
@@ -17,7 +16,7 @@ PATTERNS = {
 def stream_of(kind, rate=0.3, **keys):
     job = {"name": "job", "size": 1, "deadline": 100, "arrivals": kind, **PATTERNS.get(kind, {})}
     job |= keys if kind == "replay" else {"rate": rate, **keys}
-    return ArrivalStream(scenario_of(network={"links": ["a", "b"]}, jobs=[job]))
+    return arrivals_of(scenario_of(network={"links": ["a", "b"]}, jobs=[job]))
 
 
 @pytest.mark.parametrize("kind", PATTERNS)

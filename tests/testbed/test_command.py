@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import testbed
-from testbed.scenario.load import BUILT_IN
+from testbed.scenario.document import BUILT_IN
 from tests.support import INTENTMAC, command, has_content, read_csv, started, wait_until
 
 

@@ -6,7 +6,6 @@ import pytest
 
 import testbed
 from phy.radio import Heard, RadioEvent, RadioWrapper, Sensed, Trouble
-from testbed.model.strides import strides
 from tests.air import network_of
 from tests.support import POLICIES_ON_RADIOS, command, needs_gnuradio, on_wrapped_radios, scenario_of
 
@@ -90,7 +89,7 @@ class Failing(RadioWrapper):
 def test_a_spell_within_a_run_is_found_and_dated(is_late, stage, cause, caplog):
     scenario = scenario_of(slots=1600, network=PAIR, mac={"policy": "tdma", "super_slot": 4})
     backend = on_wrapped_radios(scenario, lambda radio: Failing(radio, range(800, 1000), is_late))
-    for stride in strides(scenario, 8):
+    for stride in scenario.strides(8):
         backend.advance(stride)
         assert stride.slot < 900 or f"breaks at {stage}" in caplog.text
     (finding,) = backend.finish(1600).report["radio"]["diagnosis"]

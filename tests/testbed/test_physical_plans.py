@@ -9,14 +9,14 @@ from scipy.optimize import linprog
 
 import testbed
 from benchmarks.networks import PHYSICAL, scattered_radios
+from mac.registry import POLICIES
 from sim_backend.curves import chance_on, measured_curve
 from sim_backend.max_weight import heaviest_set, new_search
-from testbed.planning.central_plans import limits_of
-from testbed.planning.coexistence import with_any_loss
 from testbed.analysis.optimum.lossy_schedules import LossySchedules
 from testbed.analysis.optimum.solve import find_optimum
+from testbed.planning.central_plans import limits_of
+from testbed.planning.coexistence import with_any_loss
 from testbed.planning.media import modem_decoding
-from testbed.scenario.spec import POLICIES
 from tests.air import both_ways, decode_together, physical, random_air, sinr, subsets
 from tests.support import scenario_of
 

@@ -7,10 +7,10 @@ import pytest
 import testbed
 from mac.events import Event, EventKind
 from mac.jit import columns, table
-from testbed.backends.compiled import CompiledBackend
 from testbed.analysis.optimum.solve import find_optimum
 from testbed.analysis.results.ledger import Ledger
 from testbed.analysis.results.summary import summarise
+from testbed.backends.compiled import CompiledBackend
 from tests.support import scenario_of, traced
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from testbed.model.reports import Report
-from testbed.scenario.resolve import Scenario
+from testbed.planning.planned import PlannedScenario
 
 DISSECTOR = Path(__file__).with_name("intentmac.lua")
 FORMAT_VERSION = 1  # of what comes before each frame
@@ -14,7 +14,7 @@ _LINKTYPE_USER0, _NAME, _RESOLUTION, _NANOSECONDS = 147, 2, 9, b"\x09"
 
 
 class Pcap:
-    def __init__(self, append: Callable[[bytes], None], scenario: Scenario) -> None:
+    def __init__(self, append: Callable[[bytes], None], scenario: PlannedScenario) -> None:
         self._append, self._rate = append, scenario.spec.phy.sample_rate
         self._write(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
         for name in scenario.network.nodes:

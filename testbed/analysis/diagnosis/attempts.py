@@ -7,9 +7,8 @@ from typing import NamedTuple
 from phy.frames import FrameKind
 from phy.radio import Flaw, Sensed
 from testbed.analysis.diagnosis.causes import Cause, Reason, reason_from
-from testbed.control.messages import Log, Noticed, Said
-from testbed.model.reports import Report
-from testbed.scenario.resolve import Scenario
+from testbed.model.reports import Log, Noticed, Report, Said
+from testbed.planning.planned import PlannedScenario
 
 SYNC = "sync"
 STAGES = (SYNC, "INTENT", "CLEAR", "data", "ACK")
@@ -42,7 +41,7 @@ def weak_or(noticed: Noticed | None, otherwise: Cause) -> Reason:
 
 
 class Matcher:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: PlannedScenario) -> None:
         self._network, self._faults = scenario.network, scenario.spec.faults
         self._before: dict[int, Report] = {}
 

@@ -9,16 +9,15 @@ from testbed.analysis.diagnosis.attempts import FORWARD_STAGES, STAGES, SYNC, At
 from testbed.analysis.diagnosis.causes import Cause, Reason, reason_from
 from testbed.analysis.diagnosis.findings import Break, Finding, describe
 from testbed.analysis.diagnosis.stage import Stage
-from testbed.control.messages import Noticed, OwnDelay
-from testbed.model.reports import Report
-from testbed.scenario.resolve import Scenario
+from testbed.model.reports import Noticed, OwnDelay, Report
+from testbed.planning.planned import PlannedScenario
 
 _MOST_WARNINGS = 10
 _log = logging.getLogger("intentmac")
 
 
 class Diagnosis:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: PlannedScenario) -> None:
         self._scenario, self._network, self._matcher = scenario, scenario.network, Matcher(scenario)
         self._stages: dict[tuple[int, str], Stage] = defaultdict(Stage)  # by link
         self._syncs: dict[int, Stage] = defaultdict(Stage)  # by node
@@ -32,7 +31,7 @@ class Diagnosis:
         for report in reports:
             flows, log = report.flows, report.extras.log
             self._loaded.update(
-                (flows["id"][flows["backlog_sum"] > 0] // len(self._scenario.traffic)).tolist()
+                self._scenario.flows[flow].link for flow in flows["id"][flows["backlog_sum"] > 0]
             )
             if log.delay is not None:
                 self._note_delay(report.node, log.delay)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from phy.radio import Sensed
 from testbed.analysis.diagnosis.causes import Cause, explain
-from testbed.analysis.diagnosis.stage import Tally
-from testbed.control.messages import OwnDelay
-from testbed.scenario.resolve import Scenario
+from testbed.analysis.diagnosis.stage import Score
+from testbed.model.reports import OwnDelay
+from testbed.planning.planned import PlannedScenario
 
 Finding = dict[str, Any]
 
@@ -18,12 +18,12 @@ _SLOTS_OF_THE_START = 64
 class Break(NamedTuple):
     link: int
     stage: str
-    tally: Tally
+    tally: Score
     sender: int | None  # None for sync
     listener: int
 
 
-def describe(scenario: Scenario, found: Break, delays: Mapping[int, OwnDelay]) -> Finding:
+def describe(scenario: PlannedScenario, found: Break, delays: Mapping[int, OwnDelay]) -> Finding:
     names, link, tally = scenario.network.nodes, scenario.network.links[found.link].name, found.tally
     frames, energy, nothing = (tally.outcomes[kind] for kind in (Sensed.FRAME, Sensed.ENERGY, Sensed.SILENCE))
     tried, listener = tally.outcomes.total(), repr(names[found.listener])
@@ -59,7 +59,7 @@ def describe(scenario: Scenario, found: Break, delays: Mapping[int, OwnDelay]) -
     }
 
 
-def _wrong_delays(scenario: Scenario, found: Break, delays: Mapping[int, OwnDelay]) -> str:
+def _wrong_delays(scenario: PlannedScenario, found: Break, delays: Mapping[int, OwnDelay]) -> str:
     """A node's own bursts are better evidence than what falls into the wrong windows."""
     ends = [] if found.sender is None else [found.sender, found.listener]
     errors, facts = 0, []

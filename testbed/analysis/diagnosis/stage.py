@@ -14,7 +14,7 @@ _RECENT, _MOST_FAILED = 24, 15
 _HEALTHY_LOSS, _CHANCE_WITHIN_A_RUN, _CHANCE_AT_THE_END = 0.1, 2e-6, 2e-3
 
 
-class Tally:
+class Score:
     def __init__(self, attempts: Iterable[Attempt] = ()) -> None:
         self.outcomes = Counter[Sensed]()
         self.failed = self.first_slot = self.last_slot = 0
@@ -42,9 +42,9 @@ class Tally:
 
 class Stage:
     def __init__(self) -> None:
-        self._whole = Tally()
+        self._whole = Score()
         self._recent: deque[Attempt] = deque(maxlen=_RECENT)
-        self._spells: Tally | None = None  # in which it was broken
+        self._spells: Score | None = None  # in which it was broken
         self._uncounted = 0
 
     def add(self, attempt: Attempt) -> None:
@@ -52,13 +52,13 @@ class Stage:
         self._recent.append(attempt)
         self._uncounted = min(self._uncounted + 1, _RECENT)
         if attempt.reason and sum(other.reason is not None for other in self._recent) > _MOST_FAILED:
-            self._spells = self._spells or Tally()
+            self._spells = self._spells or Score()
             for other in list(self._recent)[-self._uncounted :]:
                 if other.reason or self._spells.failed:
                     self._spells.add(other)
             self._uncounted = 0
 
-    def damage(self, is_final: bool) -> Tally | None:
+    def damage(self, is_final: bool) -> Score | None:
         """The whole run if most of it failed, or else the spells that did. None if there were none."""
         count, failed = self._whole.outcomes.total(), self._whole.failed
         chance = _CHANCE_AT_THE_END if is_final else _CHANCE_WITHIN_A_RUN

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from testbed.analysis.optimum.solve import find_optimum
-from testbed.scenario.resolve import Scenario
+from testbed.planning.planned import PlannedScenario
 
 
 class Guarantee(NamedTuple):
@@ -14,7 +14,7 @@ class Guarantee(NamedTuple):
     gap: float
 
 
-def theorem_4(scenario: Scenario, seconds: float | None) -> Guarantee:
+def theorem_4(scenario: PlannedScenario, seconds: float | None) -> Guarantee:
     b = b1 = b2 = 0.0
     for config in (flow.config for flow in scenario.flows):
         arrivals, drops = config.max_arrivals * config.packets, config.drop_quota * config.packets

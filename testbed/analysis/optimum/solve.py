@@ -14,7 +14,7 @@ from testbed.analysis.optimum.lossy_schedules import LossySchedules
 from testbed.analysis.optimum.physical_schedules import PhysicalSchedules
 from testbed.analysis.optimum.schedules import Graph, Schedules, components, grow_clique, subgraph
 from testbed.planning.media import simulated_decoding
-from testbed.scenario.resolve import Scenario
+from testbed.planning.planned import PlannedScenario
 
 if TYPE_CHECKING:
     from testbed.planning.coexistence import Coexistence
@@ -30,7 +30,7 @@ class Optimum(NamedTuple):
     rates: list[float] | None  # by flow, if solved
 
 
-def find_optimum(scenario: Scenario, seconds: float | None = None, capacity: float = 1.0) -> Optimum:
+def find_optimum(scenario: PlannedScenario, seconds: float | None = None, capacity: float = 1.0) -> Optimum:
     """`capacity` is the share of the capacity region that may be used."""
     if seconds is None:
         seconds = _SECONDS if len(scenario.network.links) <= _LINKS_WORTH_THE_WAIT else 0

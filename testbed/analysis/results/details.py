@@ -6,11 +6,10 @@ import numpy as np
 
 from mac.bounds import queue_bounds
 from mac.jit import columns
-from phy.frames import BEACON_BYTES, FrameKind
-from testbed.model.backend import Backend
+from phy.frames import FrameKind
 from testbed.analysis.results.ledger import Ledger
-from testbed.scenario.resolve import Scenario
-from testbed.model.timeline import window_ticks
+from testbed.model.backend import Backend
+from testbed.planning.planned import PlannedScenario
 
 FORMAT_VERSION = 1
 SAMPLES = 200
@@ -20,7 +19,7 @@ _MOST_PATHS = 4000
 
 
 class Details:
-    def __init__(self, scenario: Scenario, ledger: Ledger) -> None:
+    def __init__(self, scenario: PlannedScenario, ledger: Ledger) -> None:
         self._scenario, self._ledger = scenario, ledger
         self._links = min(
             len(scenario.network.links), MOST_LINKS, max(_MOST_FLOWS // len(scenario.spec.jobs), 1)
@@ -56,7 +55,7 @@ class Details:
             int(step.action): end - start
             for step, (start, end) in zip(timeline.plan.steps, timeline.spans, strict=True)
         }
-        lengths[FrameKind.BEACON] = window_ticks(scenario.spec, BEACON_BYTES)
+        lengths[FrameKind.BEACON] = timeline.window_ticks[FrameKind.BEACON]
         shown = range(self._links)
         return {
             "format_version": FORMAT_VERSION,
@@ -98,7 +97,7 @@ class Details:
         }
 
     def _bounds(self, flow: int) -> dict[str, float]:
-        config, mac = self._scenario.flows[flow].config, self._scenario.spec.mac
+        config = self._scenario.flows[flow].config
         bounds = queue_bounds(
             self._scenario.settings,
             config.packets,
@@ -106,12 +105,8 @@ class Details:
             config.max_arrivals,
             config.utility_weight,
         )
-        if mac.policy == "paper":
-            return {"Q": bounds.backlog, "Y": bounds.tokens, "Z": bounds.delay_debt}
-        unbounded = self._scenario.policy_source is not None or (
-            mac.policy == "q_csma" and not mac.q_csma.admission
-        )
-        return {} if unbounded else {"Q": bounds.backlog}
+        by_queue = {"Q": bounds.backlog, "Y": bounds.tokens, "Z": bounds.delay_debt}
+        return {queue: by_queue[queue] for queue in self._scenario.policy.recipe.bounded_queues}
 
     def _delays(self, job_type: int) -> dict[str, Any]:
         """Over all links, the jobs that were delivered within each of a range of delays."""

@@ -14,17 +14,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mac.events import EventKind, Events, in_order
-from testbed.model.backend import Backend
-from testbed.planning.options import Options
 from testbed.analysis.captures.pcap import DISSECTOR, Pcap
-from testbed.errors import InputError
-from testbed.host.locks import folder_locked
 from testbed.analysis.results.details import Details
-from testbed.host.growing_file import GrowingFile
 from testbed.analysis.results.ledger import Ledger, Outcome
 from testbed.analysis.results.summary import Summary
+from testbed.errors import InputError
+from testbed.host.growing_file import GrowingFile
+from testbed.host.locks import folder_locked
+from testbed.model.backend import Backend
+from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario
 from testbed.scenario.csv_text import guard
-from testbed.scenario.resolve import Scenario
 
 _SUMMARY, _DETAILS, _JOBS, _SLOTS, _PCAP = (
     "summary.json",
@@ -37,20 +37,20 @@ _RECORDING = ("iq.sigmf-data", "iq.sigmf-meta")
 _RESERVE_BYTES = 2048  # for each flow and node, whose parts of the summary take under half of that
 
 
-def check_vacant(path: Path, scenario: Scenario, overwrite: bool) -> None:
+def check_vacant(path: Path, scenario: PlannedScenario, overwrite: bool) -> None:
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: is a file. Name a folder for the results.")
     if not overwrite and (taken := [file.name for file in _files(path, scenario) if file.exists()]):
         raise InputError(f"{path}: already holds {taken[0]}. Name another folder, or add --overwrite.")
 
 
-def _files(path: Path, scenario: Scenario) -> list[Path]:
+def _files(path: Path, scenario: PlannedScenario) -> list[Path]:
     names = (_SUMMARY, _DETAILS, _JOBS, _SLOTS, _PCAP, DISSECTOR.name, *_RECORDING, "report.html")
     return [path / name for name in (*names, *scenario.files())]
 
 
 class ResultFolder(ExitStack):
-    def __init__(self, scenario: Scenario, options: Options, ledger: Ledger) -> None:
+    def __init__(self, scenario: PlannedScenario, options: Options, ledger: Ledger) -> None:
         super().__init__()
         assert options.out
         self._path, self._options = options.out, options

@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mac import events as events_module
-from mac import jit
+from mac import jit, state
 from mac.events import Event, EventKind, Events
 from mac.jit import NONE, Record, Table, columns, rule, table
 from mac.node import Arrivals
+from mac.state import ring_place
 from phy.host.compile_cache import Compiler
 from testbed.planning.media import modem_decoding, simulated_decoding
-from testbed.scenario.resolve import Scenario
+from testbed.planning.planned import PlannedScenario
 
-_compile = Compiler(__file__, events_module, jit, _nrt=False)
+_compile = Compiler(__file__, events_module, jit, state, _nrt=False)
 
 
 class Outcome(IntEnum):
@@ -72,7 +73,7 @@ class Books(NamedTuple):
 
 
 class Ledger:
-    def __init__(self, scenario: Scenario, on_waveforms: bool = False) -> None:
+    def __init__(self, scenario: PlannedScenario, on_waveforms: bool = False) -> None:
         self.slots = 0
         self.losses, conflicts = None, [set[int]() for _ in scenario.network.links]
         if scenario.network.physics is None:
@@ -157,7 +158,7 @@ def _count_collisions(books: Books, link: LinkTally, slot: int) -> None:
 
 @rule
 def _end_job(books: Books, tally: Tally, event: Event) -> Outcome:
-    mark = tally.first_mark + (event.sequence & (tally.capacity - 1))
+    mark = tally.first_mark + ring_place(event.sequence, tally.capacity)
     if books.marks[mark] == event.admitted_slot:
         tally.duplicates += event.kind == EventKind.DELIVERED
         return Outcome.NOTHING

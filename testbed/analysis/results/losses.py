@@ -16,13 +16,14 @@ import sim_backend
 from mac.draws import Purpose, uniform
 from mac.events import Event, EventKind, Events
 from mac.jit import NONE, Record, Table, columns, rule, table
+from mac.state import link_of
 from phy import frames
-from phy.host.compile_cache import Compiler
 from phy.frames import FrameKind
+from phy.host.compile_cache import Compiler
 from sim_backend.decoding import Decoding, chance_of_decoding
 from testbed.planning.coexistence import interference
 from testbed.planning.media import kept_shares
-from testbed.scenario.resolve import Scenario
+from testbed.planning.planned import PlannedScenario
 
 _compile = Compiler(__file__, mac_package, sim_backend, frames, _nrt=False)
 
@@ -63,7 +64,7 @@ class _Account(NamedTuple):
 
 
 class Losses:
-    def __init__(self, scenario: Scenario, decoding: Decoding) -> None:
+    def __init__(self, scenario: PlannedScenario, decoding: Decoding) -> None:
         network, self._names = scenario.network, [link.name for link in scenario.network.links]
         ends, kept = list(map(tuple, network.ends.tolist())), kept_shares(network, decoding)
         between, links = interference(network, *network.ends.T), table(LinkLosses, len(ends))
@@ -111,7 +112,7 @@ def _enter(account: _Account, events: Events) -> None:
     first = 0
     for row in range(len(events)):
         event: Event = events[row]
-        link = account.links[event.flow // account.job_types]
+        link = account.links[link_of(event.flow, account.job_types)]
         if event.kind == EventKind.SENT:
             link.sent_in, link.power, account.last_sent[link.tx] = event.slot, event.power, event.slot
         elif event.kind == EventKind.RECEIVED:
@@ -119,7 +120,7 @@ def _enter(account: _Account, events: Events) -> None:
         if row + 1 == len(events) or events[row + 1].slot != event.slot:
             for earlier in events[first : row + 1]:
                 if earlier.kind == EventKind.SENT:
-                    _judge(account, earlier.flow // account.job_types, earlier.slot)
+                    _judge(account, link_of(earlier.flow, account.job_types), earlier.slot)
             first = row + 1
 
 

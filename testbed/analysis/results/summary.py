@@ -7,11 +7,11 @@ from typing import Any
 from mac.jit import columns
 from mac.state import Flow
 from mac.utility import utility
-from testbed.model.backend import Ending
-from testbed.errors import RunError
 from testbed.analysis.optimum.solve import Optimum
 from testbed.analysis.results.ledger import Ledger, Tally
-from testbed.scenario.resolve import Scenario, ScenarioFlow
+from testbed.errors import RunError
+from testbed.model.backend import Ending
+from testbed.planning.planned import PlannedScenario, ScenarioFlow
 
 FORMAT_VERSION = 1
 JOB_COUNTS = ("offered", "refused", "delivered", "dropped", "queued")
@@ -26,7 +26,9 @@ LOSS_CAUSES = {
 Summary = dict[str, Any]
 
 
-def summarise(scenario: Scenario, backend: str, ledger: Ledger, ending: Ending, optimum: Optimum) -> Summary:
+def summarise(
+    scenario: PlannedScenario, backend: str, ledger: Ledger, ending: Ending, optimum: Optimum
+) -> Summary:
     totals = {name: int(columns(ledger.flows)[name].sum()) for name in Tally.__annotations__}
     flows: list[Summary] = [
         _flow_summary(scenario, flow, ledger, ledger.flows[index], ending.flows[index])
@@ -72,7 +74,7 @@ def summarise(scenario: Scenario, backend: str, ledger: Ledger, ending: Ending, 
     }
 
 
-def _physical_summary(scenario: Scenario, ledger: Ledger) -> Summary:
+def _physical_summary(scenario: PlannedScenario, ledger: Ledger) -> Summary:
     if scenario.network.physics is None or ledger.losses is None:
         return {}
     return {
@@ -81,14 +83,16 @@ def _physical_summary(scenario: Scenario, ledger: Ledger) -> Summary:
     }
 
 
-def _net_utility(scenario: Scenario, flow: ScenarioFlow, tally: Tally, slots: float) -> float:
+def _net_utility(scenario: PlannedScenario, flow: ScenarioFlow, tally: Tally, slots: float) -> float:
     settings, config = scenario.settings, flow.config
     delivered, dropped = (int(jobs) * config.packets / slots for jobs in (tally.delivered, tally.dropped))
     gain = utility(delivered + dropped, config.utility_weight, settings.utility_scale, settings.utility_alpha)
     return gain - settings.drop_penalty * dropped
 
 
-def _flow_summary(scenario: Scenario, flow: ScenarioFlow, ledger: Ledger, tally: Tally, end: Flow) -> Summary:
+def _flow_summary(
+    scenario: PlannedScenario, flow: ScenarioFlow, ledger: Ledger, tally: Tally, end: Flow
+) -> Summary:
     link, job_type = scenario.names_of(flow)
     jobs = {name: int(getattr(tally, name)) for name in JOB_COUNTS}
     if 2 * jobs["offered"] != sum(jobs.values()):

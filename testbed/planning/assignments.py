@@ -1,0 +1,101 @@
+"""What each node is told: what all must agree on, and what is its own."""
+
+from ipaddress import ip_interface
+from typing import Any
+
+from firmware_host.sdr.beacon_plan import BeaconPlan
+from phy.frames import LINK_IDS
+from testbed.errors import InputError
+from testbed.model.configs import Assignment, Match, NodeConfig, SharedConfig, TunConfig, Waveform
+from testbed.planning.media import kept_shares, modem_decoding
+from testbed.planning.planned import PlannedScenario
+from testbed.scenario.radios import time_masters
+
+_LONGEST_IP_PACKET = 65_535
+
+
+def assignments_for(scenario: PlannedScenario, **terms: Any) -> list[Assignment]:
+    """By node. `terms` are the fields of an `Assignment` that are the same for all."""
+    spec, network, timeline = scenario.spec, scenario.network, scenario.timeline
+    if len(network.links) > LINK_IDS:
+        raise InputError(f"network.links: frames can name {LINK_IDS} links. Use the sim backend.")
+    if scenario.policy.recipe.is_scheduled_centrally:
+        raise InputError(f"mac.policy: {spec.mac.policy} is centralised, and runs on the sim backend alone.")
+    count, network_id = len(network.nodes), scenario.network_id
+    masters = time_masters(spec.radio, network) if spec.radio and timeline.beacons else None
+    shared = SharedConfig(
+        spec.name,
+        network_id,
+        count,
+        spec.slots,
+        scenario.cuts,
+        [job.name for job in spec.jobs],
+        scenario.settings,
+        scenario.policy.config,
+        timeline,
+        masters and BeaconPlan(network_id, count, timeline.beacons, timeline.period, masters.hops),
+        Waveform(*(getattr(spec.phy, key) for key in Waveform._fields)),
+        scenario.faults,
+    )
+    return [
+        Assignment(shared, _node_config(scenario, node, bool(masters and node in masters.nodes)), **terms)
+        for node in range(count)
+    ]
+
+
+def kept_on_the_way_to(
+    scenario: PlannedScenario, node: int, in_survey: bool
+) -> dict[int, tuple[float, float]]:
+    """For a channel of our own making, which knows strengths and no delivery ratios."""
+    network = scenario.network
+    kept = kept_shares(network, modem_decoding(scenario.spec)) if network.physics else {}
+    # A survey's frames name their sender in place of a link.
+    ends = [(sender, sender) for sender in range(len(network.nodes))] if in_survey else network.ends.tolist()
+    shares = ((kept.get((tx, node), 1.0), kept.get((rx, node), 1.0)) for tx, rx in ends)
+    return {link: both for link, both in enumerate(shares) if min(both) < 1}
+
+
+def _node_config(scenario: PlannedScenario, node: int, keeps_the_time: bool) -> NodeConfig:
+    links, radio, turns = scenario.node_links[node], scenario.spec.radio, scenario.policy.turns
+    sent, received = (
+        [flow for link in own for flow in scenario.flows_of(link.id)]
+        for own in (links.outbound, links.inbound)
+    )
+    sources, replay = scenario.arrivals_of(sent)
+    return NodeConfig(
+        scenario.network.nodes[node],
+        links,
+        {link.id: scenario.network.links[link.id].name for link in (*links.outbound, *links.inbound)},
+        sources,
+        replay.tolist(),
+        [switch for switch in scenario.switches if switch.node == node],
+        None if turns is None else turns[:, [link.id for link in links.outbound]].tolist(),
+        sorted(scenario.application_flows.intersection([*sent, *received])),
+        {flow: scenario.gateways[flow].listen for flow in sent if flow in scenario.gateways},
+        {flow: scenario.gateways[flow].deliver for flow in received if flow in scenario.gateways},
+        _tun_config(scenario, node, sent, received),
+        radio.model_dump() | scenario.node_specs[node].model_dump(exclude={"tun", "address"})
+        if radio
+        else {},
+        keeps_the_time,
+    )
+
+
+def _tun_config(
+    scenario: PlannedScenario, node: int, sent: list[int], received: list[int]
+) -> TunConfig | None:
+    if (tun := scenario.node_specs[node].tun) is None:
+        return None
+    ip_flows = scenario.application_flows - scenario.gateways.keys()
+    routes: dict[str, list[tuple[int, Match]]] = {}
+    for flow in sorted(ip_flows.intersection(sent)):
+        link, job_type, *_ = scenario.flows[flow]
+        if theirs := scenario.node_specs[scenario.network.links[link].rx].tun:
+            match = scenario.spec.jobs[job_type].match
+            route = flow, Match(**vars(match)) if match else Match()
+            routes.setdefault(str(ip_interface(theirs.address).ip), []).append(route)
+    packets = max(scenario.flows[flow].config.packets for flow in scenario.application_flows)
+    mtu = min(packets * scenario.spec.phy.packet_bytes, _LONGEST_IP_PACKET)
+    return TunConfig(
+        tun.address, tun.name, tun.namespace, mtu, routes, sorted(ip_flows.intersection(received))
+    )

@@ -1,0 +1,60 @@
+"""Laying a policy's plan out in sample ticks."""
+
+import math
+
+from mac.plan import Action, Exchange, Step, is_window, make_plan
+from phy.frames import BEACON_BYTES, DATA_HEADER_BYTES, HEADER_BYTES, FrameKind, ack_bytes
+from testbed.model.timeline import Timeline
+from testbed.scenario.radios import frame_timing
+from testbed.scenario.spec import ScenarioSpec
+
+_SECONDS_BETWEEN_BEACONS = 0.25  # of one node
+
+
+def lay_out(exchanges: list[Exchange], spec: ScenarioSpec, nodes: int) -> Timeline:
+    timeline = _lay_out(exchanges, spec, 0)
+    if spec.radio is None or spec.radio.sync != "beacon":
+        return timeline
+    share = timeline.period / spec.phy.sample_rate / _SECONDS_BETWEEN_BEACONS
+    return _lay_out(exchanges, spec, min(math.ceil(nodes * share), nodes))
+
+
+def _lay_out(exchanges: list[Exchange], spec: ScenarioSpec, beacons: int) -> Timeline:
+    """Each block starts as early as it can: after the one before, and a turnaround after what it needs."""
+    assert spec.mac.super_slot
+    plan = make_plan(spec.mac.super_slot, exchanges, bool(spec.mac.pipelined))
+    turnaround = round((spec.phy.turnaround or 0) * spec.phy.sample_rate)
+    ticks: dict[int, int] = {
+        FrameKind.BEACON: _window_ticks(spec, BEACON_BYTES),
+        FrameKind.DATA: _window_ticks(spec, DATA_HEADER_BYTES + spec.phy.packet_bytes),
+        FrameKind.INTENT: _window_ticks(spec, HEADER_BYTES),
+    }
+
+    def length(step: Step) -> int:
+        if step.action == Action.ACK:
+            return _window_ticks(spec, ack_bytes(int(step.covers)))
+        return ticks.get(step.action, ticks[FrameKind.INTENT]) if is_window(step.action) else 0
+
+    spans: list[tuple[int, int]] = []
+    now = beacons * ticks[FrameKind.BEACON]
+    for block in plan.blocks:
+        if block.needs is not None and block.needs >= 0:
+            now = max(now, spans[block.needs][1] + turnaround)
+        for index in range(block.first, block.end):
+            spans.append((now, now + length(plan.steps[index])))
+            now = spans[-1][1]
+    period = now
+    for block in plan.blocks:
+        if block.needs is not None and block.needs < 0:
+            back, index = divmod(block.needs, len(spans))
+            wait = spans[index][1] + turnaround - spans[block.first][0]
+            period = max(period, -(wait // back))
+    return Timeline(
+        plan.super_slot, exchanges, bool(spec.mac.pipelined), turnaround, spans, period, beacons, ticks
+    )
+
+
+def _window_ticks(spec: ScenarioSpec, frame_bytes: int) -> int:
+    if timing := frame_timing(spec.radio):
+        return math.ceil(timing.window_seconds(frame_bytes) * spec.phy.sample_rate)
+    return spec.phy.burst_format.window_samples(frame_bytes)
