@@ -1,13 +1,16 @@
 """The drivers that `radio.driver` can name."""
 
-from firmware_host.declarations import FrameDriver, SampleDriver
-from firmware_host.drivers import soapy, usrp
-from firmware_host.kiss import driver as kiss
+from importlib import import_module
 
-_ALL: list[SampleDriver | FrameDriver] = [
-    usrp.DRIVER,
-    soapy.DRIVER,
-    kiss.DRIVER,
+from firmware_host.declarations import FrameDriver, SampleDriver
+
+# Each is a module of `firmware_host` that has a `DRIVER`.
+_MODULES = [
+    "drivers.usrp",
+    "drivers.soapy",
+    "kiss.driver",
 ]
-DRIVERS = {driver.name: driver for driver in _ALL}
-SAMPLE_DRIVERS = [driver for driver in _ALL if isinstance(driver, SampleDriver)]
+DRIVERS: dict[str, SampleDriver | FrameDriver] = {
+    driver.name: driver for driver in (import_module(f"firmware_host.{name}").DRIVER for name in _MODULES)
+}
+SAMPLE_DRIVERS = [driver for driver in DRIVERS.values() if isinstance(driver, SampleDriver)]

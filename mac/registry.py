@@ -1,14 +1,18 @@
-"""The policies that a scenario can name, with the default first."""
+"""The policies that a scenario can name."""
 
-from mac.policies import assigned, backoff, paper, q_csma, tuned
+from pkgutil import resolve_name
+
 from mac.recipe import Recipe
 
-_ALL: list[type[Recipe]] = [
-    tuned.TunedRecipe,
-    paper.PaperRecipe,
-    q_csma.QCsmaRecipe,
-    backoff.BackoffRecipe,
-    assigned.TdmaRecipe,
-    assigned.MaxWeightRecipe,
+# Each is a module of `mac.policies` and its recipe. The first is the default.
+_RECIPES = [
+    "tuned.TunedRecipe",
+    "paper.PaperRecipe",
+    "q_csma.QCsmaRecipe",
+    "backoff.BackoffRecipe",
+    "assigned.TdmaRecipe",
+    "assigned.MaxWeightRecipe",
 ]
-POLICIES = {recipe.name: recipe for recipe in _ALL}
+POLICIES: dict[str, type[Recipe]] = {
+    recipe.name: recipe for recipe in (resolve_name(f"mac.policies.{place}") for place in _RECIPES)
+}

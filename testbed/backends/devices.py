@@ -121,5 +121,7 @@ def _model_of(node: NodeSpec) -> Model:
     """A scenario that names none may describe its real devices' delay, which then holds here too."""
     if node.model:
         return MODELS[node.model]
-    model = MODELS[sample_driver(node).models[0]]
+    if not (models := sample_driver(node).models):
+        raise InputError(f"radio.driver: {node.driver} has no virtual model. Use --backend hardware.")
+    model = MODELS[models[0]]
     return model if node.delay is None else replace(model, delay=node.delay)

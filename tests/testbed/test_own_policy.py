@@ -3,7 +3,9 @@ import json
 import pytest
 
 import testbed
-from tests.support import INTENTMAC, command, needs_gnuradio, started, traced
+from testbed.backends.compiled import CompiledBackend
+from testbed.planning.planned import ready_to_run
+from tests.support import command, needs_gnuradio, traced
 
 KEYS = {"slots": 300, "phy.packet_bytes": 24}
 
@@ -43,14 +45,79 @@ def test_it_gives_one_trace_in_the_simulator_and_in_processes_on_the_loopback(mi
     )
 
 
-@needs_gnuradio
-def test_a_node_on_an_open_port_takes_no_code(mine):
-    with started(INTENTMAC, "node", "--listen=tcp://127.0.0.1:*") as node:
-        address = node.stderr.readline().split()[2].rstrip(".")
-        result = command(
-            "run", "hidden-pair", "--backend=gnuradio", "--policy", mine, f"--set=nodes.a.address={address}"
-        )
-    assert (result.exit_code, "a policy file is code" in result.stderr) == (1, True)
+FIELDS = """
+
+class NodeFields:
+    last_win: float
+    bids: int = 3
+
+
+class LinkFields:
+    is_fresh: bool = True
+
+
+class FlowFields:
+    offers: int
+"""
+
+
+def with_fields(mine):
+    """The example, with its last win in a field of its own. It bids only if each field starts right."""
+    text = mine.read_text().replace("node.memory", "node.last_win") + FIELDS
+    text = text.replace(
+        "if chosen != NONE:", "if chosen != NONE and node.bids == 3 and mac.links[chosen].is_fresh:"
+    )
+    mine.write_text(
+        text.replace("        return admit", "        flow.offers += offered\n        return admit")
+    )
+
+
+def test_a_policy_declares_fields_which_a_restart_clears(mine, tmp_path):
+    keys = KEYS | {"mac.policy": str(mine), "faults.outages": [{"node": "a", "stop": 100, "restart": 120}]}
+    expected = traced(testbed.load_scenario("hidden-pair", keys), tmp_path / "0")[1:]
+    with_fields(mine)
+    scenario = ready_to_run(testbed.load_scenario("hidden-pair", keys))
+    assert (
+        traced(scenario, tmp_path / "1")[1:] == traced(scenario, tmp_path / "2", "sim-radio")[1:] == expected
+    )
+    backend, offered = CompiledBackend(scenario), 0
+    for stride in scenario.strides(20):
+        backend.advance(stride)
+        offered += int(stride.arrivals[:, 0].sum()) * (stride.slot >= 120)
+    assert backend.mac.flows[0].offers == offered > 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("offers: int", "backlog: int", "FlowFields.backlog has a name that is taken"),
+        ("offers: int", "size: int", "FlowFields.size has a name that is taken"),
+        ("offers: int", "offers: list[int]", "FlowFields.offers must be an int, a float or a bool"),
+        ("bids: int = 3", "bids: int = 2.5", "NodeFields.bids must be an int"),
+    ],
+)
+def test_a_field_that_cannot_be_is_named(mine, old, new, message):
+    mine.write_text(mine.read_text() + FIELDS.replace(old, new))
+    result = command("run", "fim3", "--policy", mine)
+    assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
+
+
+def test_only_a_run_runs_the_file_and_it_says_so_if_the_scenario_named_it(mine, tmp_path):
+    mark, scenario, out = tmp_path / "ran", tmp_path / "theirs.toml", tmp_path / "out"
+    mine.write_text(f"{mine.read_text()}\nopen({str(mark)!r}, 'w').close()\nraise SystemError('stop here')\n")
+    scenario.write_text(
+        '[network]\nlinks = ["a"]\n[[jobs]]\nname = "job"\nsize = 1\ndeadline = "2 s"\nrate = 0.1\n'
+        '[mac]\npolicy = "mine.py"\n'
+    )
+    assert command("run", scenario, "--policy=tdma", "--slots=100", "--out", out).exit_code == 0
+    (out / "scenario.toml").write_text(scenario.read_text().replace("mine.py", str(mine)))
+    testbed.load_scenario(scenario)
+    assert "The policy file was not run" in command("check", scenario).stdout
+    assert (command("report", out).exit_code, mark.exists()) == (0, False)
+    assert "Running the code" not in command("run", scenario, "--policy", mine).stderr and mark.exists()
+    for arguments in (["run"], ["sweep", "--vary=mac.V=1,2"]):
+        said = command(*arguments, scenario).stderr
+        assert 0 <= said.index(f"Running the code in {mine}") < said.index("stop here")
 
 
 @pytest.mark.parametrize(
