@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +14,7 @@ import zmq
 from firmware_host.drivers import reference
 from firmware_host.drivers.interface import DeviceSettings, Driver, UnfitError, host_time
 from firmware_host.drivers.streams import Streams
-from firmware_host.drivers.timekeeping import SampleClock
+from firmware_host.drivers.timekeeping import SampleClock, unsteered_seconds
 from firmware_host.drivers.wire import Kind, Parcel, pack, unpack
 from phy.host.processes import REFUSAL
 
@@ -73,7 +72,7 @@ class Relay:
                 self._regain_lock()
 
     def _seconds(self) -> float:
-        return time.monotonic() * self._settings.speed
+        return unsteered_seconds() * self._settings.speed
 
     def _regain_lock(self) -> None:
         while not self.stopping.wait(0.5):

@@ -9,7 +9,7 @@ from firmware_host.sdr.stream import DeviceStream
 from phy.frames import BEACON_BYTES
 from phy.modem.acquisition import MAX_ACQUIRED_OFFSET, acquire, frame_at, sightings
 from phy.modem.burst import HEAD_BYTES, BurstFormat
-from phy.modem.clues import examine, is_clipped
+from phy.modem.clues import examine, far_off, is_clipped
 from phy.modem.energy import CALIBRATION_WINDOWS, level_of
 from phy.modem.jit import Samples
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
@@ -105,7 +105,6 @@ class ScanningRadio:
         return self._first_burst(window, clean(raw, energy.dc))._replace(power=level / self._floor - 1)
 
     def _first_burst(self, window: Window, samples: Samples) -> Heard:
-        heard = Heard(Sensed.SILENCE)
         for sighting in sightings(samples, self._shape):
             # A burst that began just before the window was the last one's.
             if -HALF_SPAN <= sighting.start < window.end - window.start - HALF_SPAN and (
@@ -116,5 +115,7 @@ class ScanningRadio:
                     return Heard(Sensed.ENERGY, clue=Clue(Flaw.OFF_FREQUENCY, sighting.frequency_offset))
                 start = window.start + sighting.start - self._shape.guard
                 own = self._stream.read(start, start + self._shape.window_samples(length) - HALF_SPAN)
-                return heard if own is None else self._receiver.hear(own, tuning, examines=True)
-        return heard
+                return (
+                    Heard(Sensed.SILENCE) if own is None else self._receiver.hear(own, tuning, examines=True)
+                )
+        return Heard(Sensed.SILENCE, clue=far_off(samples))

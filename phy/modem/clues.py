@@ -39,8 +39,8 @@ def examine(samples: Samples, shape: BurstFormat, power: float, reach: float, is
 
     In a window the burst is due after the guard. Otherwise it may start anywhere.
     """
-    if abs(centre := _spectral_centre(samples[:_SEARCHED])) > _FAR_OFF:
-        return Clue(Flaw.OFF_FREQUENCY, centre)
+    if clue := far_off(samples):
+        return clue
     best = max(sightings(samples[:_SEARCHED], shape), key=lambda sighting: sighting.likeness, default=None)
     frame = best and frame_at(samples, shape, best)
     if best is None or not (frame or best.likeness > _SURE_LIKENESS):
@@ -57,10 +57,16 @@ def examine(samples: Samples, shape: BurstFormat, power: float, reach: float, is
     return None
 
 
-def _spectral_centre(samples: Samples) -> float:
-    """As a share of the sample rate, or 0 where noise hides it."""
-    turn, power = np.vdot(samples[:-1], samples[1:]), np.vdot(samples, samples).real
-    return float(np.angle(turn)) / (2 * math.pi) if abs(turn) > _LEAST_COHERENCE * power else 0.0
+def far_off(samples: Samples) -> Clue | None:
+    """By the centre of the spectrum, for a carrier so far off that no preamble shows."""
+    part = samples[:_SEARCHED]
+    turn, power = np.vdot(part[:-1], part[1:]), np.vdot(part, part).real
+    centre = float(np.angle(turn)) / (2 * math.pi)
+    return (
+        Clue(Flaw.OFF_FREQUENCY, centre)
+        if abs(turn) > _LEAST_COHERENCE * power and abs(centre) > _FAR_OFF
+        else None
+    )
 
 
 def _edges(samples: Samples, power: float) -> tuple[int, int]:

@@ -132,7 +132,7 @@ class RadioBackend:
             name: _figures(health)
             | {
                 "mean_frequency_offset": _mean(health, "offset_hertz", 1),
-                "measured_delay": self._diagnosis.measured_delay(node),
+                "measured_delay": self._diagnosis.delays.measured(node),
             }
             for node, (name, health) in enumerate(zip(self._scenario.network.nodes, self.health, strict=True))
         }

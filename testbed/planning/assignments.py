@@ -33,7 +33,8 @@ def assignments_for(scenario: PlannedScenario, **terms: Any) -> list[Assignment]
         scenario.settings,
         scenario.policy.config,
         timeline,
-        masters and BeaconPlan(network_id, count, timeline.beacons, timeline.period, masters.hops),
+        masters
+        and BeaconPlan(network_id, count, timeline.beacons, timeline.period, max(masters.hops.values())),
         Waveform(*(getattr(spec.phy, key) for key in Waveform._fields)),
         scenario.faults,
     )

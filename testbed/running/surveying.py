@@ -115,7 +115,9 @@ def doubts(scenario: PlannedScenario, paths: list[RadioPath]) -> Iterator[str]:
     if paths_file_beside(scenario, Path()) is None:
         yield from _doubts_about_a_graph(scenario, paths)
         return
-    yield from link_warnings(_as_network(scenario, paths), modem_decoding(scenario.spec))
+    # A strong path that loses frames has its own warning, and more strength is not its cure.
+    by_strength = replace(_as_network(scenario, paths), physics=Physics({}, None, 0.0))
+    yield from link_warnings(by_strength, modem_decoding(scenario.spec))
     for path in paths:
         sender, listener = repr(path.sender), repr(path.listener)
         cure = "Check the gains and carriers."

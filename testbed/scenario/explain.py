@@ -43,7 +43,8 @@ def _problem(details: ErrorDetails, model: type[BaseModel]) -> KeyProblemError:
         return KeyProblemError(key, "missing. Add it; `intentmac init` writes an example.")
     cure = _TYPE_CURES.get(details["type"], details["msg"].removeprefix("Value error, "))
     cure = cure.replace("Input should", "It must").replace(" after validation", "")
-    return KeyProblemError(key, f"{reprlib.repr(details['input'])} will not do. {cure[0].upper()}{cure[1:]}.")
+    cure += "" if cure.endswith((".", "?")) else "."
+    return KeyProblemError(key, f"{reprlib.repr(details['input'])} will not do. {cure[0].upper()}{cure[1:]}")
 
 
 def _keys_at(model: type[BaseModel], place: Sequence[int | str]) -> list[str]:

@@ -105,7 +105,7 @@ def _check_sdr(radio: RadioSpec, network: Network, nodes: list[NodeSpec]) -> Non
 
 class Masters(NamedTuple):
     of_node: dict[int, int]  # whose time each node keeps
-    hops: int  # from its master to the farthest node
+    hops: dict[int, int]  # from its master to each node
 
     @property
     def nodes(self) -> set[int]:
@@ -128,4 +128,4 @@ def time_masters(radio: RadioSpec, network: Network) -> Masters:
                 if of_node.get(neighbour) not in (master, *named):
                     of_node[neighbour], hops[neighbour] = master, hops[node] + 1
                     frontier.append(neighbour)
-    return Masters(of_node, max(hops.values()))
+    return Masters(of_node, hops)

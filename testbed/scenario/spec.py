@@ -162,7 +162,7 @@ def _policy_name(name: str) -> str:
         return name
     known = {policy.replace("_", ""): policy for policy in POLICIES}
     if (policy := known.get(re.sub(r"[-_ ]", "", name.lower()))) is None:
-        raise ValueError(f"name a policy or a .py file. {suggest(name, POLICIES)[:-1]}")
+        raise ValueError(f"name a policy or a .py file. {suggest(name, POLICIES)}")
     return policy
 
 
@@ -240,7 +240,7 @@ class ChannelSpec(Section):
 
 def _driver_name(name: str) -> str:
     if name not in DRIVERS:
-        raise ValueError(f"there is no driver {name!r}. {suggest(name, DRIVERS)[:-1]}")
+        raise ValueError(f"there is no driver {name!r}. {suggest(name, DRIVERS)}")
     return name
 
 
@@ -248,7 +248,7 @@ def _model_name(name: str) -> str:
     """Also as the makers write it: USRP B200, LimeSDR-USB, bladeRF 2.0 micro."""
     plain = re.sub(r"^usrp|(?<=2)0?(micro)?$|usb$", "", re.sub(r"[-_ .]", "", name))
     if plain not in MODELS:
-        raise ValueError(f"there is no virtual model {name!r}. {suggest(name, MODELS)[:-1]}")
+        raise ValueError(f"there is no virtual model {name!r}. {suggest(name, MODELS)}")
     return plain
 
 

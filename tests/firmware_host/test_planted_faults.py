@@ -18,7 +18,7 @@ WRONG_DELAY = {"radio.model": "b200", "radio.delay": 20}
         ({}, ["0.overdriven"], "CLEAR", "clipped", "samples of 'a' reach full scale"),
         (FAR_APART, [], "sync", "off frequency", "which is 50 kHz"),
         (WRONG_DELAY, [], "CLEAR", "off time", "has delay = 20, and hears itself after 5"),
-        (WRONG_DELAY, ["0.isolated", "1.isolated"], "CLEAR", "off time", "Raise radio.delay by 3"),
+        ({}, ["1.isolated"], "CLEAR", "off time", "Set nodes.b.delay = 5"),
         ({}, ["0.cut-short"], "INTENT", "cut short", "transmitter of 'a'"),
     ],
     ids=["weak", "clipped", "frequency", "delay", "delay-unheard", "cut"],

@@ -90,7 +90,7 @@ def test_survey_finds_that_control_frames_fail_where_beacons_pass(tmp_path, sock
     assert re.search(
         r"'b' hears 'a' .* decoded \d\d of 20 beacons, 0 of 20 control .* cut short", result.stderr
     )
-    assert "'a' hears" not in result.stderr
+    assert "'a' hears" not in result.stderr and "trengthen" not in result.stderr
     assert testbed.run(testbed.load_scenario(tmp_path / "found.toml"))["throughput"] == 0
 
 

@@ -121,3 +121,10 @@ def test_samples_that_waited_in_a_buffer_do_not_set_the_present_back():
     for tick in range(1000, 20_000, 1000):
         clock.place(tick, 1000, 7.1)
     assert clock.present(7.1) == pytest.approx(100_000, abs=30)
+
+
+def test_a_jump_of_the_host_s_clock_is_soon_forgotten():
+    clock = SampleClock(RATE)
+    for tick in range(0, 3_000_000, 1000):
+        clock.place(tick, 1000, now := (tick + 1000) / RATE + 0.02 * (tick > 500_000))
+    assert clock.present(now) == pytest.approx(3_000_000, abs=30)

@@ -6,7 +6,10 @@ import pytest
 
 import testbed
 from phy.radio import Heard, RadioEvent, RadioWrapper, Sensed, Trouble
-from tests.air import network_of
+from testbed.analysis.diagnosis.causes import Cause, Reason
+from testbed.analysis.diagnosis.delays import Delays
+from testbed.model.reports import OwnDelay
+from tests.air import links_of, network_of
 from tests.support import POLICIES_ON_RADIOS, command, needs_gnuradio, on_wrapped_radios, scenario_of
 
 PAIR = {"links": [{"name": "ab", "tx": "a", "rx": "b"}]}
@@ -94,7 +97,41 @@ def test_a_spell_within_a_run_is_found_and_dated(is_late, stage, cause, caplog):
         assert stride.slot < 900 or f"breaks at {stage}" in caplog.text
     (finding,) = backend.finish(1600).report["radio"]["diagnosis"]
     assert gist([finding]) == [("ab", stage, cause)] and 800 <= finding["first_slot"] <= 816
-    assert caplog.text.count("Likely cause") == 1
+    assert caplog.text.count("Likely cause") == 1 and "That is in its worst spells" in finding["message"]
+
+
+def test_a_channel_that_is_always_busy_is_named():
+    assert gist(diagnosis(faults={"false_energy": 1})) == [("ab", "sensing", "busy channel")]
+    assert diagnosis(faults={"false_energy": 0.01}) == []
+
+
+WEAK, LATE = Reason(Cause.TOO_WEAK, 1.6), Reason(Cause.OFF_TIME, 114, was_seen=True)
+UNHEARD = None, None
+
+
+@pytest.mark.parametrize(
+    ("sync", "delays", "path", "reason", "cure"),
+    [
+        # Errors that leave the bursts within the guard are not to blame.
+        ("pps", [(48, 57), (48, 57), UNHEARD], "ab", WEAK, ""),
+        ("beacon", [(47, 57), (67, 57), UNHEARD], "ba", WEAK, ""),
+        ("beacon", [(48, 57), (48, 57), UNHEARD], "ab", WEAK, ""),
+        ("beacon", [(48, 57), (48, 57), UNHEARD], "ba", WEAK, "Remove that key for them"),
+        ("pps", [(0, 57), (None, 57), UNHEARD], "ab", LATE, "'a' has delay = 0, and hears itself after 57"),
+        # a is the master, so what b sends it is late by both their delays.
+        ("beacon", [UNHEARD, UNHEARD, UNHEARD], "ba", LATE, "Set nodes.b.delay = 57 and nodes.a.delay = 57."),
+        ("beacon", [(None, 57), (10, None), UNHEARD], "ba", LATE, "Set nodes.b.delay = 124."),
+        ("beacon", [UNHEARD, UNHEARD, UNHEARD], "cb", LATE, "Set nodes.c.delay = 114."),
+        ("pps", [UNHEARD, UNHEARD, UNHEARD], "ba", LATE, "Set nodes.b.delay = 114."),
+    ],
+)
+def test_the_delay_that_is_blamed_is_the_one_that_moves_those_bursts(sync, delays, path, reason, cure):
+    radio = {"driver": "uhd", "frequency": 9e8, "tx_gain": 1, "rx_gain": 1, "sync": sync}
+    known = Delays(scenario_of(network={"links": links_of("ab", "bc", "ca")}, radio=radio))
+    for node, delay in enumerate(delays):
+        known.note(node, OwnDelay(*delay))
+    said = known.cure(*map("abc".index, path), reason)
+    assert cure in said and bool(said) == bool(cure)
 
 
 def test_a_finding_is_printed_stored_and_reported_as_text(tmp_path):

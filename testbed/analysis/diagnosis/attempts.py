@@ -10,8 +10,8 @@ from testbed.analysis.diagnosis.causes import Cause, Reason, reason_from
 from testbed.model.reports import Log, Noticed, Report, Said
 from testbed.planning.planned import PlannedScenario
 
-SYNC = "sync"
-STAGES = (SYNC, "INTENT", "CLEAR", "data", "ACK")
+SYNC, SENSING = "sync", "sensing"
+STAGES = ("INTENT", "CLEAR", "data", "ACK")
 # HOLD and its echo go the ways of INTENT and CLEAR.
 _STAGE_OF: dict[int, str] = {
     FrameKind.INTENT: "INTENT",

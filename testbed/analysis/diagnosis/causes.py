@@ -1,5 +1,6 @@
 """Why frames fail, and the cure for each cause."""
 
+import math
 from enum import Enum
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ class Cause(Enum):
     NOT_SENT = "not sent"
     SAMPLES_LOST = "samples lost"
     COLLIDED = "collided"
+    BUSY = "busy channel"
     NO_REFERENCE = "no reference"
     NO_NEIGHBOUR_HAS_TIME = "no neighbour has the time"
     PLANNED_LOSS = "the scenario's losses"
@@ -40,9 +42,10 @@ def explain(reason: Reason, spec: ScenarioSpec, sender: str, listener: str) -> s
     has_beacons = spec.radio is not None and spec.radio.sync == "beacon"
     match reason.cause:
         case Cause.TOO_WEAK:
+            snr = f"The SNR is about {round(10 * math.log10(amount))} dB. " if amount else ""
             return (
-                f"Raise the power of {sender} or the gain of {listener}, and check the antennas, the cables "
-                "and that both are on one frequency."
+                f"{snr}Raise the power of {sender} or the gain of {listener}, and check the antennas, the "
+                "cables and that both are on one frequency."
             )
         case Cause.CLIPPED:
             return f"The samples of {listener} reach full scale. Lower its rx_gain, or add attenuation."
@@ -54,12 +57,9 @@ def explain(reason: Reason, spec: ScenarioSpec, sender: str, listener: str) -> s
                 "or bring the carriers closer."
             )
         case Cause.OFF_TIME:
-            # A node that follows beacons is late by one delay, and its own bursts by another.
-            step = round(amount / 2 if has_beacons else amount)
-            change = f"{'Raise' if step > 0 else 'Lower'} radio.delay by {abs(step)}, or raise"
             return (
                 f"Bursts come about {abs(amount):.0f} samples {'late' if amount > 0 else 'early'}. "
-                f"{change if spec.radio else 'Raise'} phy.guard above {abs(amount):.0f}."
+                f"Raise phy.guard above {abs(amount):.0f}."
             )
         case Cause.CUT_SHORT:
             return (
@@ -78,6 +78,8 @@ def explain(reason: Reason, spec: ScenarioSpec, sender: str, listener: str) -> s
                 "Other nodes sent in the same windows. If the scenario does not say that they are heard "
                 "there, run `intentmac survey`."
             )
+        case Cause.BUSY:
+            return "Another transmitter is there, or [faults] has false energy. Try another frequency."
         case Cause.NO_REFERENCE:
             return f"The device of {listener} is not locked to its reference. Check that cable or antenna."
         case Cause.NO_NEIGHBOUR_HAS_TIME:

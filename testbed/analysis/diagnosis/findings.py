@@ -1,13 +1,12 @@
 """A break in a link's chain, as an entry of the summary's `diagnosis`."""
 
-import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from phy.radio import Sensed
+from testbed.analysis.diagnosis.attempts import SENSING, SYNC
 from testbed.analysis.diagnosis.causes import Cause, explain
+from testbed.analysis.diagnosis.delays import Delays
 from testbed.analysis.diagnosis.stage import Score
-from testbed.model.reports import OwnDelay
 from testbed.planning.planned import PlannedScenario
 
 Finding = dict[str, Any]
@@ -18,56 +17,59 @@ _SLOTS_OF_THE_START = 64
 class Break(NamedTuple):
     link: int
     stage: str
-    tally: Score
-    sender: int | None  # None for sync
+    score: Score
+    whole_run: Score  # the same, unless the stage was broken only in spells
+    sender: int | None  # None for sync and sensing
     listener: int
 
 
-def describe(scenario: PlannedScenario, found: Break, delays: Mapping[int, OwnDelay]) -> Finding:
-    names, link, tally = scenario.network.nodes, scenario.network.links[found.link].name, found.tally
-    frames, energy, nothing = (tally.outcomes[kind] for kind in (Sensed.FRAME, Sensed.ENERGY, Sensed.SILENCE))
-    tried, listener = tally.outcomes.total(), repr(names[found.listener])
+def describe(scenario: PlannedScenario, found: Break, delays: Delays) -> Finding:
+    names, link, score = scenario.network.nodes, scenario.network.links[found.link].name, found.score
+    frames, energy, nothing = (score.outcomes[kind] for kind in (Sensed.FRAME, Sensed.ENERGY, Sensed.SILENCE))
+    tried, listener = score.outcomes.total(), repr(names[found.listener])
+    sender = "its neighbours" if found.sender is None else repr(names[found.sender])
+    is_broken = found.sender is None or 2 * frames <= tried
     if found.sender is None:
-        sender = "its neighbours"
-        frames -= tried - tally.failed
-        counts = f"{listener} was without the time in {tally.failed:,} of {tried:,} checks. It had heard "
-        counts += f"a beacon in {frames:,} of those, only energy in {energy:,} and nothing in {nothing:,}"
-    else:
-        sender = repr(names[found.sender])
-        counts = f"of {tried:,} frames from {sender}, {listener} heard {frames:,} as a frame, "
-        counts += f"{energy:,} as energy and {nothing:,} as nothing"
-    reason, is_broken = tally.reason, found.sender is None or 2 * frames <= tried
-    cause, advice = reason.cause, explain(reason, scenario.spec, sender, listener)
-    if cause == Cause.TOO_WEAK and reason.amount:
-        advice = f"The SNR is about {round(10 * math.log10(reason.amount))} dB. {advice}"
-    is_of_the_air = is_broken and cause not in (Cause.NOT_SENT, Cause.SAMPLES_LOST)
-    if is_of_the_air and (cure := _wrong_delays(scenario, found, delays)):
-        cause, advice = Cause.OFF_TIME, cure
+        frames -= tried - score.failed
+    counts = {
+        SYNC: f"{listener} was without the time in {score.failed:,} of {tried:,} checks. It had heard a beacon "
+        f"in {frames:,} of those, only energy in {energy:,} and nothing in {nothing:,}",
+        SENSING: f"in {score.failed:,} of {tried:,} checks it had packets and sent none, while {listener} "
+        "heard energy in many windows in which no node sent",
+    }.get(
+        found.stage,
+        f"of {tried:,} frames from {sender}, {listener} heard {frames:,} as a frame, {energy:,} as energy and "
+        f"{nothing:,} as nothing",
+    )
+    if score is not found.whole_run:
+        whole = found.whole_run
+        counts += f". That is in its worst spells, from slot {score.first_slot:,} on; in the whole run, "
+        counts += f"{whole.failed:,} of {whole.outcomes.total():,} failed"
+    elif score.first_slot >= _SLOTS_OF_THE_START:
+        counts += f". The first failed near slot {score.first_slot:,}"
+    cause, advice = score.reason.cause, explain(score.reason, scenario.spec, sender, listener)
+    if is_broken:
+        cause, advice = _with_delays(found, delays, advice)
     where = f"{'breaks' if is_broken else 'is at risk'} at {found.stage}"
-    when = f" from slot {tally.first_slot:,}" if tally.first_slot >= _SLOTS_OF_THE_START else ""
     return {
         "link": link,
         "stage": found.stage,
         "sender": None if found.sender is None else names[found.sender],
         "listener": names[found.listener],
-        "first_slot": tally.first_slot,
+        "first_slot": score.first_slot,
         "frames": frames,
         "energy": energy,
         "nothing": nothing,
         "cause": cause.value,
-        "message": f"Link {link!r} {where}{when}: {counts}. Likely cause: {cause.value}. {advice}",
+        "message": f"Link {link!r} {where}: {counts}. Likely cause: {cause.value}. {advice}",
     }
 
 
-def _wrong_delays(scenario: PlannedScenario, found: Break, delays: Mapping[int, OwnDelay]) -> str:
-    """A node's own bursts are better evidence than what falls into the wrong windows."""
-    ends = [] if found.sender is None else [found.sender, found.listener]
-    errors, facts = 0, []
-    for node in ends:
-        given, measured = delays.get(node, (None, None))
-        if given is not None and measured is not None and abs(given - measured) > 1:
-            errors += abs(given - measured)
-            name = scenario.network.nodes[node]
-            facts.append(f"Node {name!r} has delay = {given}, and hears itself after {measured} samples.")
-    cure = "Remove that key, so that each node uses what it measures."
-    return " ".join([*facts, cure]) if errors >= scenario.spec.phy.guard else ""
+def _with_delays(found: Break, delays: Delays, advice: str) -> tuple[Cause, str]:
+    reason = found.score.reason
+    if found.sender is not None and reason.cause not in (Cause.NOT_SENT, Cause.SAMPLES_LOST):
+        if cure := delays.cure(found.sender, found.listener, reason):
+            return Cause.OFF_TIME, cure
+        if reason == (Cause.TOO_WEAK, None, False) and delays.unchecked(found.sender, found.listener):
+            advice = f"Check radio.delay first: one that is far off sounds the same. {advice}"
+    return reason.cause, advice

@@ -42,16 +42,19 @@ class Score:
 
 class Stage:
     def __init__(self) -> None:
-        self._whole = Score()
+        self.whole_run = Score()
         self._recent: deque[Attempt] = deque(maxlen=_RECENT)
         self._spells: Score | None = None  # in which it was broken
         self._uncounted = 0
 
     def add(self, attempt: Attempt) -> None:
-        self._whole.add(attempt)
+        self.whole_run.add(attempt)
         self._recent.append(attempt)
         self._uncounted = min(self._uncounted + 1, _RECENT)
-        if attempt.reason and sum(other.reason is not None for other in self._recent) > _MOST_FAILED:
+        if attempt.reason and (
+            sum(other.reason is not None for other in self._recent) > _MOST_FAILED
+            or self._mostly_failed(_CHANCE_WITHIN_A_RUN)
+        ):
             self._spells = self._spells or Score()
             for other in list(self._recent)[-self._uncounted :]:
                 if other.reason or self._spells.failed:
@@ -60,10 +63,12 @@ class Stage:
 
     def damage(self, is_final: bool) -> Score | None:
         """The whole run if most of it failed, or else the spells that did. None if there were none."""
-        count, failed = self._whole.outcomes.total(), self._whole.failed
-        chance = _CHANCE_AT_THE_END if is_final else _CHANCE_WITHIN_A_RUN
-        is_broken = 2 * failed > count and (count > _RECENT or _chance_of_as_many(failed, count) < chance)
-        return self._whole if is_broken else self._spells
+        is_broken = self._mostly_failed(_CHANCE_AT_THE_END if is_final else _CHANCE_WITHIN_A_RUN)
+        return self.whole_run if is_broken else self._spells
+
+    def _mostly_failed(self, chance: float) -> bool:
+        count, failed = self.whole_run.outcomes.total(), self.whole_run.failed
+        return 2 * failed > count and (count > _RECENT or _chance_of_as_many(failed, count) < chance)
 
 
 def _chance_of_as_many(failed: int, count: int) -> float:
