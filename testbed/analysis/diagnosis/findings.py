@@ -31,16 +31,15 @@ def describe(scenario: PlannedScenario, found: Break, delays: Delays) -> Finding
     is_broken = found.sender is None or 2 * frames <= tried
     if found.sender is None:
         frames -= tried - score.failed
-    counts = {
-        SYNC: f"{listener} was without the time in {score.failed:,} of {tried:,} checks. It had heard a beacon "
-        f"in {frames:,} of those, only energy in {energy:,} and nothing in {nothing:,}",
-        SENSING: f"in {score.failed:,} of {tried:,} checks it had packets and sent none, while {listener} "
-        "heard energy in many windows in which no node sent",
-    }.get(
-        found.stage,
-        f"of {tried:,} frames from {sender}, {listener} heard {frames:,} as a frame, {energy:,} as energy and "
-        f"{nothing:,} as nothing",
-    )
+    if found.stage == SYNC:
+        counts = f"{listener} was without the time in {score.failed:,} of {tried:,} checks. It had heard a "
+        counts += f"beacon in {frames:,} of those, only energy in {energy:,} and nothing in {nothing:,}"
+    elif found.stage == SENSING:
+        counts = f"in {score.failed:,} of {tried:,} checks it had packets and sent none, while {listener} "
+        counts += "heard energy in many windows in which no node sent"
+    else:
+        counts = f"of {tried:,} frames from {sender}, {listener} heard {frames:,} as a frame, "
+        counts += f"{energy:,} as energy and {nothing:,} as nothing"
     if score is not found.whole_run:
         whole = found.whole_run
         counts += f". That is in its worst spells, from slot {score.first_slot:,} on; in the whole run, "
