@@ -1,4 +1,7 @@
-"""The simulator's speed, scaling, memory and start-up. Each case runs in a process of its own."""
+"""The simulator's speed, scaling, memory and start-up. Each case runs in a process of its own.
+
+With a policy and the folder of another checkout, it only compares the speed of the two.
+"""
 
 import json
 import os
@@ -24,7 +27,7 @@ LARGE = {"generate": {"kind": "random_geometric", "links": 10_000, "degree": 4.3
 
 def measure(keys: dict[str, object], name: str = "grid24", **environment: str) -> tuple[float, float]:
     """Link-slots a second over a whole `run`, with arrivals and accounting, and peak memory in MiB."""
-    arguments, case = [sys.executable, "-c", PROGRAM], json.dumps([name, keys]).encode()
+    arguments, case = [sys.executable, "-P", "-c", PROGRAM], json.dumps([name, keys]).encode()
     rate, memory = map(
         float, subprocess.check_output(arguments, input=case, env=os.environ | environment).split()
     )
@@ -47,8 +50,20 @@ def start_up(policy: dict[str, object]) -> None:
             print(f"{which} start: {time.perf_counter() - start:.1f} s  {done.stderr.strip()}")
 
 
+def beside(policy: dict[str, object], checkout: str) -> None:
+    """In turns, since the machine's own speed drifts."""
+    small, large = policy | {"slots": 250_000}, policy | {"slots": 4000, "network": LARGE}
+    for name, keys in (*[("grid24", small)] * 3, ("10,000 links", large)):
+        (ours, _), (theirs, _) = measure(keys), measure(keys, PYTHONPATH=checkout)
+        print(
+            f"{name}: {ours / 1e6:.2f} against {theirs / 1e6:.2f} million link-slots/s, {ours / theirs:.2f} times"
+        )
+
+
 def main() -> None:
     policy: dict[str, object] = {"mac.policy": sys.argv[1] if len(sys.argv) > 1 else "tuned"}
+    if sys.argv[2:]:
+        return beside(policy, sys.argv[2])
     measure(policy | {"slots": 8})  # so that no figure includes the compiler's memory
     rate, memory = measure(policy | {"slots": 250_000})
     print(f"grid24, 250,000 slots: {rate / 1e6:.2f} million link-slots/s, {memory:.0f} MiB")

@@ -125,10 +125,14 @@ def drop_oldest(mac: Mac, flow: Flow, slot: int, drops: int, on_air: int) -> Non
 @rule
 def expire(mac: Mac, flow: Flow, slot: int, next_free_slot: int) -> None:
     """The last resort: give up jobs that cannot finish by their deadline, or have reached it."""
+    if next_free_slot <= flow.safe_until:
+        return
     for number in range(flow.oldest, flow.admitted):
         job = job_at(mac, flow, number)
         slots_left = job.admitted_slot + flow.deadline + 1 - next_free_slot
         if slots_left >= flow.packets:
+            if number == flow.oldest:
+                flow.safe_until = next_free_slot + slots_left - flow.packets
             break
         if job.unacknowledged and slots_left < max(count_bits(job.to_send), 1):
             if job.to_send:  # otherwise only its ACK is overdue

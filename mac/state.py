@@ -109,6 +109,7 @@ class Flow(FlowSetup):
     tokens: float  # Y
     delay_debt: float  # Z
     last_expiry: int = -NEVER
+    safe_until: int  # no job can expire before this slot is past
 
 
 class Records(NamedTuple):

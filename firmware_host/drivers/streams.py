@@ -93,7 +93,9 @@ class Streams:
         if burst.kind != Kind.BURST and self._habits.reports_late:
             self._next = min(self._next, burst.tick - _RAMP)
             return False
-        return burst.tick <= self._present() + self.assumed_lead or burst.tick < self._next - _SKIRT
+        # Received samples can only show that a time has passed, so a device that will not object is asked.
+        present = self._present() if self._habits.reports_late else max(self._present(), self._driver.now())
+        return burst.tick <= present + self.assumed_lead or burst.tick < self._next - _SKIRT
 
     def _has_room(self, end: int, until: int) -> bool:
         return end + TAIL + self._habits.rest <= until

@@ -30,6 +30,9 @@ class Notebook:
         self.is_open = not (ends and len(samples) <= self.most)
         return min(len(samples), self.most)
 
+    def now(self):
+        return self.time
+
     def next_event(self):
         return self.events.pop(0) if self.events else None
 

@@ -74,7 +74,7 @@ def test_a_controller_takes_only_reports_that_fit_its_tables():
 
 def test_sample_messages_kiss_and_ip():
     rng, deframer, kinds = random.Random(3), Deframer(), Counter()
-    message = wire.pack(wire.Message(wire.Kind.SAMPLES, 7, np.ones(3, np.complex64)))
+    message = wire.pack(wire.Parcel(wire.Kind.SAMPLES, 7, np.ones(3, np.complex64)))
     for _ in range(10_000):
         data = damaged(rng, message)
         with suppress(ValueError):
