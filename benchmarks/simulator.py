@@ -56,14 +56,15 @@ def beside(policy: dict[str, object], checkout: str) -> None:
     for name, keys in (*[("grid24", small)] * 3, ("10,000 links", large)):
         (ours, _), (theirs, _) = measure(keys), measure(keys, PYTHONPATH=checkout)
         print(
-            f"{name}: {ours / 1e6:.2f} against {theirs / 1e6:.2f} million link-slots/s, {ours / theirs:.2f} times"
+            f"{name}: {ours / 1e6:.2f} against {theirs / 1e6:.2f} million a second, {ours / theirs:.2f} times"
         )
 
 
 def main() -> None:
     policy: dict[str, object] = {"mac.policy": sys.argv[1] if len(sys.argv) > 1 else "tuned"}
     if sys.argv[2:]:
-        return beside(policy, sys.argv[2])
+        beside(policy, sys.argv[2])
+        return
     measure(policy | {"slots": 8})  # so that no figure includes the compiler's memory
     rate, memory = measure(policy | {"slots": 250_000})
     print(f"grid24, 250,000 slots: {rate / 1e6:.2f} million link-slots/s, {memory:.0f} MiB")

@@ -184,7 +184,10 @@ def test_losses_with_several_causes_are_shared_by_their_odds(tmp_path):
 
 def test_time_follows_the_paths_that_decode_and_parts_that_cannot_share_it_are_named(tmp_path):
     one_way = physical(tmp_path, ["ab", "cd"], both_ways(ab=20, cd=20) | {"db": 15}, radio=RADIO)
-    assert time_masters(one_way.spec.radio, one_way.network) == (dict.fromkeys(range(4), 2), 3)
+    assert time_masters(one_way.spec.radio, one_way.network) == (
+        dict.fromkeys(range(4), 2),
+        {2: 0, 3: 1, 1: 2, 0: 3},
+    )
     apart = physical(tmp_path, ["ab", "cd"], both_ways(ab=20, cd=20, db=0), radio=RADIO)
     assert time_masters(apart.spec.radio, apart.network).nodes == {0, 2}
     assert ["line up" in " ".join(warnings_for(scenario)) for scenario in (one_way, apart)] == [False, True]
