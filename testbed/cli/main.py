@@ -63,7 +63,9 @@ def run(
         from testbed.cli.running import run_and_show
         from testbed.planning.options import Options
 
-        scenario = options.load(source, assignments, {"mac.policy": policy, "slots": slots, "seed": seed})
+        scenario = options.load(
+            source, assignments, {"mac.policy": policy, "slots": slots, "seed": seed}, to_run=True
+        )
         flags = Options(
             backend=backend,
             out=out,
@@ -95,7 +97,7 @@ def check(
     with exit_statuses():
         from testbed.cli.tables import show_bounds
 
-        show_bounds(options.load(source, assignments, {"mac.policy": policy}), optimum_seconds)
+        show_bounds(options.load(source, assignments, {"mac.policy": policy}, to_run=False), optimum_seconds)
 
 
 @app.command()

@@ -43,11 +43,15 @@ def overrides_from(assignments: list[str] | None, options: dict[str, str | None]
     return overrides
 
 
-def load(source: str, assignments: list[str] | None, options: dict[str, str | None]) -> "PlannedScenario":
+def load(
+    source: str, assignments: list[str] | None, options: dict[str, str | None], to_run: bool
+) -> "PlannedScenario":
     from testbed.planning.advice import warnings_for
     from testbed.planning.load import load_scenario
+    from testbed.planning.planned import ready_to_run
 
     scenario = load_scenario(source, overrides_from(assignments, options))
+    scenario = ready_to_run(scenario) if to_run else scenario
     for warning in warnings_for(scenario):
         warn(warning)
     return scenario

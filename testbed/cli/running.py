@@ -4,12 +4,11 @@ from testbed.analysis.results.folder import summary_as_json
 from testbed.cli.tables import show_summary
 from testbed.cli.terminal import progress_bar, stderr
 from testbed.planning.options import Options
-from testbed.planning.planned import PlannedScenario, ready_to_run
+from testbed.planning.planned import PlannedScenario
 from testbed.running.runner import execute
 
 
 def run_and_show(scenario: PlannedScenario, options: Options, as_json: bool) -> None:
-    scenario = ready_to_run(scenario)
     if options.is_real_time(scenario) and stderr.is_terminal:
         from testbed.cli.live import live_view
 

@@ -124,8 +124,11 @@ def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
     )
     stdout.print(f"Offline optimum: {found}.\n{_airtime(scenario)}\n", soft_wrap=True)
     if scenario.awaiting_policy:
-        guess = "The policy file was not run, so airtime and any deadlines in time are for one exchange.\n"
-        stdout.print(guess, soft_wrap=True)
+        stdout.print(
+            "The policy file was not run. So its class and [mac.own] are unchecked, and airtime and any "
+            "deadlines in time are for one exchange.\n",
+            soft_wrap=True,
+        )
     if scenario.spec.mac.policy != PaperRecipe.name:
         document = scenario.document | {
             "mac": scenario.document.get("mac", {}) | {"policy": PaperRecipe.name}

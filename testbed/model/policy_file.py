@@ -1,7 +1,6 @@
 """A policy from a user's Python file."""
 
 import hashlib
-import inspect
 import re
 import sys
 import traceback
@@ -24,14 +23,17 @@ def load_policy_file(path: str, source: str) -> tuple[Any, Records]:
     # Numba and its cache tell classes apart by name, so each text gets a name of its own.
     name = f"Policy{hashlib.sha256(source.encode()).hexdigest()[:16]}"
     if name not in sys.modules:
-        module = _run(path, source, name)
-        vars(module)[name], vars(module)["_records"] = _policy_class(path, module), _records(path, module)
-        sys.modules[name] = module
+        module = sys.modules[name] = ModuleType(name)  # where a dataclass looks for its module
+        try:
+            _run(path, source, module)
+            vars(module).update({name: _policy_class(path, module), "_records": _records(path, module)})
+        except BaseException:
+            del sys.modules[name]
+            raise
     return vars(sys.modules[name])[name], vars(sys.modules[name])["_records"]
 
 
-def _run(path: str, source: str, name: str) -> ModuleType:
-    module = ModuleType(name)
+def _run(path: str, source: str, module: ModuleType) -> None:
     try:
         exec(compile(source, path, "exec"), vars(module))
     except Exception as error:
@@ -40,7 +42,6 @@ def _run(path: str, source: str, name: str) -> ModuleType:
         ]
         place = f"{path}, line {lines[-1]}" if lines else path
         raise KeyProblemError("mac.policy", f"{place}: {type(error).__name__}: {error}") from None
-    return module
 
 
 def _records(path: str, module: ModuleType) -> Records:
@@ -48,19 +49,29 @@ def _records(path: str, module: ModuleType) -> Records:
     records: list[Any] = []
     for base in (toolkit.Node, toolkit.Link, toolkit.Flow):
         own = getattr(module, f"{base.__name__}Fields", object)
-        fields = inspect.get_annotations(own, globals=vars(module), eval_str=True)
-        for name, kind in fields.items():
+        try:
+            fields = get_type_hints(own)
+        except Exception as error:
+            raise KeyProblemError("mac.policy", f"{path}: {own.__name__}: {error}.") from None
+        starts = {name: getattr(own, name) for name in dir(own) if not name.startswith("_")}
+        for name in fields | starts:
             place = f"{path}: {own.__name__}.{name}"
             if name in get_type_hints(base) or hasattr(np.record, name):
                 raise KeyProblemError("mac.policy", f"{place} has a name that is taken. Rename it.")
-            start = getattr(own, name, 0)
-            if kind not in (int, float, bool) or not isinstance(start, int | float) or kind(start) != start:
+            if not _can_hold(fields.get(name), starts.get(name, 0)):
                 raise KeyProblemError(
-                    "mac.policy", f"{place} must be an int, a float or a bool, and start as one."
+                    "mac.policy", f"{place} must be an int, a float or a bool, as in `{name}: int = 0`."
                 )
-        starts = {name: getattr(own, name) for name in fields if hasattr(own, name)}
         records.append(type(base.__name__, (base,), starts | {"__annotations__": fields}))
     return Records(*records)
+
+
+def _can_hold(kind: object, start: object) -> bool:
+    if kind is float:
+        return isinstance(start, float) or _can_hold(int, start)
+    return isinstance(start, int) and (
+        (kind is int and abs(start) < 2**63) or (kind is bool and start in (0, 1))
+    )
 
 
 def _policy_class(path: str, module: ModuleType) -> Any:

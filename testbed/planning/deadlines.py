@@ -6,10 +6,15 @@ from testbed.model.timeline import Timeline
 from testbed.scenario.spec import ScenarioSpec
 
 
-def deadline_in_slots(spec: ScenarioSpec, timeline: Timeline, job_type: int, seconds: float) -> int:
+def deadline_in_slots(
+    spec: ScenarioSpec, timeline: Timeline, job_type: int, seconds: float, is_guess: bool
+) -> int:
+    """A timeline that is a guess is no ground for refusing one."""
     rate = spec.phy.sample_rate
     slot_seconds = timeline.period / timeline.super_slot / rate
     slots = _slots_within(timeline, min(max(seconds, 0), 2 * MAX_AGE * slot_seconds) * rate)
+    if is_guess:
+        return min(max(slots, spec.jobs[job_type].size + 1), MAX_AGE)
     if not spec.jobs[job_type].size < slots <= MAX_AGE:
         raise KeyProblemError(
             f"jobs.{job_type}.deadline",

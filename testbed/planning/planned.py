@@ -127,8 +127,9 @@ def ready_to_run(scenario: PlannedScenario) -> PlannedScenario:
 def plan_scenario(scenario: Scenario, runs_file: bool = False) -> PlannedScenario:
     # How long a slot takes does not depend on any deadline, so a draft shows it.
     draft = _plan(scenario, {}, runs_file)
+    is_guess = draft.awaiting_policy is not None
     deadlines = {
-        job_type: deadline_in_slots(draft.spec, draft.timeline, job_type, seconds)
+        job_type: deadline_in_slots(draft.spec, draft.timeline, job_type, seconds, is_guess)
         for job_type, seconds in scenario.timed_deadlines.items()
     }
     return _plan(scenario, deadlines, runs_file) if deadlines else draft

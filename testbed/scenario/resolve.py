@@ -1,6 +1,5 @@
 """A scenario's document, checked as a whole and with its files read."""
 
-import ast
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -135,9 +134,9 @@ def _validated(document: dict[str, Any], timed: Container[int]) -> ScenarioSpec:
 
 
 def _policy_source(path: Path) -> str:
-    """It is parsed, and not run."""
+    """It is checked for its syntax, and not run."""
     try:
-        ast.parse(source := read_text(path), path)
+        compile(source := read_text(path), path, "exec")
     except (SyntaxError, ValueError, RecursionError) as error:
         raise KeyProblemError("mac.policy", f"{path}: {type(error).__name__}: {error}") from None
     return source

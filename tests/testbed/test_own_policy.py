@@ -94,12 +94,29 @@ def test_a_policy_declares_fields_which_a_restart_clears(mine, tmp_path):
         ("offers: int", "size: int", "FlowFields.size has a name that is taken"),
         ("offers: int", "offers: list[int]", "FlowFields.offers must be an int, a float or a bool"),
         ("bids: int = 3", "bids: int = 2.5", "NodeFields.bids must be an int"),
+        ("bids: int = 3", "bids: int = 2**63", "NodeFields.bids must be an int"),
+        ("bids: int = 3", "bids = 3", "as in `bids: int = 0`"),
+        ("bids: int = 3", "bids: 'Int'", "NodeFields: name 'Int' is not defined"),
     ],
 )
 def test_a_field_that_cannot_be_is_named(mine, old, new, message):
     mine.write_text(mine.read_text() + FIELDS.replace(old, new))
     result = command("run", "fim3", "--policy", mine)
     assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
+
+
+def test_a_deadline_in_time_and_its_warnings_follow_the_policy_s_own_exchanges(mine):
+    mine.write_text(
+        mine.read_text().replace("[Exchange(0, window, sequential)]", "[Exchange(0, 4, sequential)]")
+    )
+    keys = {"mac.policy": str(mine), "slots": 8, "mac.contention": "sequential", "jobs.deadline": "300 ms"}
+    assert ready_to_run(testbed.load_scenario("fim3", keys)).spec.jobs[0].deadline == 5
+    with pytest.raises(testbed.InputError, match=r"slots of 50\.6 ms"):
+        testbed.run(testbed.load_scenario("fim3", keys | {"jobs.deadline": "100 ms"}))
+    mine.write_text(mine.read_text() + "raise SystemError")
+    assert "deadlines" not in command("run", "fim3", "--policy", mine, "--slots=8").stderr
+    mine.write_text("return 1")
+    assert "SyntaxError" in command("check", "fim3", "--policy", mine).stderr
 
 
 def test_only_a_run_runs_the_file_and_it_says_so_if_the_scenario_named_it(mine, tmp_path):

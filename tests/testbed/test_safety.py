@@ -21,18 +21,29 @@ import os, sys, zmq
 context = zmq.Context()
 os.setuid(int(sys.argv[1]))
 caller = context.socket(zmq.DEALER)
-caller.linger = 0
+caller.linger, caller.ipv6 = 0, int(sys.argv[5])
 caller.connect(sys.argv[2])
 caller.send_string(sys.argv[3])
 print(caller.poll(int(sys.argv[4])))
 """
 
 
-def is_answered(user, address, milliseconds):
+def is_answered(user, address, milliseconds, dual_stack=False):
     order = Order(build=build(), run="1").model_dump_json()
     return (
         int(
-            subprocess.check_output([sys.executable, "-c", ASK, str(user), address, order, str(milliseconds)])
+            subprocess.check_output(
+                [
+                    sys.executable,
+                    "-c",
+                    ASK,
+                    str(user),
+                    address,
+                    order,
+                    str(milliseconds),
+                    str(int(dual_stack)),
+                ]
+            )
         )
         > 0
     )
@@ -46,7 +57,7 @@ def test_a_node_without_keys_serves_only_the_user_who_started_it(listen, sockets
     with started(INTENTMAC, "node", "--listen", listen, umask=0) as node:
         address = node.stderr.readline().split()[2].rstrip(".")
         assert [is_answered(0, address, 30_000), is_answered(NOBODY, address, 1500)] == [True, False]
-        assert is_answered(0, address, 30_000)
+        assert is_answered(0, address, 30_000, dual_stack=True)
         assert all(stat.S_IMODE(path.stat().st_mode) == 0o600 for path in sockets.iterdir())
 
 
