@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mac import acks, contention, hold, job_queue, service
 from mac.jit import NONE, rule
-from mac.plan import Action, Step
+from mac.plan import Action, Step, goes_forward
 from mac.policy import Policy
 from mac.power import forget_powers, note_power
 from mac.reassembly import hear_data
@@ -78,25 +78,28 @@ def work(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: 
 
 @rule
 def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Header, power: float) -> None:
-    """Note a window that held a frame, or energy. A frame for another node counts as energy."""
+    """Note a window that held a frame, or energy. A frame for another node counts as energy, and in
+    a DATA or ACK window energy counts as nothing."""
     if not node.running:
         return
     note_power(mac, node, step, power)
     action = step.action
     link_id = frame.link if decoded and frame.kind == action else NONE
-    inbound, outbound = _inbound_row(mac, node, link_id), _outbound_row(mac, node, link_id)
-    inbound_id = link_id if inbound != NONE else NONE
-    if action == Action.INTENT:
-        contention.hear_intent(node, step, inbound_id)
-    elif action == Action.CLEAR:
+    if goes_forward(action):
+        inbound = _inbound_row(mac, node, link_id)
+        if action == Action.INTENT:
+            contention.hear_intent(node, step, link_id if inbound != NONE else NONE)
+        elif action == Action.HOLD:
+            hold.hear_hold(node, step, link_id if inbound != NONE else NONE)
+        elif inbound != NONE:
+            hear_data(mac, node, mac.inbound_links[inbound], slot, frame)
+        return
+    outbound = _outbound_row(mac, node, link_id)
+    if action == Action.CLEAR:
         contention.hear_clear(node, step, link_id != NONE, outbound, frame.flag)
-    elif action == Action.HOLD:
-        hold.hear_hold(node, step, inbound_id)
     elif action == Action.ECHO:
         hold.hear_echo(node, step, outbound, frame.flag)
-    elif action == Action.DATA and inbound != NONE:
-        hear_data(mac, node, mac.inbound_links[inbound], slot, frame)
-    elif action == Action.ACK and outbound != NONE:
+    elif outbound != NONE:
         acks.hear_ack(mac.links[outbound], step, slot, frame.received)
 
 

@@ -34,6 +34,12 @@ def is_window(action: int) -> bool:
     return action < Action.OPEN.value
 
 
+@rule
+def goes_forward(kind: int) -> bool:
+    """Whether that kind of frame is sent by a link's transmitter, and not by its receiver."""
+    return kind == Action.DATA or kind == Action.INTENT or kind == Action.HOLD
+
+
 class Step(Record):
     action: int
     slot: int  # within the super slot

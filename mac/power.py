@@ -1,7 +1,7 @@
 """The power at which a node sends, and the power that it heard while contending."""
 
 from mac.jit import rule
-from mac.plan import Action, Step
+from mac.plan import Action, Step, goes_forward
 from mac.state import Mac, Node
 
 LEAST_POWER = 1e-6  # of full power. Converters of 12 bits have little left below that.
@@ -30,8 +30,7 @@ def sending_power(node: Node, step: Step) -> float:
         return node.data_power
     if step.action == Action.ACK:
         return node.ack_power
-    from_transmitter = step.action == Action.INTENT or step.action == Action.HOLD
-    return node.intent_power if from_transmitter else node.clear_power
+    return node.intent_power if goes_forward(step.action) else node.clear_power
 
 
 @rule

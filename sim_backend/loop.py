@@ -10,7 +10,7 @@ from mac.events import RowCount
 from mac.jit import Record, Table, columns, rule, table
 from mac.lifecycle import report_queued
 from mac.node import Arrivals, hear, speak, work
-from mac.plan import Action, Plan, Step, is_window
+from mac.plan import Action, Plan, Step, goes_forward, is_window
 from mac.policy import Policy
 from mac.power import sending_power
 from mac.state import Header, Mac
@@ -45,6 +45,7 @@ class _Air(NamedTuple):
     everyone: NodeIds
     transmitters: NodeIds
     receivers: NodeIds
+    ends: NodeIds  # by link: its transmitter and its receiver
     bursts: Table[SentBurst]  # the first ones of the run
     burst_count: Table[RowCount]
 
@@ -58,6 +59,7 @@ class NetworkLoop:
         policy: Policy,
         plan: Plan,
         medium: Medium,
+        ends: NodeIds,
         faults: Faults,
         search: Search | None,
     ) -> None:
@@ -75,6 +77,7 @@ class NetworkLoop:
             np.arange(nodes),
             np.flatnonzero(rows["first_link"] < rows["end_link"]),
             np.flatnonzero(rows["first_inbound"] < rows["end_inbound"]),
+            ends,
             table(SentBurst, _BURSTS_KEPT),
             table(RowCount, 1),
         )
@@ -117,7 +120,9 @@ def _run_slots(
     slot = first_slot
     while slot < first_slot + len(arrivals):
         step = steps[index]
-        if is_window(step.action):
+        if step.action == Action.DATA or step.action == Action.ACK:
+            _run_addressed(mac, policy, step, slot, air)
+        elif is_window(step.action):
             _run_window(mac, policy, step, slot, air)
         else:
             if search is not None:  # noqa: SIM102 (Numba leaves out a branch only on so plain a test)
@@ -142,29 +147,50 @@ def _run_work(mac: Mac, policy: Policy, step: Step, slot: int, offered: Arrivals
 
 @rule
 def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> None:
-    medium, faults, headers, senders, listeners, agenda, booked, everyone, _, _, bursts, burst_count = air
-    if step.action == Action.DATA:
-        asked = air.transmitters
-    else:
-        asked = air.receivers if step.action == Action.ACK else booked[: take_booked(agenda, step, booked)]
-    count = 0
-    for row in asked:
-        if speak(mac, policy, mac.nodes[row], step, slot, headers[row]):
-            senders[count].node, senders[count].power = row, sending_power(mac.nodes[row], step)
-            count += 1
-            if burst_count[0].count < len(bursts):
-                burst = bursts[burst_count[0].count]
-                burst.slot, burst.number, burst.link = slot, step.number, headers[row].link
-                burst_count[0].count += 1
+    """A mini-slot. Whoever it reaches takes note of it."""
+    asked = air.booked[: take_booked(air.agenda, step, air.booked)]
+    senders = air.senders[: _speak(mac, policy, step, slot, asked, air)]
     moment = Moment(slot, step.number, step.action)
-    reached = listeners[: medium.propagate(senders[:count], moment, listeners)]
-    # Only a false alarm can make a node that nothing reached hear something.
-    for row in everyone if faults.false_energy else reached:
-        reception = medium.sense(row, moment)
-        sensed = degrade(faults, reception.sensed, row, slot, step.number, step.action == Action.DATA)
+    reached = air.reached[: air.medium.propagate(senders, moment, air.reached)]
+    for row in air.everyone if air.faults.false_energy else reached:
+        reception = air.medium.sense(row, moment)
+        sensed = degrade(air.faults, reception.sensed, row, slot, step.number, False)
         if sensed != Sensed.SILENCE:
-            frame = headers[reception.sender]
+            frame = air.headers[reception.sender]
             hear(mac, mac.nodes[row], step, slot, sensed == Sensed.FRAME, frame, reception.power)
-            if step.action == Action.INTENT or step.action == Action.HOLD:
-                book(agenda, mac.nodes[row], row, step.action + 1)  # CLEAR or ECHO
-    medium.fall_silent(senders[:count], reached)
+            if goes_forward(step.action):
+                book(air.agenda, mac.nodes[row], row, step.action + 1)  # CLEAR or ECHO
+    air.medium.fall_silent(senders, reached)
+
+
+@rule
+def _run_addressed(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> None:
+    """DATA or an ACK, which means nothing to any node but the other end of its link."""
+    is_data = step.action == Action.DATA
+    asked = air.transmitters if is_data else air.receivers
+    senders = air.senders[: _speak(mac, policy, step, slot, asked, air)]
+    moment = Moment(slot, step.number, step.action)
+    reached = air.reached[: air.medium.propagate(senders, moment, air.reached)]
+    for sender in senders:
+        frame = air.headers[sender.node]
+        row = air.ends[frame.link, 1 if is_data else 0]
+        reception = air.medium.sense(row, moment)
+        sensed = degrade(air.faults, reception.sensed, row, slot, step.number, is_data)
+        if sensed == Sensed.FRAME and reception.sender == sender.node:
+            hear(mac, mac.nodes[row], step, slot, True, frame, reception.power)
+    air.medium.fall_silent(senders, reached)
+
+
+@rule
+def _speak(mac: Mac, policy: Policy, step: Step, slot: int, asked: NodeIds, air: _Air) -> int:
+    """Count those who send into `air.senders`."""
+    count, kept = 0, air.burst_count[0]
+    for row in asked:
+        if speak(mac, policy, mac.nodes[row], step, slot, air.headers[row]):
+            air.senders[count].node, air.senders[count].power = row, sending_power(mac.nodes[row], step)
+            count += 1
+            if kept.count < len(air.bursts):
+                burst = air.bursts[kept.count]
+                burst.slot, burst.number, burst.link = slot, step.number, air.headers[row].link
+                kept.count += 1
+    return count

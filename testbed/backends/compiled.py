@@ -37,7 +37,9 @@ class CompiledBackend:
         self._timeline, self._bursts_taken = scenario.timeline, 0
         search = _search_for(scenario) if chosen.recipe.is_scheduled_centrally else None
         medium = build_medium(scenario.spec, scenario.network)
-        self._loop = NetworkLoop(self.mac, policy, scenario.plan, medium, scenario.faults, search)
+        self._loop = NetworkLoop(
+            self.mac, policy, scenario.plan, medium, scenario.network.ends, scenario.faults, search
+        )
 
     def advance(self, stride: Stride) -> Events:
         for switch in stride.switches:

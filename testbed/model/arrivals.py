@@ -118,12 +118,14 @@ def truncated_poisson(mean: float, most: int) -> NDArray[np.float64]:
 def _draw(sources: Table[_Process], tails: NDArray[np.float64], seed: int, first: int, out: Arrivals) -> None:
     for flow in range(len(sources)):
         source = sources[flow]
+        link, job_type = source.link, source.job_type  # so that their part of the hash is worked out once
         for row in range(len(out) if source.pattern != Pattern.NOTHING else 0):
-            out[row, flow] = _arrivals_in(source, tails, seed, first + row)
+            draw = uniform(seed, Purpose.ARRIVAL, link, first + row, job_type)
+            out[row, flow] = _arrivals_in(source, tails, seed, first + row, draw)
 
 
 @rule
-def _arrivals_in(source: _Process, tails: NDArray[np.float64], seed: int, slot: int) -> int:
+def _arrivals_in(source: _Process, tails: NDArray[np.float64], seed: int, slot: int, draw: float) -> int:
     if source.pattern == Pattern.PERIODIC:
         count, source.credit = divmod(source.credit + source.jobs, source.period)
         return count
@@ -133,7 +135,6 @@ def _arrivals_in(source: _Process, tails: NDArray[np.float64], seed: int, slot: 
             source.on = not source.on
         if not source.on:
             return 0
-    draw = uniform(seed, Purpose.ARRIVAL, source.link, slot, source.job_type)
     count = 0
     for row in range(source.first_tail, source.end_tail):
         count += draw < tails[row]
