@@ -17,7 +17,7 @@ from benchmarks.simulator import measure
 from mac.registry import POLICIES
 from testbed.analysis.optimum.solve import find_optimum
 from testbed.planning.air_advice import neglect_db
-from testbed.sweeps.sweep import half_interval
+from testbed.sweeps.figures import half_interval
 
 _DECODING = {"a threshold of 6 dB": 6, "the modem's curves": "modem"}
 

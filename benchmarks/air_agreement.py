@@ -45,7 +45,9 @@ class Agreement(NamedTuple):
 
 def compare(source: str, keys: Mapping[str, object]) -> Agreement:
     looped = testbed.run(testbed.load_scenario(source, keys), backend="gnuradio")
-    runs = [testbed.run(testbed.load_scenario(source, {**keys, "seed": seed})) for seed in SEEDS]
+    runs = [
+        testbed.run(testbed.load_scenario(source, {**keys, "seed": seed}), charged=False) for seed in SEEDS
+    ]
     collisions = _collided(looped), float(np.mean(list(map(_collided, runs))))
     return Agreement(_by_link(looped), np.array(list(map(_by_link, runs))), collisions)
 

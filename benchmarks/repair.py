@@ -24,7 +24,7 @@ CHAIN = {
 def overlap_lengths(scenario: PlannedScenario) -> NDArray[np.int64]:
     super_slot, types = scenario.plan.super_slot, len(scenario.spec.jobs)
     # The empty row at each end closes any overlap that is still open.
-    held = np.zeros((scenario.spec.slots // super_slot + 3, len(scenario.network.links)), np.int8)
+    held = np.zeros((scenario.slots // super_slot + 3, len(scenario.network.links)), np.int8)
     backend = CompiledBackend(scenario)
     for events in map(backend.advance, scenario.strides(backend.longest_stride)):
         scheduled = events[events["kind"] == EventKind.SCHEDULED]

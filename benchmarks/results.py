@@ -1,5 +1,6 @@
 """Writes docs/comparison.md and its plots. It takes about ten minutes on two cores."""
 
+import math
 import statistics
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +17,7 @@ from benchmarks.networks import BENCHMARKS, UNSEEN_SEEDS, q_csma_grid, random_ke
 from benchmarks.variants import VARIANTS
 from mac.registry import POLICIES
 from testbed.analysis.optimum.solve import find_optimum
-from testbed.sweeps.sweep import half_interval
+from testbed.sweeps.figures import half_interval
 
 DOCS = Path(__file__).parents[1] / "docs"
 SEEDS = range(1, 6)
@@ -27,24 +28,30 @@ Case = tuple[str, Keys, str]  # a built-in scenario, keys, and a variant or ""
 class Outcome(NamedTuple):
     ratio: float
     charged: float
+    on_time: float
+    worst_on_time: float
     least_share: float  # of its optimal rate, among links where that is above 0.02
-    faults: int  # collisions and late jobs
+    collisions: int
     queue: float  # mean, a link
 
 
 def run_case(case: Case) -> Outcome:
     name, keys, variant = case
     scenario = testbed.load_scenario(name, keys)
-    summary = testbed.run(VARIANTS[variant](scenario) if variant else scenario)
+    # Only the table of all policies shows the charged figure.
+    charged = keys.keys() == {"mac.policy", "seed"}
+    summary = testbed.run(VARIANTS[variant](scenario) if variant else scenario, charged=charged)
     got, due, queues = (
         np.reshape([flow[key] for flow in summary["flows"]], (len(scenario.network.links), -1)).sum(axis=1)
         for key in ("throughput", "optimal_throughput", "mean_Q")
     )
     return Outcome(
         summary["optimum"]["ratio"],
-        summary["charged_net_utility"] / summary["optimum"]["net_utility"],
+        summary["charged_optimum"]["ratio"] if charged else math.nan,
+        summary["on_time"],
+        summary["worst_flow"]["on_time"],
         min(got[due > 0.02] / due[due > 0.02], default=1),
-        summary["collisions"] + summary["late_jobs"],
+        summary["collisions"],
         queues.mean(),
     )
 
@@ -80,20 +87,38 @@ class Page:
         lossy = self.on_benchmarks({"faults": {"data_loss": 0.05, "control_loss": 0.05}})
         perfect = [runs for grid in (*results.values(), longer) for runs in grid]
         widest = max(half_interval([run.ratio for run in runs]) or 0 for runs in perfect)
-        faults = sum(run.faults for runs in perfect for run in runs)
+        collisions = sum(run.collisions for runs in perfect for run in runs)
         yield "## All policies at a deadline of 500"
         yield (
             f"Means over 5 seeds of 200,000 slots. The widest 95% interval is ±{widest:.3f}. "
-            f"Collisions and late jobs on a perfect channel, in all runs together: {faults}."
+            f"Collisions on a perfect channel, in all runs together: {collisions}."
         )
         yield "![Net utility over the optimum, by policy](policies.png)"
         yield table(
             ["per slot", *BENCHMARKS], ([f"`{policy}`", *cells(grid)] for policy, grid in results.items())
         )
-        yield "With control's airtime charged, for 1500-byte packets at 500 kS/s and a 1 ms turnaround:"
+        yield (
+            "With [control's airtime charged](results.md#charging-for-control), for 1500-byte packets at "
+            "500 kS/s and a 1 ms turnaround:"
+        )
         yield table(
             ["charged", *BENCHMARKS],
             ([f"`{name}`", *cells(grid, "charged")] for name, grid in results.items()),
+        )
+        yield (
+            "These networks are offered more than they can carry, so even the best policy refuses many jobs. "
+            "This is the share of offered jobs that were delivered on time, and after the slash that of the "
+            "worst flow:"
+        )
+        yield table(
+            ["on time", *BENCHMARKS],
+            (
+                [
+                    f"`{name}`",
+                    *(f"{mean(runs, 'on_time'):.0%} / {mean(runs, 'worst_on_time'):.1%}" for runs in grid),
+                ]
+                for name, grid in results.items()
+            ),
         )
         kept = [
             f"{mean(after) / mean(before):.3f}" for after, before in zip(lossy, results["tuned"], strict=True)
@@ -227,8 +252,8 @@ class Page:
 def main() -> None:
     parts = [
         "# Comparison",
-        "`python -m benchmarks.results` writes this page. Figures are net utility over the offline optimum, "
-        "in simulation and with each [policy](policies.md)'s defaults.",
+        "`python -m benchmarks.results` writes this page. Figures are net utility over the offline optimum "
+        "unless they say otherwise, in simulation and with each [policy](policies.md)'s defaults.",
     ]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         page = Page(pool)

@@ -38,7 +38,10 @@ def soak(backend: str, slots: int) -> None:
             memory.append(f"{int(Path('/proc/self/statm').read_text().split()[1]) / 256:.0f}")
 
     summary = testbed.run(
-        testbed.load_scenario("fim3", KEYS | {"slots": slots}), backend=backend, progress=progress
+        testbed.load_scenario("fim3", KEYS | {"slots": slots}),
+        backend=backend,
+        progress=progress,
+        charged=False,
     )
     bad = summary["late_jobs"] + summary["duplicate_jobs"] + summary.get("radio", {}).get("corrupt_jobs", 0)
     print(

@@ -48,7 +48,7 @@ def _one_fill(scenario: PlannedScenario) -> PlannedScenario:
 
 def _priced_by_queue(scenario: PlannedScenario) -> PlannedScenario:
     POLICIES.setdefault(PricedByQueueRecipe.name, PricedByQueueRecipe)
-    settings = scenario.settings._replace(V=min(job.deadline for job in scenario.spec.jobs) / 15)
+    settings = scenario.settings._replace(V=min(job.deadline for job in scenario.job_types) / 15)
     return replace(_changed(scenario, name=PricedByQueueRecipe.name), settings=settings)
 
 

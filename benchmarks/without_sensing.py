@@ -13,7 +13,8 @@ def main() -> None:
                 {"mac.policy": policy, "slots": 50_000, "faults.missed_energy": chance} for chance in (0, 1)
             )
             sensing, deaf = (
-                testbed.run(testbed.load_scenario(name, own))["optimum"]["ratio"] for own in keys
+                testbed.run(testbed.load_scenario(name, own), charged=False)["optimum"]["ratio"]
+                for own in keys
             )
             cells.append(f"{sensing:.2f} → {deaf:.2f}")
         print(f"| `{policy}` | {' | '.join(cells)} |")

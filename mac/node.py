@@ -16,7 +16,7 @@ from mac.power import forget_powers, note_power
 from mac.reassembly import hear_data
 from mac.state import Header, Mac, Node
 
-Arrivals = NDArray[np.uint8]  # A_mi, by flow; with a row for each slot where there are several
+Arrivals = NDArray[np.uint16]  # A_mi, by flow; with a row for each slot where there are several
 
 
 @rule

@@ -16,7 +16,14 @@ class KeyProblemError(InputError):
     """An `InputError` about a scenario key, raised where the file's name is not known."""
 
     def __init__(self, key: str, problem: str) -> None:
-        super().__init__(f"{key}: {problem}")
+        super().__init__(key, problem)
+
+    def __str__(self) -> str:
+        return ": ".join(self.args)
+
+
+class DeadlineError(KeyProblemError):
+    """The policy's slots are too long for a deadline, which another policy's may not be."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

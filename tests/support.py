@@ -23,7 +23,7 @@ from testbed.node.harness import Harness
 from testbed.planning.assignments import assignments_for
 from testbed.planning.load import from_document
 from testbed.planning.media import build_medium
-from testbed.planning.planned import ready_to_run
+from testbed.planning.planner import ready_to_run
 
 INTENTMAC = Path(sys.executable).with_name("intentmac")
 POLICIES_ON_RADIOS = ["tuned", "paper", "q_csma", "backoff", "tdma"]
@@ -90,6 +90,8 @@ def scenario_of(**document):
         "jobs": [{"name": "job", "size": 2, "deadline": 200, "rate": 0.2}],
     }
     document = defaults | document
+    if "duration" in document:
+        del document["slots"]
     document["mac"] = {"policy": "paper"} | document.get("mac", {})
     return ready_to_run(from_document(document, Path()))
 

@@ -137,7 +137,8 @@ class RadioBackend:
             for node, (name, health) in enumerate(zip(self._scenario.network.nodes, self.health, strict=True))
         }
         radio["diagnosis"] = self._diagnosis.findings()
-        return Ending(queued, self._flows, {"radio": radio})
+        message_bytes = {flow: total[f"bytes {flow}"] for flow in self._scenario.application_flows}
+        return Ending(queued, self._flows, {"radio": radio}, message_bytes)
 
     def _note_queues(self, report: Report) -> None:
         flows, ids = columns(self._flows), report.flows["id"]

@@ -24,7 +24,7 @@ _FIGURES = ["packets\nper slot", "queue", "jobs\ndropped", "SNR\n(dB)", "late\nb
 class LinkView:
     def __init__(self, scenario: PlannedScenario) -> None:
         self._scenario = scenario
-        self._sizes = np.array([job.size for job in scenario.spec.jobs])
+        self._sizes = np.array([job.size for job in scenario.job_types])
         self._delivered: deque[tuple[int, Any]] = deque([(0, 0)], maxlen=_RECENT_STRIDES + 1)
         self._recent: deque[dict[int, Counter[str]]] = deque(maxlen=_RECENT_STRIDES)
 
@@ -58,7 +58,7 @@ class LinkView:
                 ]
             )
         table = make_table(["link"], _FIGURES, rows)
-        table.title = f"slot {now:,} of {self._scenario.spec.slots:,}"
+        table.title = f"slot {now:,} of {self._scenario.slots:,}"
         return table
 
     def _sync(self, ends: list[int]) -> str:

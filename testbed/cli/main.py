@@ -34,6 +34,7 @@ def run(
     ] = "sim",
     policy: options.Policy = None,
     slots: options.Replacement = None,
+    duration: options.Duration = None,
     seed: options.Replacement = None,
     assignments: options.Set = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results here.")] = None,
@@ -57,6 +58,7 @@ def run(
     keys: options.KeyFolder = None,
     patience: options.Patience = 10.0,
     optimum_seconds: options.OptimumSeconds = None,
+    charged: Annotated[bool, typer.Option(help="Find the utility with control's airtime charged.")] = True,
 ) -> None:
     """Run a scenario."""
     with exit_statuses():
@@ -64,7 +66,10 @@ def run(
         from testbed.planning.options import Options
 
         scenario = options.load(
-            source, assignments, {"mac.policy": policy, "slots": slots, "seed": seed}, to_run=True
+            source,
+            assignments,
+            {"mac.policy": policy, "seed": seed} | options.length(slots, duration),
+            to_run=True,
         )
         flags = Options(
             backend=backend,
@@ -82,6 +87,7 @@ def run(
             keys=keys,
             patience=patience,
             optimum_seconds=optimum_seconds,
+            charged=charged,
         )
         run_and_show(scenario, flags, as_json)
 
@@ -95,7 +101,7 @@ def check(
 ) -> None:
     """Validate a scenario, and print its optimum and the paper's bounds."""
     with exit_statuses():
-        from testbed.cli.tables import show_bounds
+        from testbed.cli.bounds import show_bounds
 
         show_bounds(options.load(source, assignments, {"mac.policy": policy}, to_run=False), optimum_seconds)
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli.terminal import warn
+from testbed.errors import InputError
 from testbed.scenario.overrides import parse_assignment
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ Policy = Annotated[
     str | None, typer.Option(metavar="NAME", help="tuned, paper, a baseline, or your own .py.")
 ]
 Replacement = Annotated[str | None, typer.Option(metavar="N", help="Instead of the scenario's.")]
+Duration = Annotated[str | None, typer.Option(metavar="TIME", help='Such as "10 s", in place of --slots.')]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 Patience = Annotated[float, typer.Option(metavar="SECONDS", help="For a peer that is silent.")]
 KeyFolder = Annotated[
@@ -32,6 +34,12 @@ OptimumSeconds = Annotated[
 ]
 Speed = Annotated[float, typer.Option(metavar="X", help="virtual: of its clock; below 1 is slower.")]
 Air = Annotated[Path | None, typer.Option(metavar="DIR", help="virtual: keep its air here, to add faults.")]
+
+
+def length(slots: str | None, duration: str | None) -> dict[str, str | None]:
+    if slots and duration:
+        raise InputError("--slots and --duration both give the length of the run. Leave one out.")
+    return {"slots": slots, "duration": duration}
 
 
 def overrides_from(assignments: list[str] | None, options: dict[str, str | None]) -> dict[str, object]:
@@ -48,7 +56,7 @@ def load(
 ) -> "PlannedScenario":
     from testbed.planning.advice import warnings_for
     from testbed.planning.load import load_scenario
-    from testbed.planning.planned import ready_to_run
+    from testbed.planning.planner import ready_to_run
 
     scenario = load_scenario(source, overrides_from(assignments, options))
     scenario = ready_to_run(scenario) if to_run else scenario

@@ -1,8 +1,9 @@
 """What `run` shows while it runs, and after."""
 
 from testbed.analysis.results.folder import summary_as_json
-from testbed.cli.tables import show_summary
-from testbed.cli.terminal import progress_bar, stderr
+from testbed.analysis.results.wording import starvation
+from testbed.cli.summary import show_summary
+from testbed.cli.terminal import progress_bar, stderr, warn
 from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
 from testbed.running.runner import execute
@@ -15,11 +16,13 @@ def run_and_show(scenario: PlannedScenario, options: Options, as_json: bool) -> 
         with live_view(scenario) as watch:
             summary, stopped_by = execute(scenario, options, watch)
     else:
-        with progress_bar(scenario.spec.slots, "slots") as progress:
+        with progress_bar(scenario.slots, "slots") as progress:
             summary, stopped_by = execute(scenario, options, lambda step: progress(step.ledger.slots))
     if as_json:
         print(summary_as_json(summary))
     elif summary["slots"]:
         show_summary(scenario, summary)
+    for message in starvation(summary):
+        warn(message)
     if stopped_by is not None:
         raise stopped_by

@@ -1,14 +1,16 @@
 """The commands that do many runs."""
 
 import tempfile
-from math import prod
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from testbed.cli import options
 from testbed.cli.terminal import exit_statuses, progress_bar, stdout, tell, warn
+
+if TYPE_CHECKING:
+    from testbed.sweeps.grid import Grid
 
 app = typer.Typer()
 
@@ -16,7 +18,7 @@ Seeds = Annotated[
     int, typer.Option(metavar="N", min=1, help="Runs at each point, from the scenario's seed on.")
 ]
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="For CSV files and a plot; a sweep there goes on.")
+    Path | None, typer.Option(metavar="DIR", help="For CSV files and plots; a sweep there goes on.")
 ]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", min=1, help="Processes; by default one for each core.")
@@ -32,6 +34,7 @@ def compare(
         typer.Option("--policy", metavar="NAME", help="One of those to compare; by default all."),
     ] = None,
     slots: options.Replacement = None,
+    duration: options.Duration = None,
     seeds: Seeds = 5,
     assignments: options.Set = None,
     out: Out = None,
@@ -41,13 +44,15 @@ def compare(
 ) -> None:
     """Run several policies on the same arrivals."""
     with exit_statuses():
-        from testbed.planning.load import load_scenario
+        from testbed.planning.load import read_scenario
         from testbed.planning.policies import policies_for
+        from testbed.sweeps.grid import make_grid
 
-        fixed = options.overrides_from(assignments, {"slots": slots})
+        fixed = options.overrides_from(assignments, options.length(slots, duration))
         names = [name for given in policies or [] for name in given.split(",")]
-        axes = {"mac.policy": names or policies_for(load_scenario(source, fixed).network)}
-        _sweep(source, fixed, axes, seeds, out, overwrite=overwrite, workers=workers, cluster=cluster)
+        axes = {"mac.policy": names or policies_for(read_scenario(source, fixed).network)}
+        grid = make_grid(source, fixed, axes, seeds, skips_misfits=True)
+        _sweep(grid, seeds, out, overwrite=overwrite, workers=workers, cluster=cluster)
 
 
 @app.command()
@@ -58,6 +63,7 @@ def sweep(
     ],
     policy: options.Policy = None,
     slots: options.Replacement = None,
+    duration: options.Duration = None,
     seeds: Seeds = 5,
     assignments: options.Set = None,
     out: Out = None,
@@ -67,50 +73,24 @@ def sweep(
 ) -> None:
     """Run a scenario for each value of some keys."""
     with exit_statuses():
-        from testbed.sweeps.grid import parse_axis
+        from testbed.sweeps.grid import make_grid, parse_axis
 
-        fixed = options.overrides_from(assignments, {"mac.policy": policy, "slots": slots})
-        axes = dict(map(parse_axis, vary))
-        _sweep(source, fixed, axes, seeds, out, overwrite=overwrite, workers=workers, cluster=cluster)
+        fixed = options.overrides_from(assignments, {"mac.policy": policy} | options.length(slots, duration))
+        grid = make_grid(source, fixed, dict(map(parse_axis, vary)), seeds)
+        _sweep(grid, seeds, out, overwrite=overwrite, workers=workers, cluster=cluster)
 
 
-def _sweep(
-    source: str, fixed: dict[str, object], axes: dict[str, Any], seeds: int, out: Path | None, **how: Any
-) -> None:
+def _sweep(grid: "Grid", seeds: int, out: Path | None, **how: Any) -> None:
     from testbed.cli.tables import show_table
-    from testbed.planning.air_advice import air_warnings
-    from testbed.planning.load import load_scenario
-    from testbed.sweeps.series import interval, total
+    from testbed.sweeps import wording
     from testbed.sweeps.sweep import sweep
 
-    first = load_scenario(source, fixed | {key: values[0] for key, values in axes.items()})
-    for warning in air_warnings(first):
-        warn(warning)
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        progress_bar(seeds * prod(map(len, axes.values())), "runs") as progress,
-    ):
-        result = sweep(source, fixed, axes, seeds, out or Path(scratch), progress=progress, **how)
-    metrics = ("ratio", "charged_ratio", "throughput", "mean_delay", "dropped_share")
-    headings = [
-        "utility /\noptimum",
-        "with control\ncharged",
-        "packets\nper slot",
-        "mean\ndelay",
-        "jobs\ndropped",
-    ]
-    rows = [
-        [*(str(row[key]) for key in axes), *(interval(row, metric) for metric in metrics)]
-        for row in result["means"]
-    ]
-    show_table(list(axes), headings, rows)
-    collisions, late = (total(result["means"], name) for name in ("collisions", "late_jobs"))
-    stdout.print(
-        f"Means over {seeds} seeds, ± 95% intervals. "
-        f"In all runs: {collisions:,} collisions, {late:,} late jobs.",
-        soft_wrap=True,
-    )
-    if not all(row["optimum_solved"] for row in result["means"]):
-        stdout.print("Some ratios are to an upper bound on the optimum, and so are too low.")
+    with tempfile.TemporaryDirectory() as scratch, progress_bar(seeds * len(grid.points), "runs") as progress:
+        result = sweep(grid, seeds, out or Path(scratch), draws=out is not None, progress=progress, **how)
+    for table in wording.tables(result):
+        show_table(*table)
+    stdout.print("\n".join(wording.remarks(result)), soft_wrap=True)
+    for message in wording.starvation(result):
+        warn(message)
     if out:
         tell(f"Wrote {out}.")

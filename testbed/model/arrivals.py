@@ -17,6 +17,7 @@ from mac.node import Arrivals
 from phy.host.compile_cache import Compiler
 
 _compile = Compiler(__file__, draws, jit, _nrt=False)
+MOST_IN_A_SLOT = 65_535  # jobs of one flow
 
 
 class Pattern(IntEnum):
@@ -26,10 +27,15 @@ class Pattern(IntEnum):
     PERIODIC = 3
 
 
-class _Process(Record):
+class _Source(Record):
     pattern: int
     link: int
     job_type: int
+    # `steps` steps take `slots` slots.
+    steps: int
+    slots: int
+    step: int  # the next
+    time_left: int  # from its start to the end of the slot, where a step is `slots` long
     # P(A > k) for each k below A_max, as rows of `tails`.
     first_tail: int
     end_tail: int
@@ -37,22 +43,27 @@ class _Process(Record):
     on: bool = True
     stop_chance: float
     start_chance: float
-    # Periodic: `jobs` in every `period` slots, as evenly as they go.
+    # Periodic: `jobs` in every `period` steps, as evenly as they go.
     jobs: int
     period: int
     credit: int
 
 
-class ArrivalSource(NamedTuple):
-    """One flow's keys of [[jobs]]."""
+class Process(NamedTuple):
+    """The keys of [[jobs]] that generate a flow's arrivals. They count in steps."""
 
-    link: int
-    job_type: int
     arrivals: str
     rate: float
     max_arrivals: int
-    on_slots: float | None
-    off_slots: float | None
+    on_steps: float | None
+    off_steps: float | None
+    pace: tuple[int, int]  # so many steps in so many slots
+
+
+class ArrivalSource(NamedTuple):
+    link: int
+    job_type: int
+    process: Process | None
 
 
 class ArrivalStream:
@@ -61,43 +72,44 @@ class ArrivalStream:
         self._seed, self._slot = seed, 0
         self._replay = np.array(replay, np.int64)
         self._replay = np.ascontiguousarray(self._replay[:, np.argsort(self._replay[0])])
-        self._sources = table(_Process, len(flows))
+        self._sources = table(_Source, len(flows))
         tails: list[float] = []
-        for flow, source in zip(flows, self._sources, strict=True):
-            if not flow.rate or flow.arrivals in ("replay", "application"):
+        for (link, job_type, flow), source in zip(flows, self._sources, strict=True):
+            if flow is None or not flow.rate:
                 continue
-            source.pattern, source.link, source.job_type = Pattern.INDEPENDENT, flow.link, flow.job_type
-            source.first_tail, share_on = len(tails), share_of_time_on(flow.on_slots, flow.off_slots)
+            source.pattern, source.link, source.job_type = Pattern.INDEPENDENT, link, job_type
+            source.steps, source.slots = flow.pace
+            source.first_tail, share_on = len(tails), share_of_time_on(flow.on_steps, flow.off_steps)
             if flow.arrivals == "poisson":
                 tails += (1 - np.cumsum(truncated_poisson(flow.rate, flow.max_arrivals))[:-1]).tolist()
             else:
                 tails.append(flow.rate / share_on)
             source.end_tail = len(tails)
-            if flow.on_slots and flow.off_slots:
+            if flow.on_steps and flow.off_steps:
                 source.pattern = Pattern.BURSTY
-                source.stop_chance, source.start_chance = 1 / flow.on_slots, 1 / flow.off_slots
-                source.on = uniform(seed, Purpose.PHASE, flow.link, 0, flow.job_type) < share_on
+                source.stop_chance, source.start_chance = 1 / flow.on_steps, 1 / flow.off_steps
+                source.on = uniform(seed, Purpose.PHASE, link, 0, job_type) < share_on
             elif flow.arrivals == "periodic":
                 source.pattern = Pattern.PERIODIC
                 source.jobs, source.period = Fraction(flow.rate).limit_denominator(10**9).as_integer_ratio()
-                source.credit = int(uniform(seed, Purpose.PHASE, flow.link, 0, flow.job_type) * source.period)
+                source.credit = int(uniform(seed, Purpose.PHASE, link, 0, job_type) * source.period)
         self._tails = np.array(tails, np.float64)
 
     def take(self, slots: int) -> Arrivals:
         """The next so many slots: a row for each, and a column for each flow."""
         first, self._slot = self._slot, self._slot + slots
-        arrivals = np.zeros((slots, len(self._sources)), np.uint8)
-        _draw(self._sources, self._tails, self._seed, first, arrivals)
+        arrivals = np.zeros((slots, len(self._sources)), np.uint16)
+        _draw(self._sources, self._tails, self._seed, arrivals)
         if self._replay.size:
             when, flows, counts = self._replay[
                 :, slice(*np.searchsorted(self._replay[0], [first, self._slot]))
             ]
-            arrivals[when - first, flows] = counts
+            np.add.at(arrivals, (when - first, flows), counts.astype(np.uint16))
         return arrivals
 
 
-def share_of_time_on(on_slots: float | None, off_slots: float | None) -> float:
-    return on_slots / (on_slots + off_slots) if on_slots and off_slots else 1.0
+def share_of_time_on(on: float | None, off: float | None) -> float:
+    return on / (on + off) if on and off else 1.0
 
 
 @cache
@@ -115,23 +127,26 @@ def truncated_poisson(mean: float, most: int) -> NDArray[np.float64]:
 
 
 @_compile
-def _draw(sources: Table[_Process], tails: NDArray[np.float64], seed: int, first: int, out: Arrivals) -> None:
+def _draw(sources: Table[_Source], tails: NDArray[np.float64], seed: int, out: Arrivals) -> None:
     for flow in range(len(sources)):
         source = sources[flow]
         link, job_type = source.link, source.job_type  # so that their part of the hash is worked out once
         for row in range(len(out) if source.pattern != Pattern.NOTHING else 0):
-            draw = uniform(seed, Purpose.ARRIVAL, link, first + row, job_type)
-            out[row, flow] = _arrivals_in(source, tails, seed, first + row, draw)
+            source.time_left += source.steps
+            while source.time_left > 0:
+                draw = uniform(seed, Purpose.ARRIVAL, link, source.step, job_type)
+                out[row, flow] += _arrivals_in(source, tails, seed, draw)
+                source.step, source.time_left = source.step + 1, source.time_left - source.slots
 
 
 @rule
-def _arrivals_in(source: _Process, tails: NDArray[np.float64], seed: int, slot: int, draw: float) -> int:
+def _arrivals_in(source: _Source, tails: NDArray[np.float64], seed: int, draw: float) -> int:
     if source.pattern == Pattern.PERIODIC:
         count, source.credit = divmod(source.credit + source.jobs, source.period)
         return count
     if source.pattern == Pattern.BURSTY:
         chance = source.stop_chance if source.on else source.start_chance
-        if uniform(seed, Purpose.BURST_STATE, source.link, slot, source.job_type) < chance:
+        if uniform(seed, Purpose.BURST_STATE, source.link, source.step, source.job_type) < chance:
             source.on = not source.on
         if not source.on:
             return 0

@@ -50,8 +50,17 @@ class Timeline:
         return self.span(0, slot)[0] + self.period
 
     def slot_start(self, slot: int) -> int:
-        place = slot % self.super_slot
-        return self.span(next(block.first for block in self.plan.blocks if block.slot == place), slot)[0]
+        return self.span(self._first_steps[slot % self.super_slot], slot)[0]
+
+    @cached_property
+    def _first_steps(self) -> dict[int, int]:
+        return {block.slot: block.first for block in reversed(self.plan.blocks)}
+
+    def longest_run(self, slots: int) -> int:
+        """The most that so many slots in a row can take."""
+        return max(
+            self.slot_start(first + slots) - self.slot_start(first) for first in range(self.super_slot)
+        )
 
     def shares(self) -> dict[str, float]:
         """How airtime divides between data slots, control mini-slots and waiting for radios."""

@@ -41,6 +41,7 @@ class Payloads:
             job = b"".join(self._received.pop((flow, place, packet)) for packet in packets)
             if flow in self._node.application_flows:
                 self._mailbox.deliver(flow, job)
+                health[f"bytes {flow}"] += len(job)
             else:
                 health["intact_jobs" if job == self._test_bytes(frame, slot) else "corrupt_jobs"] += 1
 

@@ -63,7 +63,7 @@ class RadioNode:
         self._mac.nodes[0].measures_power = radio.capabilities.measures_power
         self._mac.nodes[0].controls_power = radio.capabilities.controls_power
         # None of these does anything but compile, which must not wait until a burst is due.
-        nothing = np.zeros(0, np.uint8)
+        nothing = np.zeros(0, np.uint16)
         self._act(self._mac, self._policy, self._steps, 0, 0, 0, nothing, self._headers, self._powers)
         self._take_in(
             self._mac, self._policy, self._steps, len(self._steps) - 1, 0, False, self._headers, 0.0

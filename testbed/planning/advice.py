@@ -1,5 +1,6 @@
 """What is legal in a scenario, and likely to disappoint."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
@@ -7,6 +8,7 @@ from testbed.planning.air_advice import air_warnings
 from testbed.planning.planned import PlannedScenario
 from testbed.scenario.channel import clock_errors
 from testbed.scenario.radios import frame_driver, time_masters
+from testbed.scenario.units import worded_time
 
 
 def warnings_for(scenario: PlannedScenario) -> list[str]:
@@ -19,7 +21,7 @@ def warnings_for(scenario: PlannedScenario) -> list[str]:
         *air_warnings(scenario),
         *of_paper,
         *_timing(scenario),
-        *_traffic(scenario),
+        *traffic_warnings(scenario),
         *_carriers(scenario),
         *_sensing(scenario),
         *_names(scenario),
@@ -66,7 +68,7 @@ def _greedy_schedule_length(demands: Sequence[float], conflicts: Sequence[set[in
 
 
 def _threshold(scenario: PlannedScenario) -> Iterator[str]:
-    for job in scenario.spec.jobs:
+    for job in scenario.job_types:
         if job.size > (threshold := scenario.settings.V * scenario.settings.drop_penalty):
             yield (
                 f"One job of type {job.name!r} is over the drop threshold Vβ = {threshold:g}, and is dropped "
@@ -76,26 +78,38 @@ def _threshold(scenario: PlannedScenario) -> Iterator[str]:
 
 def _timing(scenario: PlannedScenario) -> Iterator[str]:
     spec, super_slot = scenario.spec, scenario.plan.super_slot
-    for job in spec.jobs:
+    for job in scenario.job_types:
         if job.deadline < 2 * super_slot:
             yield (
                 f"Jobs of type {job.name!r} have under two super slots of {super_slot} to win the channel. "
                 "Lower mac.super_slot or lengthen the deadline."
             )
-    if spec.slots < 10 * (longest := max(job.deadline for job in spec.jobs)):
-        yield f"{spec.slots} slots are under ten deadlines of {longest}: start-up will colour the figures."
-    if (asked := scenario.document.get("mac", {}).get("window")) and float(asked) != spec.mac.window:
+    # A trace that is replayed once has no steady state to be coloured.
+    steady = [
+        job
+        for job, own in zip(scenario.job_types, scenario.traffic, strict=True)
+        if not own.trace or own.trace.period
+    ]
+    if scenario.slots < 10 * (longest := max((job.deadline for job in steady), default=0)):
+        yield (
+            f"{scenario.slots:,} slots ({worded_time(scenario.slots * scenario.clock.slot)}) are under ten "
+            f"deadlines of {longest:,}: start-up will colour the figures."
+        )
+    asked = scenario.document.get("mac", {}).get("window")
+    if asked and float(asked) != spec.mac.window and "window" not in (spec.mac.defaults or ()):
         yield f"mac.window is raised to {spec.mac.window}, the least that this policy works with."
     if spec.mac.window == 1 and any(scenario.network.conflicts):
         yield "With mac.window = 1, conflicting links always collide and are never scheduled."
 
 
-def _traffic(scenario: PlannedScenario) -> Iterator[str]:
-    for job, traffic in zip(scenario.spec.jobs, scenario.traffic, strict=True):
-        if not any(traffic.rates):
-            yield f"No job of type {job.name!r} arrives on any link."
-        elif traffic.replay is not None and traffic.replay.slots[-1] >= scenario.spec.slots:
-            yield f"Arrivals of {job.name!r} go on to slot {traffic.replay.slots[-1]}, past the run's end."
+def traffic_warnings(scenario: PlannedScenario) -> Iterator[str]:
+    for name, _, deadline, offer in scenario.job_types:
+        replay, slot = offer.replay, scenario.clock.slot
+        if not any(offer.rates):
+            yield f"No job of type {name!r} arrives on any link."
+        if replay is not None and replay.slots.size and (last := int(replay.slots[-1])) >= scenario.slots:
+            enough = math.ceil((last + 1 + deadline) * slot)
+            yield f'''Arrivals of {name!r} go on past the run's end. For all, set duration = "{enough} s".'''
 
 
 def _carriers(scenario: PlannedScenario) -> Iterator[str]:

@@ -27,7 +27,7 @@ def assignments_for(scenario: PlannedScenario, **terms: Any) -> list[Assignment]
         spec.name,
         network_id,
         count,
-        spec.slots,
+        scenario.slots,
         scenario.cuts,
         [job.name for job in spec.jobs],
         scenario.settings,
@@ -93,7 +93,7 @@ def _tun_config(
         link, job_type, *_ = scenario.flows[flow]
         if theirs := scenario.node_specs[scenario.network.links[link].rx].tun:
             match = scenario.spec.jobs[job_type].match
-            route = flow, Match(**vars(match)) if match else Match()
+            route = flow, Match(**match.model_dump(include=set(Match._fields))) if match else Match()
             routes.setdefault(str(ip_interface(theirs.address).ip), []).append(route)
     packets = max(scenario.flows[flow].config.packets for flow in scenario.application_flows)
     mtu = min(packets * scenario.spec.phy.packet_bytes, _LONGEST_IP_PACKET)

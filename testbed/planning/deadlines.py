@@ -1,35 +1,67 @@
 """Deadlines that are given as a time."""
 
+from bisect import bisect_right
+from decimal import ROUND_CEILING, Context
+from pathlib import Path
+
 from phy.frames import MAX_AGE
-from testbed.errors import KeyProblemError
+from testbed.errors import DeadlineError, KeyProblemError
 from testbed.model.timeline import Timeline
+from testbed.planning.clock import ROUNDING, Clock
+from testbed.planning.layout import lay_out
+from testbed.scenario.radios import frame_driver
 from testbed.scenario.spec import ScenarioSpec
+from testbed.scenario.units import Time, worded_time
 
 
-def deadline_in_slots(
-    spec: ScenarioSpec, timeline: Timeline, job_type: int, seconds: float, is_guess: bool
-) -> int:
-    """A timeline that is a guess is no ground for refusing one."""
-    rate = spec.phy.sample_rate
-    slot_seconds = timeline.period / timeline.super_slot / rate
-    slots = _slots_within(timeline, min(max(seconds, 0), 2 * MAX_AGE * slot_seconds) * rate)
-    if is_guess:
-        return min(max(slots, spec.jobs[job_type].size + 1), MAX_AGE)
-    if not spec.jobs[job_type].size < slots <= MAX_AGE:
-        raise KeyProblemError(
-            f"jobs.{job_type}.deadline",
-            f"{seconds:g} s is {slots:,} slots of {1e3 * slot_seconds:.3g} ms, and must be more than "
-            f"the size and at most {MAX_AGE:,}. Change it, or phy.sample_rate.",
-        )
-    return slots
-
-
-def _slots_within(timeline: Timeline, ticks: float) -> int:
+def slots_within(timeline: Timeline, spec: ScenarioSpec, deadline: int | Time) -> int:
     """The most slots that never take longer, wherever in a super slot they begin."""
-    super_slot = timeline.super_slot
-    ends = [timeline.slot_start(slot) for slot in range(2 * super_slot)]
-    whole, rest = divmod(int(ticks), timeline.period)
-    part = 0
-    while part + 1 < super_slot and all(ends[at + part + 1] - ends[at] <= rest for at in range(super_slot)):
-        part += 1
-    return whole * super_slot + part
+    clock = Clock.of(timeline, spec)
+    if clock.is_in_own_slots(deadline):
+        return int(deadline)
+    whole, rest = divmod(int(clock.seconds(deadline) * spec.phy.sample_rate + ROUNDING), timeline.period)
+    fitting = bisect_right(range(1, timeline.super_slot), rest, key=timeline.longest_run)
+    return whole * timeline.super_slot + fitting
+
+
+def check_deadline(timeline: Timeline, spec: ScenarioSpec, job_type: int, packets: int, nodes: int) -> None:
+    key, job, clock = f"jobs.{job_type}.deadline", spec.jobs[job_type], Clock.of(timeline, spec)
+    deadline = job.deadline
+    slots, asked = slots_within(timeline, spec, deadline), worded_time(clock.seconds(deadline))
+    if slots > MAX_AGE:
+        raise KeyProblemError(
+            key,
+            f"{asked} is {slots:,} slots of {worded_time(clock.slot)}, and the most is {MAX_AGE:,}. "
+            f'Use "{int(MAX_AGE * clock.slot):.0f} s" or less.',
+        )
+    if slots > packets:
+        return
+    least, ample = packets + 1, max(2 * timeline.super_slot, packets + timeline.super_slot)
+    needed, roomy = (
+        _rounded_up(timeline.longest_run(count) / spec.phy.sample_rate) for count in (least, ample)
+    )
+    mean = f"{least} × {worded_time(clock.slot)} = {worded_time(least * clock.slot)}"
+    raise DeadlineError(
+        key,
+        f"{asked} is too short for {job.name!r} under policy {Path(spec.mac.policy).name}. "
+        f"A job of {packets} packet{'s' * (packets > 1)} needs {least} slots. They take {mean} on average, "
+        f'and up to {needed} where most control falls among them. Raise the deadline to "{needed}", or to '
+        f'"{roomy}" for time to win the channel.{_faster_radio(timeline, spec, deadline, ample, nodes)}',
+    )
+
+
+def _rounded_up(seconds: float) -> str:
+    return worded_time(float(Context(3, ROUND_CEILING).create_decimal(repr(seconds))))
+
+
+def _faster_radio(
+    timeline: Timeline, spec: ScenarioSpec, deadline: int | Time, slots: int, nodes: int
+) -> str:
+    """Turnarounds do not shrink with the sample rate, so there may be none."""
+    for megahertz in (
+        (1, 2, 5, 10, 20, 50) if isinstance(deadline, Time) and not frame_driver(spec.radio) else ()
+    ):
+        faster = spec.model_copy(update={"phy": spec.phy.model_copy(update={"sample_rate": megahertz * 1e6})})
+        if slots_within(lay_out(timeline.exchanges, faster, nodes), faster, deadline) >= slots:
+            return f' Or keep it, and set phy.sample_rate = "{megahertz} MS/s".'
+    return ""

@@ -47,6 +47,7 @@ class Options:
     keys: Path | None = None
     patience: float = 10.0
     optimum_seconds: float | None = None
+    charged: bool = True
     # No flag sets these.
     taps: Taps = field(default=Taps(), kw_only=True)
     check: Callable[[], None] = field(default=lambda: None, kw_only=True)  # raises after Ctrl-C

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BaseModel
 
 from mac.plan import Exchange
-from mac.recipe import Recipe, Situation
+from mac.recipe import Choices, Recipe, Situation
 from mac.registry import POLICIES
 from mac.utility import marginal_utility
 from sim_backend import max_weight
@@ -17,7 +18,7 @@ from testbed.model.configs import PolicyConfig
 from testbed.model.policy_file import load_policy_file
 from testbed.scenario.network import Network
 from testbed.scenario.resolve import Scenario
-from testbed.scenario.spec import ScenarioSpec
+from testbed.scenario.spec import MacSpec, ScenarioSpec
 
 
 class _OwnRecipe(Recipe):
@@ -37,15 +38,16 @@ def policies_for(network: Network) -> list[str]:
     return [name for name, recipe in POLICIES.items() if is_small or not recipe.is_scheduled_centrally]
 
 
-def choose_policy(scenario: Scenario, spec: ScenarioSpec, runs_file: bool) -> ChosenPolicy:
-    """Fills in `spec.mac`. A policy file that may not run is taken to have one exchange."""
+def choose_policy(
+    scenario: Scenario, spec: ScenarioSpec, deadlines: list[int], rates: list[list[float]], runs_file: bool
+) -> ChosenPolicy:
+    """Fills in `spec.mac`. `rates` are jobs a slot, by job type and link.
+
+    A policy file that may not run is taken to have one exchange.
+    """
     mac, name, source = spec.mac, spec.mac.policy, scenario.policy_source
-    table = getattr(mac, name, None)
-    recipe = POLICIES[name](**vars(table) if table else {}) if source is None else _OwnRecipe()
-    situation = _situation(scenario, spec)
-    recipe.choose(mac, situation)
-    if table:
-        setattr(mac, name, table.model_copy(update=vars(recipe)))
+    situation = _situation(scenario, deadlines, rates)
+    recipe = _fill_defaults(mac, situation)
     assert mac.super_slot and mac.window
     if mac.super_slot < situation.largest_job:
         raise KeyProblemError(
@@ -68,6 +70,37 @@ def choose_policy(scenario: Scenario, spec: ScenarioSpec, runs_file: bool) -> Ch
     turns = values.pop("turns") if isinstance(values.get("turns"), np.ndarray) else None
     exchanges = _checked(policy.exchanges(mac.window, sequential))
     return ChosenPolicy(recipe, PolicyConfig(name, source, values), turns, exchanges)
+
+
+def without_defaults(mac: MacSpec) -> MacSpec:
+    """The keys as the user gave them. One that was edited in a stored scenario counts as given."""
+    marked, mac = mac.defaults or {}, mac.model_copy(update={"defaults": None}, deep=True)
+    for table, keys in _tables(mac, str(marked.get("policy"))):
+        for key in keys:
+            if getattr(table, key) == marked.get(key):
+                setattr(table, key, None)
+    return mac
+
+
+def _tables(mac: MacSpec, policy: str) -> list[tuple[BaseModel, list[str]]]:
+    """Those in which the policy chooses what is left out, and the keys."""
+    own = getattr(mac, policy, None) if policy in POLICIES else None
+    chosen = [key for key, field in type(own).model_fields.items() if field.default is None] if own else []
+    return [(mac, list(Choices.__annotations__)), *([(own, chosen)] if own else [])]
+
+
+def _fill_defaults(mac: MacSpec, situation: Situation) -> Recipe:
+    """They are marked, so that a stored scenario does not lend them to another policy."""
+    tables = _tables(mac, mac.policy)
+    left_out = [(table, key) for table, keys in tables for key in keys if getattr(table, key) is None]
+    own = getattr(mac, mac.policy, None) if mac.policy in POLICIES else None
+    recipe = POLICIES.get(mac.policy, _OwnRecipe)(**vars(own) if own else {})
+    recipe.choose(mac, situation)
+    for key, value in vars(recipe).items():
+        setattr(own, key, value)
+    chosen = {key: getattr(table, key) for table, key in left_out}
+    mac.defaults = {"policy": mac.policy} | (mac.defaults or {}) | chosen
+    return recipe
 
 
 def _with_settings(kind: Any, settings: dict[str, float]) -> Any:
@@ -99,27 +132,27 @@ def _checked(exchanges: object) -> list[Exchange]:
     return [Exchange(int(e.hold_slots), int(e.window), bool(e.sequential)) for e in exchanges]
 
 
-def _situation(scenario: Scenario, spec: ScenarioSpec) -> Situation:
-    assert spec.utility.drop_penalty
-    deadlines, weights = [job.deadline for job in spec.jobs], scenario.weights
+def _situation(scenario: Scenario, deadlines: list[int], rates: list[list[float]]) -> Situation:
+    weights, drop_penalty = scenario.weights, scenario.spec.utility.drop_penalty
+    assert drop_penalty
     return Situation(
-        max(job.size for job in spec.jobs),
+        max(traffic.packets for traffic in scenario.traffic),
         min(deadlines),
         max(deadlines),
         min(map(min, weights)),
         max(map(max, weights)),
-        spec.utility.drop_penalty,
-        _WholeNetwork(scenario),
+        drop_penalty,
+        _WholeNetwork(scenario, rates),
     )
 
 
 class _WholeNetwork:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, rates: list[list[float]]) -> None:
         self._scenario = scenario
         # Packets offered a slot, by link and job type.
-        by_type = zip(scenario.spec.jobs, scenario.traffic, strict=True)
+        by_type = zip(scenario.traffic, rates, strict=True)
         self._loads = list(
-            zip(*([rate * job.size for rate in own.rates] for job, own in by_type), strict=True)
+            zip(*([rate * traffic.packets for rate in own] for traffic, own in by_type), strict=True)
         )
 
     def rival_counts(self) -> list[int]:

@@ -12,10 +12,12 @@ from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
 from phy.frames import FrameKind
+from testbed.scenario.units import worded_time
 
 Document = Mapping[str, Any]
 COLOURS = qualitative.D3
-_MOST_LABELS, _MOST_BARS, _MOST_LINES = 40, 200, 12
+_MOST_LABELS, _MOST_BARS, _MOST_PANELS = 40, 200, 12
+_LEGEND_BELOW = {"yref": "container", "y": 0, "yanchor": "bottom"}
 
 
 def label(name: object) -> str:
@@ -99,48 +101,79 @@ def throughput(summary: Document) -> go.Figure:
     return plot
 
 
-def delays(details: Document) -> go.Figure:
-    plot = figure(
-        320,
-        xaxis={"title": "delay (slots)"},
-        yaxis={"title": "share of delivered jobs", "range": [0, 1.05]},
-        showlegend=True,
-    )
-    for index, (name, curve) in enumerate(details["delays"].items()):
-        colour, shares = COLOURS[index % len(COLOURS)], np.divide(curve["jobs"], max(curve["jobs"][-1], 1))
+def delays(summary: Document, details: Document) -> go.Figure:
+    """A panel for each job type, since their delays may differ a thousandfold."""
+    types = [job for job in summary["types"] if job["jobs"]["offered"]][:_MOST_PANELS]
+    across = 2 if len(types) > 1 else 1
+    down = max(-(-len(types) // across), 1)
+    titles = [label(f"{job['type']}, deadline {worded_time(job['deadline_ms'] / 1e3)}") for job in types]
+    plot = make_subplots(down, across, subplot_titles=titles, vertical_spacing=0.36 / down)
+    for index, job in enumerate(types):
+        curve, panel = details["delays"][job["type"]], {"row": index // across + 1, "col": index % across + 1}
+        times = np.multiply(curve["slots"], summary["slot_ms"]).tolist()
+        shares = np.divide(curve["jobs"], job["jobs"]["offered"] / 100).tolist()
+        # A deadline far beyond every delay would leave the curve no room.
+        shows_deadline = job["deadline_ms"] <= 2 * times[-1] or not job["on_time"]
+        end = 1.05 * (job["deadline_ms"] if shows_deadline else times[-1])
+        line = {"shape": "hv", "color": COLOURS[index % len(COLOURS)]}
         plot.add_scatter(
-            x=curve["slots"],
-            y=shares.tolist(),
+            x=[*times, end],
+            y=[*shares, shares[-1]],
             mode="lines",
-            line={"shape": "hv", "color": colour},
-            name=label(name),
+            line=line,
+            name=label(job["type"]),
+            **panel,
         )
-        dashed = {"color": colour, "dash": "dash"}
-        plot.add_scatter(
-            x=[curve["deadline"]] * 2, y=[0, 1.05], mode="lines", line=dashed, name="its deadline"
-        )
-    return plot
+        if shows_deadline:
+            _add_limit(plot, "deadline", [job["deadline_ms"]] * 2, [0, 103], panel)
+        plot.update_xaxes(title="delay (ms)", range=[0, end], **panel)
+        plot.update_yaxes(title="offered jobs delivered (%)", range=[0, 103], **panel)
+    return styled(plot, 90 + 270 * down, showlegend=True, legend=_LEGEND_BELOW)
+
+
+def _add_limit(plot: go.Figure, name: str, x: list[float], y: list[float], panel: dict[str, int]) -> None:
+    is_first, dashed = (
+        all(line.legendgroup != "limit" for line in plot.data),
+        {"color": "black", "dash": "dash"},
+    )
+    plot.add_scatter(
+        x=x,
+        y=y,
+        mode="lines",
+        line=dashed,
+        name=name,
+        legendgroup="limit",
+        legendrank=2000,
+        showlegend=is_first,
+        **panel,
+    )
 
 
 def queues(summary: Document, details: Document) -> go.Figure:
     names = [name for name in "QYZ" if name == "Q" or name in details["bounds"][0]]
     plot = make_subplots(len(names), 1, shared_xaxes=True, vertical_spacing=0.05)
+    loaded = [
+        index for index, flow in enumerate(summary["flows"][: len(details["Q"])]) if flow["jobs"]["offered"]
+    ]
+    flows = sorted(loaded, key=lambda flow: -summary["flows"][flow]["peak_Q"])[: len(COLOURS)]
     for row, name in enumerate(names, 1):
-        flows = sorted(range(len(details[name])), key=lambda flow: -summary["flows"][flow][f"peak_{name}"])[
-            :_MOST_LINES
-        ]
-        for flow in flows:
-            title = label(f"{summary['flows'][flow]['link']} {summary['flows'][flow]['type']}")
-            line = {"width": 1, "color": COLOURS[flow % len(COLOURS)]}
+        panel = {"row": row, "col": 1}
+        for flow, colour in zip(flows, COLOURS, strict=False):
             plot.add_scatter(
-                x=details["slots"], y=details[name][flow], mode="lines", line=line, name=title, row=row, col=1
+                x=details["slots"],
+                y=details[name][flow],
+                mode="lines",
+                line={"width": 1, "color": colour},
+                name=label(f"{summary['flows'][flow]['type']} on {summary['flows'][flow]['link']}"),
+                legendgroup=str(flow),
+                showlegend=row == 1,
+                **panel,
             )
         for bound in {details["bounds"][flow].get(name) for flow in flows} - {None}:
-            ends, dashed = [0, summary["slots"]], {"color": "black", "dash": "dash"}
-            plot.add_scatter(x=ends, y=[bound] * 2, mode="lines", line=dashed, name="bound", row=row, col=1)
+            _add_limit(plot, "bound", [0, summary["slots"]], [bound] * 2, panel)
         plot.update_yaxes(title=f"{name} (packets)", rangemode="tozero", row=row, col=1)
     plot.update_xaxes(title="slot", row=len(names), col=1)
-    return styled(plot, 110 + 170 * len(names), showlegend=False)
+    return styled(plot, 160 + 170 * len(names), showlegend=True)
 
 
 def _link_axis(details: Document) -> dict[str, Any]:

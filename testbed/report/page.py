@@ -6,6 +6,8 @@ import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from testbed.analysis.results.wording import Table
+
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222 }
 body { margin: 1.5rem auto; padding: 0 1rem; max-width: 78rem }
@@ -74,3 +76,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
 
     body = Markup().join(row(cells, "td") for cells in rows)
     return Markup('<div class="table"><table>{}{}</table></div>').format(row(headings, "th"), body)
+
+
+def worded_table(worded: Table) -> Markup:
+    names, figures, rows = worded
+    return table([*names, *figures], rows)

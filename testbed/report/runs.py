@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from testbed.analysis.results.summary import JOB_COUNTS, LOSS_CAUSES
+from testbed.analysis.results import wording
+from testbed.analysis.results.delivery import JOB_COUNTS
+from testbed.analysis.results.summary import LOSS_CAUSES
 from testbed.report import air, figures
 from testbed.report.difference import first_difference
 from testbed.report.figures import Document
-from testbed.report.page import cards, columns, heading, plot, table, text
+from testbed.report.page import cards, columns, heading, plot, table, text, worded_table
+from testbed.scenario.units import worded_time
 
 _MOST_ROWS = 400
+_GOOD_SHARE = 0.99
 
 
 class Run(NamedTuple):
@@ -37,38 +41,52 @@ def run_parts(runs: Sequence[Run]) -> Iterator[Markup]:
         yield section("Signals and losses", note, _signals)
     yield section(
         "Delay",
-        "From admission to the last packet, over all links.",
-        lambda run: plot(figures.delays(run.details)),
+        "From admission to the last packet, over all links. A curve ends at the share that was on time.",
+        lambda run: plot(figures.delays(*run[1:])),
     )
-    note = "Samples of the flows with the highest peaks. The dashed bounds hold on a perfect channel."
+    note = "Samples of the flows with the longest queues. The dashed bounds hold on a perfect channel."
     yield section("Queues", note, lambda run: plot(figures.queues(*run[1:])))
     yield section("Who sent when", "Over the whole run.", lambda run: plot(figures.activity(run.details)))
     note = "The start of the run, burst by burst. Drag to zoom in to a mini-slot; double-click to zoom out."
     yield section("Timeline", note, lambda run: plot(figures.timeline(run.details)))
     yield section("Airtime", "As an average link spent it.", lambda run: plot(figures.airtime(run.summary)))
     yield section("Radio health", "", _health)
-    yield section("Flows", "", _flows)
+    yield section("Flows", "Those with no traffic are left out.", _flows)
 
 
 def _verdict(run: Run) -> Markup:
     summary, jobs, optimum = run.summary, run.summary["jobs"], run.summary["optimum"]
     against = "of the optimum" if optimum["solved"] else "of an upper bound on the optimum"
+    worst = summary["worst_flow"] or {"on_time": None}
+    where = f", {worst['type']} on {worst['link']}" if summary["worst_flow"] else ""
     entries = [
-        ("-" if optimum["ratio"] is None else f"{optimum['ratio']:.3f}", against, None),
-        (f"{summary['late_jobs']:,}", "late jobs", not summary["late_jobs"]),
-        (f"{summary['collisions']:,}", "collisions", not summary["collisions"]),
-        (f"{jobs['dropped'] / max(jobs['dropped'] + jobs['delivered'], 1):.2%}", "of jobs dropped", None),
+        *(
+            (wording.percent(share), words, None if share is None else share >= _GOOD_SHARE)
+            for share, words in (
+                (summary["on_time"], "of offered jobs on time"),
+                (worst["on_time"], f"on time in the worst flow{where}"),
+            )
+        ),
+        ("-" if optimum["ratio"] is None else f"{optimum['ratio']:.3f}", f"{against}, per slot", None),
+        (f"{summary['collisions']:,}", "collisions", False if summary["collisions"] else None),
     ]
+    if (charged := summary["charged_optimum"]) and charged["ratio"] is not None:
+        entries.insert(3, (f"{charged['ratio']:.3f}", "with control charged", None))
+    if summary["late_jobs"]:
+        entries.append((f"{summary['late_jobs']:,}", "jobs outlived their deadline", False))
     if not summary["complete"]:
         entries.insert(0, ("incomplete", "the run was cut short", False))
     links, shown = len(figures.by_link(summary, "throughput")), len(run.details["links"])
     about = (
         f"{run.folder.resolve().name}: policy {summary['policy']} on backend {summary['backend']}, "
-        f"{links:,} links, {summary['slots']:,} slots, seed {summary['seed']}. "
+        f"{links:,} links, {summary['slots']:,} slots of {worded_time(summary['slot_ms'] / 1e3)}, "
+        f"seed {summary['seed']}. "
         f"Net utility {summary['net_utility']:.4f}. "
         f"Jobs: {', '.join(f'{jobs[name]:,} {name}' for name in JOB_COUNTS)}."
     )
-    return cards(entries) + text(about + (f" Plots show the first {shown} links." if shown < links else ""))
+    about += f" Plots show the first {shown} links." if shown < links else ""
+    notes = Markup().join(map(text, [about, *wording.starvation(summary)]))
+    return cards(entries) + notes + worded_table(wording.by_type(summary))
 
 
 def _network(run: Run) -> Markup:
@@ -129,26 +147,11 @@ def _health(run: Run) -> Markup:
 
 
 def _flows(run: Run) -> Markup:
-    rows = (
-        [
-            flow["link"],
-            flow["type"],
-            *(_figure(flow[key], ".4f") for key in ("throughput", "optimal_throughput")),
-            *(_figure(flow["jobs"][key]) for key in ("refused", "dropped")),
-            *(_figure(flow[key], ",.0f") for key in ("mean_delay", "p99_delay", "worst_delay", "deadline")),
-        ]
-        for flow in run.summary["flows"][:_MOST_ROWS]
+    names, in_time, rows = wording.by_flow(run.summary, in_seconds=True)
+    _, in_slots, others = wording.by_flow(run.summary, in_seconds=False)
+    loaded = (flow for flow in run.summary["flows"] if flow["jobs"]["offered"])
+    joined = (
+        [*row, other[3], _figure(flow["optimal_throughput"], ".4f"), *other[-3:], f"{flow['deadline']:,}"]
+        for row, other, flow in zip(rows[:_MOST_ROWS], others, loaded, strict=False)
     )
-    headings = [
-        "link",
-        "type",
-        "packets per slot",
-        "optimum",
-        "refused",
-        "dropped",
-        "mean delay",
-        "p99",
-        "worst",
-        "deadline",
-    ]
-    return table(headings, rows)
+    return table([*names, *in_time, in_slots[1], "optimum", *in_slots[-3:], "deadline (slots)"], joined)

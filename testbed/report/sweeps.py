@@ -1,46 +1,82 @@
 """The report of a comparison or a sweep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
-from testbed.report.figures import Document, figure, label
-from testbed.report.page import cards, heading, plot, table, text
-from testbed.sweeps.series import TITLES, interval, lay_out, total
+from testbed.report.figures import COLOURS, Document, figure, label
+from testbed.report.page import cards, columns, heading, plot, text, worded_table
+from testbed.sweeps import wording
+from testbed.sweeps.series import Layout, lay_out
+from testbed.sweeps.wording import METRICS
+
+_MOST_TYPES = 12
+_VERSION_1 = (
+    "This sweep is of version 1. It has no shares on time, and its charged utility is wrong: that shrank the "
+    "load along with the service. Run it again for both."
+)
 
 
 def sweep_parts(sweep: Document) -> Iterator[Markup]:
-    keys, means, layout = sweep["keys"], sweep["means"], lay_out(sweep)
-    best = max(means, key=lambda row: row["net_utility"] if row["ratio"] is None else row["ratio"])
-    late, collisions = total(means, "late_jobs"), total(means, "collisions")
-    where = ", ".join(f"{key} = {best[key]}" for key in keys)
-    yield cards(
-        [
-            (interval(best, "ratio"), f"of the optimum at best, with {where}", None),
-            (f"{late:,}", "late jobs in all runs", not late),
-            (f"{collisions:,}", "collisions in all runs", not collisions),
-        ]
+    yield cards(_headlines(sweep))
+    notes = [
+        *wording.remarks(sweep),
+        *wording.starvation(sweep),
+        *(f"Left out: {why}" for why in sweep.get("left_out", [])),
+    ]
+    yield Markup().join(map(text, [_VERSION_1] * (sweep["format_version"] == 1) + notes))
+    yield heading("All job types") + _plots(lay_out(sweep, sweep["means"]), wording.shown(sweep))
+    for name, rows in list(wording.loaded_types(sweep).items())[:_MOST_TYPES]:
+        yield heading(f"Job type {name}") + _plots(lay_out(sweep, rows), wording.shown_by_type(sweep))
+    yield heading("Means") + Markup("<br>").join(map(worded_table, wording.tables(sweep)))
+
+
+def _headlines(sweep: Document) -> Iterator[tuple[str, str, bool | None]]:
+    ratio = "charged_ratio" if sweep.get("in_seconds") else "ratio"
+    for metric, words in (
+        ("on_time", "of offered jobs on time"),
+        ("worst_on_time", "on time in the worst flow"),
+        (ratio, "of the optimum"),
+    ):
+        if rows := [row for row in sweep["means"] if row.get(metric) is not None]:
+            best = max(rows, key=lambda row: row[metric])
+            where = ", ".join(f"{key} = {best[key]}" for key in sweep["keys"])
+            yield wording.interval(best, metric), f"{words} at best, with {where}", None
+
+
+def _plots(layout: Layout, metrics: Sequence[str]) -> Markup:
+    return columns(_plot(layout, metric) for metric in metrics)
+
+
+def _plot(layout: Layout, metric: str) -> Markup:
+    ticks = {"tickvals": list(layout.ticks), "ticktext": list(map(label, layout.ticks.values()))}
+    drawn = figure(
+        340,
+        xaxis={"title": label(layout.title), "type": "log" if layout.logarithmic else "linear", **ticks},
+        yaxis={"title": METRICS[metric].title, "showgrid": True},
+        showlegend=layout.numeric or len(layout.series) > 1,
     )
-    bounded = (
-        ""
-        if all(row["optimum_solved"] for row in means)
-        else " Some ratios are to an upper bound on the optimum."
-    )
-    yield text(f"Means over {best['seeds']} seeds, with 95% intervals.{bounded}")
-    scale = "log" if layout.logarithmic else "linear" if layout.numeric else "category"
-    for metric, title in TITLES.items():
-        lines = figure(
-            320, xaxis={"title": label(layout.axis), "type": scale}, showlegend=len(layout.series) > 1
+    for line in layout.series:
+        common = {
+            "x": line.x,
+            "y": line.means(metric),
+            "error_y": {"array": line.half_intervals(metric), "thickness": 1},
+            "name": label(line.label),
+            "hovertext": [wording.interval(row, metric) for row in line.rows],
+            "hoverinfo": "text+name",
+        }
+        if layout.numeric:
+            drawn.add_scatter(**common, mode="lines+markers", marker={"size": 8}, showlegend=bool(line.label))
+            continue
+        colours = (
+            [COLOURS[int(place) % len(COLOURS)] for place in line.x] if len(layout.series) == 1 else None
         )
-        for line in layout.series:
-            lines.add_scatter(
-                x=line.x if layout.numeric else list(map(label, line.x)),
-                y=line.column(metric),
-                error_y={"array": line.column(f"{metric}_ci")},
-                mode="lines+markers" if layout.numeric else "markers",
-                marker={"size": 9},
-                name=label(line.label),
-            )
-        yield heading(title.capitalize()) + plot(lines)
-    rows = ([*(row[key] for key in keys), *(interval(row, metric) for metric in TITLES)] for row in means)
-    yield heading("Means") + table([*keys, *TITLES.values()], rows)
+        drawn.add_bar(**common, marker={"color": colours})
+        if len(layout.series) == 1:
+            tops = zip(line.x, line.rows, line.means(metric), line.half_intervals(metric), strict=True)
+            for place, row, mean, half in tops:
+                top = 0 if row[metric] is None else max(mean + (half if half > 0 else 0), 0)
+                drawn.add_annotation(
+                    x=place, y=top, text=wording.figure_of(row, metric), showarrow=False, yshift=10
+                )
+    return plot(drawn)

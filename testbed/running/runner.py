@@ -4,7 +4,7 @@ import errno
 import logging
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,13 +12,14 @@ import zmq
 from numba.core.errors import NumbaError
 
 from mac.events import Events
-from mac.jit import columns
 from phy.radio import RadioError
-from testbed.analysis.optimum.solve import find_optimum
+from testbed.analysis.optimum.solve import Optimum, find_optimum
 from testbed.analysis.results.details import SAMPLES
 from testbed.analysis.results.folder import ResultFolder, check_vacant
 from testbed.analysis.results.ledger import Ledger
-from testbed.analysis.results.summary import Summary, summarise
+from testbed.analysis.results.offered import as_offered
+from testbed.analysis.results.summary import Charged, Summary, summarise
+from testbed.analysis.results.wording import starvation
 from testbed.backends.compiled import CompiledBackend
 from testbed.errors import InputError, RunError
 from testbed.host.interruption import Interruption
@@ -26,7 +27,9 @@ from testbed.model.backend import Backend
 from testbed.model.policy_file import gist_of
 from testbed.model.reports import merge_events
 from testbed.planning.options import Options
-from testbed.planning.planned import PlannedScenario, ready_to_run
+from testbed.planning.planned import PlannedScenario
+from testbed.planning.planner import ready_to_run
+from testbed.running.charging import Charging
 from testbed.scenario.applications import exposures
 
 PathName = str | os.PathLike[str]
@@ -62,6 +65,8 @@ def run(
     )
     if stopped_by is not None:
         raise stopped_by
+    for message in starvation(summary):
+        logging.getLogger("intentmac").warning("%s", message)
     return summary
 
 
@@ -106,15 +111,16 @@ def _execute(
     interruption: Interruption,
 ) -> tuple[Summary, BaseException | None]:
     ledger = Ledger(scenario, options.on_waveforms)
-    # Before the run if it can be, so that Ctrl-C does not wait for it.
-    optimum = None if scenario.application_flows else find_optimum(scenario, options.optimum_seconds)
     with ExitStack() as files:
+        charging = files.enter_context(closing(Charging(scenario, ledger, options)))
+        # Before the run if they can be, so that Ctrl-C does not wait for them.
+        optima = None if scenario.application_flows else _optima(scenario, ledger, charging, options)
         with _open(scenario, options) as nodes:
             interruption.defer()
             folder = files.enter_context(ResultFolder(scenario, options, ledger)) if options.out else None
             # A report's curves are sampled between strides.
             longest = (
-                min(nodes.longest_stride, max(scenario.spec.slots // SAMPLES, 8))
+                min(nodes.longest_stride, max(scenario.slots // SAMPLES, 8))
                 if folder
                 else nodes.longest_stride
             )
@@ -128,6 +134,7 @@ def _execute(
                     outcomes = ledger.enter(events)
                     if folder is not None:
                         folder.add(events, outcomes, nodes)
+                    charging.follow()
                     watch(Progress(ledger, nodes, events))
             except (RunError, OSError, KeyboardInterrupt) as error:
                 if interruption.insisted:
@@ -135,19 +142,23 @@ def _execute(
                 stopped_by = error
             ending = nodes.finish(ledger.slots)
         outcomes = ledger.enter(ending.events)
-        if optimum is None:
-            offered = columns(ledger.flows)["offered"] / max(ledger.slots, 1)
-            flows = [
-                flow._replace(rate=rate) for flow, rate in zip(scenario.flows, offered.tolist(), strict=True)
-            ]
-            optimum = find_optimum(replace(scenario, flows=flows), options.optimum_seconds)
-        summary = summarise(scenario, options.backend, ledger, ending, optimum)
+        earned = charging.finish()
+        if optima is None or ledger.slots < scenario.slots:
+            optima = _optima(scenario, ledger, charging, options)
+        charged = None if earned is None or optima[1] is None else Charged(earned, optima[1])
+        summary = summarise(scenario, options.backend, ledger, ending, optima[0], charged)
         summary["complete"] &= stopped_by is None
         if folder is not None:
             folder.finish(ending.events, outcomes, summary)
     if isinstance(stopped_by, OSError):
         raise stopped_by
     return summary, stopped_by
+
+
+def _optima(
+    scenario: PlannedScenario, ledger: Ledger, charging: Charging, options: Options
+) -> tuple[Optimum, Optimum | None]:
+    return find_optimum(as_offered(scenario, ledger), options.optimum_seconds), charging.optimum()
 
 
 def _open(scenario: PlannedScenario, options: Options) -> AbstractContextManager[Backend]:

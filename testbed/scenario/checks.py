@@ -4,10 +4,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import BaseModel
 
 from testbed.errors import InputError, KeyProblemError, suggest
+
+T = TypeVar("T")
 
 
 class Names(dict[str, int]):
@@ -48,7 +51,7 @@ def spelled_in(file: Path, nodes: Sequence[str], names: Iterable[str]) -> list[s
     return found
 
 
-def by_name(value: float | dict[str, float], ids: Names, what: str, absent: float, key: str) -> list[float]:
+def by_name(value: T | dict[str, T], ids: Names, what: str, absent: T, key: str) -> list[T]:
     """One number for all links or nodes, or a table of them in which some may be left out."""
     if not isinstance(value, dict):
         return [value] * len(ids)
@@ -71,4 +74,4 @@ def forbid(section: BaseModel, names: Iterable[str], key: str, reason: str) -> N
     """A key that would have no effect is a misunderstanding, and must not pass in silence."""
     for name in names:
         if getattr(section, name) is not None:
-            raise KeyProblemError(f"{key}.{name}", f"has no meaning {reason}. Remove it.")
+            raise KeyProblemError(f"{key}.{name}".lstrip("."), f"has no meaning {reason}. Remove it.")

@@ -36,8 +36,19 @@ def with_overrides(document: dict[str, Any], path: Path, overrides: Mapping[str,
     for key, value in overrides.items():
         if folded(key) == "mac.policy" and str(value).lower().endswith(".py"):
             value = str(Path(str(value)).absolute())  # named from where the user is, not from the scenario
+        _give_way(changed, folded(key))
         set_key(changed, key, copy.deepcopy(value))
     return dict(respelled(changed, ScenarioSpec))
+
+
+def _give_way(document: dict[str, Any], key: str) -> None:
+    """Take out what would contradict a key that the user is about to set."""
+    if key in ("slots", "duration"):
+        document.pop("duration" if key == "slots" else "slots", None)
+    mac = document.get("mac")
+    if key.startswith("mac.") and isinstance(mac, dict) and isinstance(marked := mac.get("defaults"), dict):
+        chosen = {key.rpartition(".")[2]} - {"policy"}
+        mac["defaults"] = {name: value for name, value in marked.items() if folded(name) not in chosen}
 
 
 def _toml_cure(text: str, error: str) -> str:

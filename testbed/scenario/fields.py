@@ -4,9 +4,20 @@ import re
 import unicodedata
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    Tag,
+)
 
 from testbed.errors import folded
+from testbed.scenario.units import PerSecond, Size, Time, has_unit
 
 
 class Section(BaseModel):
@@ -58,7 +69,15 @@ Positive = Annotated[Number, Field(ge=1e-9, le=1e9)]
 Rate = Annotated[Number, Field(ge=0, le=255)]
 T = TypeVar("T")
 OneOrByName = Annotated[Annotated[T, SINGLE] | Annotated[dict[Name, T], TABLE], BY_SHAPE]
-Rates = OneOrByName[Rate]
+# Either a plain number, or text with a unit.
+_BY_UNIT = Discriminator(lambda value: "<table>" if has_unit(value) else "<single>")
+_AsTime = Annotated[Time, PlainValidator(Time), PlainSerializer(str)]
+_AsSize = Annotated[Size, PlainValidator(Size), PlainSerializer(str)]
+_AsPerSecond = Annotated[PerSecond, PlainValidator(PerSecond), PlainSerializer(str)]
+OrTime = Annotated[Annotated[T, SINGLE] | Annotated[_AsTime, TABLE], _BY_UNIT]
+OrBytes = Annotated[Annotated[T, SINGLE] | Annotated[_AsSize, TABLE], _BY_UNIT]
+Rates = OneOrByName[Annotated[Annotated[Rate, SINGLE] | Annotated[_AsPerSecond, TABLE], _BY_UNIT]]
+OneOrMore = Annotated[list[T], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 Weights = OneOrByName[Positive]
 Pair = Annotated[list[Name], Field(min_length=2, max_length=2)]
 Tap = Annotated[

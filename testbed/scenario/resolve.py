@@ -1,10 +1,9 @@
 """A scenario's document, checked as a whole and with its files read."""
 
-from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import tomli_w
 from pydantic import ValidationError
@@ -16,19 +15,18 @@ from testbed.scenario.applications import check_applications
 from testbed.scenario.channel import build_channel, check_channel
 from testbed.scenario.checks import by_name, forbid, index_names, require
 from testbed.scenario.explain import explain
-from testbed.scenario.graph_file import written_out
+from testbed.scenario.graphs.network_keys import written_out
 from testbed.scenario.network import Network, build_network
 from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import check_radios
-from testbed.scenario.replay import replay_as_csv
 from testbed.scenario.spec import FORMAT_VERSION, GatewaySpec, NodeSpec, ScenarioSpec, UtilitySpec
 from testbed.scenario.text import read_text
 from testbed.scenario.traffic import Traffic, build_traffic
-from testbed.scenario.units import SECONDS, in_units
+from testbed.scenario.units import Time
 
 MAX_FLOWS = 1_000_000
 SCENARIO_FILE, POLICY_FILE, PATHS_FILE = "scenario.toml", "policy.py", "paths-used.csv"
-_DRAFT_DEADLINE = 100  # stands in for one that is given as a time, until a slot's length is known
+_SLOTS = 100_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +34,7 @@ class Scenario:
     document: dict[str, Any]  # as the user gave it
     folder: Path  # from which its files are named
     spec: ScenarioSpec  # with its defaults filled in; those of [mac] once it is planned
-    timed_deadlines: dict[int, float]  # in seconds, by job type
+    notices: list[str]  # of what its files hold and it leaves out
     network: Network
     traffic: list[Traffic]  # by job type
     weights: list[list[float]]  # U'(0), by job type and link
@@ -53,48 +51,70 @@ class Scenario:
     def channel(self) -> Channel:
         return build_channel(self.spec, self.network)
 
+    @cached_property
+    def units(self) -> set[Literal["slots", "seconds"]]:
+        """In which it gives its traffic, deadlines and outages."""
+        if self.spec.slot_time is not None:
+            return {"seconds"}
+        times: list[object] = [
+            at for outage in self.spec.faults.outages for at in (outage.stop, outage.restart)
+        ]
+        times += [time for job in self.spec.jobs for time in (job.deadline, job.on_slots, job.off_slots)]
+        timed = {isinstance(time, Time) for time in times if time}
+        timed |= {own.in_seconds for own in self.traffic if own.trace or any(own.rates)}
+        return {"seconds" if is_timed else "slots" for is_timed in timed}
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether a slot's length has any bearing on what it does."""
+        return "seconds" in self.units or self.spec.duration is not None
+
+    @cached_property
     def files(self) -> dict[str, str]:
         """By name, the texts that repeat this scenario when they are put in one folder."""
         document = self.spec.model_dump(exclude_none=True)
-        files = {}
-        for index, traffic in enumerate(self.traffic):
-            if traffic.replay is not None:
-                name = document["jobs"][index]["file"] = f"arrivals-{index}.csv"
-                files[name] = replay_as_csv(traffic.replay, list(self.network.link_ids))
+        document["format_version"], files = FORMAT_VERSION, {}
+        for index, (job, traffic) in enumerate(zip(document["jobs"], self.traffic, strict=True)):
+            if traffic.trace is not None:
+                name = job["file"] = f"arrivals-{index}.csv"
+                files[name] = traffic.trace.as_csv(list(self.network.link_ids))
+                for applied in ("link", "match"):
+                    job.pop(applied, None)
         if self.spec.network.paths is not None:
             document["network"]["paths"] = {"file": PATHS_FILE}
             files[PATHS_FILE] = paths_as_csv(self.network.named_paths())
         if self.policy_source is not None:
             document["mac"]["policy"], files[POLICY_FILE] = POLICY_FILE, self.policy_source
+            if "defaults" in document["mac"]:
+                document["mac"]["defaults"]["policy"] = POLICY_FILE
         return {SCENARIO_FILE: tomli_w.dumps(document), **files}
 
 
 def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> Scenario:
     """The document is left as it is. Files that it names are looked for from `folder`."""
-    timed = _timed_deadlines(document)
-    spec = _validated(document, timed)
-    spec.network = written_out(spec.network, folder)
+    spec = _validated(document)
+    if spec.duration is None:
+        spec.slots = spec.slots or _SLOTS
+    else:
+        forbid(spec, ["slots"], "", "beside a duration")
+    notices: list[str] = []
+    spec.network = written_out(spec.network, folder, notices)
     network = build_network(spec.network, folder)
     check_channel(spec, network)
     links, types = network.link_ids, index_names([job.name for job in spec.jobs], "jobs")
     if len(links) * len(types) > MAX_FLOWS:
         raise KeyProblemError("jobs", f"links times job types is over {MAX_FLOWS:,}. Use fewer.")
-    for index, job in enumerate(spec.jobs):
-        if job.deadline <= job.size:
-            raise KeyProblemError(
-                f"jobs.{index}.deadline", f"must be more than the size, {job.size}. Raise it."
-            )
-    traffic = [build_traffic(job, links, types, spec.slots, folder) for job in spec.jobs]
+    traffic = build_traffic(spec, links, types, folder, notices)
     weights = _weights(spec, network)
     alpha = _alpha(spec.utility)
     _fill_drop_penalty(spec.utility, max(map(max, weights)))
     source = None if spec.mac.policy in POLICIES else _policy_source(folder / spec.mac.policy)
-    nodes, gateways = check_radios(spec, network), check_applications(spec, network, types)
+    nodes, gateways = check_radios(spec, network), check_applications(spec, network, types, traffic)
     return Scenario(
         document,
         folder,
         spec,
-        timed,
+        notices,
         network,
         traffic,
         weights,
@@ -106,27 +126,10 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
     )
 
 
-def _timed_deadlines(document: Mapping[str, Any]) -> dict[int, float]:
-    """In seconds, by job type."""
-    timed = {}
-    for index, job in enumerate(document["jobs"] if isinstance(document.get("jobs"), list) else []):
-        try:
-            if isinstance(job, dict) and (seconds := in_units(job.get("deadline"), SECONDS)) is not None:
-                timed[index] = seconds
-        except ValueError as error:
-            raise KeyProblemError(f"jobs.{index}.deadline", f"write a number of slots, or {error}.") from None
-    return timed
-
-
-def _validated(document: dict[str, Any], timed: Container[int]) -> ScenarioSpec:
+def _validated(document: dict[str, Any]) -> ScenarioSpec:
     version = document.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise KeyProblemError("format_version", f"{version} is newer than this release. Upgrade intentmac.")
-    if timed:
-        draft = {"deadline": _DRAFT_DEADLINE}
-        document = document | {
-            "jobs": [job | draft if at in timed else job for at, job in enumerate(document["jobs"])]
-        }
     try:
         return ScenarioSpec.model_validate(document)
     except ValidationError as error:

@@ -2,10 +2,18 @@
 
 import re
 from dataclasses import fields
-from ipaddress import ip_interface
+from ipaddress import ip_interface, ip_network
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, create_model
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    create_model,
+)
 
 from firmware_host.registry import DRIVERS
 from firmware_host.virtual.models import MODELS
@@ -25,6 +33,9 @@ from testbed.scenario.fields import (
     Name,
     Number,
     OneOrByName,
+    OneOrMore,
+    OrBytes,
+    OrTime,
     Pair,
     Positive,
     Probability,
@@ -36,9 +47,19 @@ from testbed.scenario.fields import (
     Weights,
     Whole,
 )
-from testbed.scenario.units import BIT_RATE, DBM, DECIBELS, HERTZ, SAMPLE_RATE, SECONDS, accepting
+from testbed.scenario.units import (
+    BIT_RATE,
+    DBM,
+    DECIBELS,
+    HERTZ,
+    SAMPLE_RATE,
+    SECONDS,
+    Time,
+    accepting,
+    has_unit,
+)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_LINKS = 100_000
 MAX_ARRIVALS = 255
 
@@ -120,6 +141,7 @@ class NetworkSpec(Section):
     generate: GeneratorSpec | None = None
     file: FileName | None = None
     edges: Annotated[Literal["conflicts", "links"], ANY_SPELLING] | None = None
+    names: Name | None = None
 
     @property
     def files(self) -> list[str]:
@@ -127,24 +149,46 @@ class NetworkSpec(Section):
         return [name for name in named if isinstance(name, str)]
 
 
+def _addresses(text: str) -> str:
+    try:
+        return str(ip_network(text.strip(), strict=False))
+    except ValueError:
+        raise ValueError('write an IP address with no port, or a network such as "10.0.0.0/8"') from None
+
+
+Addresses = Annotated[OneOrMore[Annotated[str, AfterValidator(_addresses)]], Field(min_length=1)]
+Ports = OneOrMore[Annotated[Whole, Field(ge=0, le=65_535)]]
+
+
 class MatchSpec(Section):
-    dscp: list[Annotated[Whole, Field(ge=0, le=63)]] | None = None
-    ports: list[Annotated[Whole, Field(ge=0, le=65_535)]] | None = None
+    dscp: OneOrMore[Annotated[Whole, Field(ge=0, le=63)]] | None = None
+    ports: Ports | None = None
     max_bytes: Annotated[Whole, Field(ge=1)] | None = None
+    # For a replayed capture alone.
+    addresses: Addresses | None = None
+    source: Addresses | None = None
+    destination: Addresses | None = None
+    source_ports: Ports | None = None
+    destination_ports: Ports | None = None
+
+
+_BY_TRUTH = Discriminator(lambda value: "<table>" if isinstance(value, bool) else "<single>")
 
 
 class JobSpec(Section):
     name: Name
-    size: Annotated[Whole, Field(ge=1, le=MAX_JOB_PACKETS)]
-    deadline: Annotated[Whole, Field(ge=2, le=MAX_AGE)]
+    size: OrBytes[Annotated[Whole, Field(ge=1, le=MAX_JOB_PACKETS)]] | None = None
+    deadline: OrTime[Annotated[Whole, Field(ge=2, le=MAX_AGE)]]
     arrivals: Annotated[
         Literal["bernoulli", "poisson", "bursty", "periodic", "replay", "application"], ANY_SPELLING
     ] = "bernoulli"
     rate: Rates | None = None
     max_arrivals: Annotated[Whole, Field(ge=1, le=MAX_ARRIVALS)] | None = None
-    on_slots: Annotated[Number, Field(ge=1)] | None = None
-    off_slots: Annotated[Number, Field(ge=1)] | None = None
+    on_slots: OrTime[Annotated[Number, Field(ge=1)]] | None = None
+    off_slots: OrTime[Annotated[Number, Field(ge=1)]] | None = None
     file: FileName | None = None
+    link: Annotated[OneOrMore[Name], Field(min_length=1)] | None = None
+    repeat: Annotated[Annotated[bool, TABLE] | Annotated[OrTime[Slot], SINGLE], _BY_TRUTH] | None = None
     weight: Weights = 1.0
     match: MatchSpec | None = None
 
@@ -173,6 +217,8 @@ class _SharedMacSpec(Section):
     window: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     contention: Annotated[Literal["sequential", "batched"], ANY_SPELLING] | None = None
     pipelined: bool | None = None
+    # In a stored scenario: the policy that was run, and those of the keys that were its defaults.
+    defaults: dict[str, bool | int | float | str] | None = None
 
 
 def _table_of(recipe: type) -> Any:
@@ -304,8 +350,8 @@ class NodeSpec(DeviceSpec):
 
 class OutageSpec(Section):
     node: Name
-    stop: Slot
-    restart: Slot | None = None
+    stop: OrTime[Slot]
+    restart: OrTime[Slot] | None = None
 
 
 class FaultsSpec(Section):
@@ -317,10 +363,19 @@ class FaultsSpec(Section):
     outages: list[OutageSpec] = Field(default_factory=list)
 
 
+def _time(value: object) -> Time:
+    """A bare number could be meant as slots or as seconds."""
+    if not has_unit(value) or not (time := Time(str(value))).seconds >= 1e-9:
+        raise ValueError('write a time above 0 with its unit, such as "10 s"')
+    return time
+
+
 class ScenarioSpec(Section):
     format_version: Annotated[Whole, Field(ge=1)] = FORMAT_VERSION
     name: Name
-    slots: Annotated[Slot, Field(ge=1)] = 100_000
+    slots: Annotated[Slot, Field(ge=1)] | None = None
+    duration: Annotated[Time, PlainValidator(_time), PlainSerializer(str)] | None = None
+    slot_time: Annotated[Time, PlainValidator(_time), PlainSerializer(str)] | None = None
     seed: Seed = 1
     network: NetworkSpec
     jobs: Annotated[list[JobSpec], Field(min_length=1, max_length=JOB_TYPES)]

@@ -1,71 +1,86 @@
-"""A job type's arrival keys, checked and turned into numbers for each link."""
+"""A job type's size and arrival keys, checked and with its trace read. No slot has a length yet."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
+from mac.state import MAX_JOB_PACKETS
 from testbed.errors import KeyProblemError
-from testbed.model.arrivals import share_of_time_on
 from testbed.scenario.checks import Names, by_name, forbid, require
-from testbed.scenario.replay import Replay, read_replay
-from testbed.scenario.spec import MAX_ARRIVALS, JobSpec
+from testbed.scenario.spec import JobSpec, ScenarioSpec
+from testbed.scenario.traces.replays import read_traces
+from testbed.scenario.traces.trace import Trace
+from testbed.scenario.units import PerSecond, Size
 
 _MESSAGES_IN_A_SLOT = 32
-_OPTIONAL_KEYS = {"rate", "max_arrivals", "on_slots", "off_slots", "file"}
-_NEEDED_KEYS = {
-    "bernoulli": ["rate"],
-    "poisson": ["rate"],
-    "bursty": ["rate", "on_slots", "off_slots"],
-    "periodic": ["rate"],
-    "replay": ["file"],
-    "application": [],
+# For each kind of arrivals, the keys that it needs and those that it may have.
+_KEYS = {
+    "bernoulli": (["size", "rate"], []),
+    "poisson": (["size", "rate"], ["max_arrivals"]),
+    "bursty": (["size", "rate", "on_slots", "off_slots"], []),
+    "periodic": (["size", "rate"], []),
+    "replay": (["file"], ["size", "link", "repeat", "match"]),
+    "application": (["size"], ["max_arrivals", "match"]),
 }
+_ALL_KEYS = {key for needed, allowed in _KEYS.values() for key in needed + allowed}
 
 
 @dataclass(frozen=True)
 class Traffic:
-    rates: list[float]  # mean jobs per slot, by link
-    max_arrivals: list[int]  # A_max, by link
-    replay: Replay | None = None
+    packets: int  # s
+    job_bytes: int  # unless each job has its own, as in a capture
+    rates: list[float]  # of generated arrivals, by link: mean jobs a slot, or a second
+    in_seconds: bool
+    trace: Trace | None
 
 
-def build_traffic(job: JobSpec, links: Names, types: Names, slots: int, folder: Path) -> Traffic:
-    key, reason = f"jobs.{types[job.name]}", f"for {job.arrivals} arrivals"
-    allowed = {
-        *_NEEDED_KEYS[job.arrivals],
-        *(["max_arrivals"] if job.arrivals in ("poisson", "application") else []),
-    }
-    require(job, _NEEDED_KEYS[job.arrivals], key, reason)
-    forbid(job, sorted(_OPTIONAL_KEYS - allowed), key, reason)
-    if job.file is not None:
-        return _replayed(read_replay(folder / job.file, links, types, types[job.name]), len(links), slots)
-    if job.arrivals == "application":
-        # Its rate is unknown, so settings are derived as for a link that always has something to send.
-        job.max_arrivals = job.max_arrivals or _MESSAGES_IN_A_SLOT
-        return Traffic([1 / job.size] * len(links), [job.max_arrivals] * len(links))
-    assert job.rate is not None
-    rates = by_name(job.rate, links, "link", 0.0, f"{key}.rate")
-    top = max(rates)
-    if job.arrivals == "periodic":
-        return Traffic(rates, [math.ceil(rate) for rate in rates])
-    if job.arrivals == "poisson":
-        job.max_arrivals = job.max_arrivals or min(math.ceil(top + 3 * math.sqrt(top)) + 1, MAX_ARRIVALS)
-        if top >= job.max_arrivals:
-            raise KeyProblemError(f"{key}.rate", f"{top:g} is not below max_arrivals. Lower it.")
-    elif top > (most := share_of_time_on(job.on_slots, job.off_slots)):
+def build_traffic(
+    spec: ScenarioSpec, links: Names, types: Names, folder: Path, notices: list[str]
+) -> list[Traffic]:
+    """By job type."""
+    for index, job in enumerate(spec.jobs):
+        key, reason, (needed, allowed) = f"jobs.{index}", f"for {job.arrivals} arrivals", _KEYS[job.arrivals]
+        if job.file and job.arrivals == "bernoulli":
+            raise KeyProblemError(f"{key}.file", 'is replayed only with arrivals = "replay". Add that.')
+        require(job, needed, key, reason)
+        forbid(job, sorted(_ALL_KEYS.difference(needed, allowed)), key, reason)
+        if job.arrivals == "application":
+            job.max_arrivals = job.max_arrivals or _MESSAGES_IN_A_SLOT
+    traces = read_traces(spec.jobs, links, types, folder, notices)
+    return [
+        _traffic(job, f"jobs.{index}", traces.get(index), links, spec.phy.packet_bytes)
+        for index, job in enumerate(spec.jobs)
+    ]
+
+
+def _traffic(job: JobSpec, key: str, trace: Trace | None, links: Names, packet_bytes: int) -> Traffic:
+    packets, job_bytes = _size(job, f"{key}.size", trace, packet_bytes)
+    if isinstance(job.deadline, int) and job.deadline <= packets:
+        raise KeyProblemError(f"{key}.deadline", f"must be more than the size, {packets}. Raise it.")
+    stated: list[float | PerSecond] = by_name(job.rate or 0.0, links, "link", 0.0, f"{key}.rate")
+    timed = {isinstance(rate, PerSecond) for rate in stated if rate}
+    if len(timed) > 1:
+        raise KeyProblemError(f"{key}.rate", "mixes jobs a slot with rates that have a unit. Use one kind.")
+    rates = [rate.jobs(job_bytes) if isinstance(rate, PerSecond) else rate for rate in stated]
+    return Traffic(packets, job_bytes, rates, trace.in_seconds if trace else True in timed, trace)
+
+
+def _size(job: JobSpec, key: str, trace: Trace | None, packet_bytes: int) -> tuple[int, int]:
+    """In packets and in bytes. By default a job has room for the longest packet of its capture."""
+    longest = 0 if trace is None or trace.lengths is None else int(trace.lengths.max(initial=1))
+    if job.size is None and not longest:
+        raise KeyProblemError(key, "missing, and the file gives no lengths. Add it.")
+    job.size = job.size or Size(f"{longest} B")
+    job_bytes = job.size.bytes if isinstance(job.size, Size) else job.size * packet_bytes
+    if longest > job_bytes:
         raise KeyProblemError(
-            f"{key}.rate",
-            f"{top:g} is more than {most:g}, the most that {job.arrivals} arrivals can "
-            'bring at one job a slot. Lower it, or use arrivals = "poisson".',
+            key,
+            f"a job holds {job_bytes:,} bytes, and {job.file} has a packet of {longest:,}. Leave the size "
+            f"out, or leave longer packets out with match = {{ max_bytes = {job_bytes} }}.",
         )
-    return Traffic(rates, [(job.max_arrivals or 1) if rate else 0 for rate in rates])
-
-
-def _replayed(replay: Replay, links: int, slots: int) -> Traffic:
-    within = replay.slots < slots
-    totals = np.bincount(replay.links[within], replay.counts[within], links)
-    most = np.zeros(links, np.int64)
-    np.maximum.at(most, replay.links, replay.counts)
-    return Traffic((totals / slots).tolist(), most.tolist(), replay)
+    if (packets := -(-job_bytes // packet_bytes)) > MAX_JOB_PACKETS:
+        raise KeyProblemError(
+            key,
+            f"{job_bytes:,} bytes are {packets:,} packets of {packet_bytes}, and a job has at most "
+            f"{MAX_JOB_PACKETS}. Use shorter jobs, or raise phy.packet_bytes.",
+        )
+    return packets, job_bytes

@@ -12,11 +12,14 @@ from testbed.control.messages import build
 from testbed.errors import InputError
 from testbed.host.locks import folder_locked
 from testbed.scenario.csv_text import guard
-from testbed.sweeps.grid import Figures, Point
+from testbed.sweeps.figures import Figures
+from testbed.sweeps.grid import Point
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SWEEP_FILE, _JOURNAL = "sweep.json", "journal.jsonl"
-_FILES = (SWEEP_FILE, _JOURNAL, "runs.csv", "means.csv", "plot.png", "report.html")
+PLOT_FORMATS = ("png", "pdf", "svg")
+_PLOTS = [f"{stem}.{kind}" for stem in ("plot", "types") for kind in PLOT_FORMATS]
+_FILES = (SWEEP_FILE, _JOURNAL, "runs.csv", "means.csv", "types.csv", *_PLOTS, "report.html")
 
 
 class SweepFolder(ExitStack):

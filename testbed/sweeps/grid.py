@@ -1,37 +1,41 @@
 """The runs of a sweep, each of which is complete in itself."""
 
+import logging
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from math import prod
+from pathlib import Path
 from typing import NamedTuple
 
-from testbed.errors import InputError
-from testbed.planning.load import from_files, load_scenario
-from testbed.planning.planned import ready_to_run
-from testbed.running.runner import run
+from testbed.errors import DeadlineError, InputError, folded
+from testbed.planning.advice import traffic_warnings
+from testbed.planning.air_advice import air_warnings
+from testbed.planning.clock import Clock, exact_time
+from testbed.planning.load import errors_in, read_scenario
+from testbed.planning.planned import PlannedScenario
+from testbed.planning.planner import announce_policy_file, draft_timeline, plan_scenario
 from testbed.scenario.overrides import parse_assignment
+from testbed.scenario.resolve import Scenario
+from testbed.scenario.units import Time
 
 MAX_RUNS = 100_000
-METRICS = (
-    "ratio",
-    "charged_ratio",
-    "net_utility",
-    "throughput",
-    "mean_delay",
-    "dropped_share",
-    "collisions",
-    "late_jobs",
-)
-
-Figures = dict[str, float | None]
 
 
 class Point(NamedTuple):
     values: tuple[object, ...]  # of the varied keys
     files: dict[str, str]
     first_seed: int
+
+
+class Grid(NamedTuple):
+    name: str
+    keys: list[str]
+    points: list[Point]
+    policies: list[str]
+    is_timed: bool
+    left_out: list[str]  # why, for each point whose slots are too long for a deadline
 
 
 def parse_axis(text: str) -> tuple[str, list[object]]:
@@ -46,36 +50,78 @@ def parse_axis(text: str) -> tuple[str, list[object]]:
     return key.strip(), parsed
 
 
-def make_points(
-    source: str, fixed: Mapping[str, object], axes: Mapping[str, Sequence[object]], seeds: int
-) -> list[Point]:
+def make_grid(
+    source: str,
+    fixed: Mapping[str, object],
+    axes: Mapping[str, Sequence[object]],
+    seeds: int,
+    skips_misfits: bool = False,
+) -> Grid:
     """All are loaded now, so that a bad value is found before the first run."""
     if "seed" in axes:
         raise InputError("--vary seed: every point is run with several. Use --seeds N.")
     if not 0 < seeds * prod(map(len, axes.values())) <= MAX_RUNS:
         raise InputError(f"A sweep has from 1 to {MAX_RUNS:,} runs. Change --seeds, or vary less.")
-    points, announced = [], set()
+    points: list[Point] = []
+    reader, policies, is_timed, left_out = _Reader(source, fixed), [], False, []
     for values in product(*axes.values()):
-        scenario = load_scenario(source, {**fixed, **dict(zip(axes, values, strict=True))})
-        if scenario.awaiting_policy and scenario.spec.mac.policy in announced:
-            scenario = replace(scenario, user_named_policy=True)
-        announced.add(scenario.spec.mac.policy)
-        scenario = ready_to_run(scenario)
-        points.append(Point(values, scenario.files(), scenario.spec.seed))
-    return points
+        try:
+            scenario = reader.plan(dict(zip(axes, values, strict=True)))
+        except DeadlineError as error:
+            if not skips_misfits:
+                raise
+            left_out.append(error.args[1])
+            continue
+        if not points:
+            name = scenario.spec.name
+            reader.tell(air_warnings(scenario))
+        reader.tell(traffic_warnings(scenario))
+        points.append(Point(values, scenario.files, scenario.spec.seed))
+        policies.append(Path(scenario.spec.mac.policy).name)
+        is_timed |= scenario.is_timed
+    if not points:
+        raise InputError("\n  ".join(["No policy can meet the deadlines.", *left_out]))
+    reader.tell(f"Left out: {reason}" for reason in left_out)
+    return Grid(name, list(axes), points, list(dict.fromkeys(policies)), is_timed, left_out)
 
 
-def run_point(files: dict[str, str], overrides: dict[str, object]) -> Figures:
-    summary = run(from_files(files, overrides))
-    jobs, optimum = summary["jobs"], summary["optimum"]
-    delay = sum((flow["mean_delay"] or 0) * flow["jobs"]["delivered"] for flow in summary["flows"])
-    return {
-        **{name: summary[name] for name in METRICS if name in summary},
-        "ratio": optimum["ratio"],
-        "charged_ratio": summary["charged_net_utility"] / optimum["net_utility"]
-        if optimum["net_utility"]
-        else None,
-        "mean_delay": delay / jobs["delivered"] if jobs["delivered"] else None,
-        "dropped_share": jobs["dropped"] / max(jobs["dropped"] + jobs["delivered"], 1),
-        "optimum_solved": optimum["solved"],
-    }
+class _Reader:
+    """It says each thing once."""
+
+    def __init__(self, source: str, fixed: Mapping[str, object]) -> None:
+        self._source, self._fixed = source, fixed
+        self._told: set[str] = set()
+        self._announced: set[str] = set()
+        self._slot_times: dict[str, Time] = {}
+
+    def plan(self, varied: dict[str, object]) -> PlannedScenario:
+        """Keys of [mac] change a slot's length. That must not change the traffic of a scenario in seconds."""
+        scenario = self._read(varied)
+        others = {key: value for key, value in varied.items() if folded(key).split(".")[0] != "mac"}
+        if scenario.is_timed and others != varied and scenario.spec.slot_time is None:
+            spec = scenario.spec.model_copy(update={"slot_time": self._slot_time(others)})
+            scenario = replace(scenario, spec=spec)
+        with errors_in(self._source, {**self._fixed, **varied}):
+            return plan_scenario(scenario, runs_file=True)
+
+    def tell(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            if warning not in self._told:
+                self._told.add(warning)
+                logging.getLogger("intentmac").warning("%s", warning)
+
+    def _slot_time(self, varied: dict[str, object]) -> Time:
+        if repr(varied) not in self._slot_times:
+            own = self._read(varied)
+            with errors_in(self._source, {**self._fixed, **varied}):
+                clock = Clock.of(draft_timeline(own, runs_file=True), own.spec)
+            self._slot_times[repr(varied)] = exact_time(clock.slot)
+        return self._slot_times[repr(varied)]
+
+    def _read(self, varied: dict[str, object]) -> Scenario:
+        scenario = read_scenario(self._source, {**self._fixed, **varied})
+        self.tell(scenario.notices)
+        if scenario.spec.mac.policy not in self._announced:
+            self._announced.add(scenario.spec.mac.policy)
+            announce_policy_file(scenario)
+        return scenario

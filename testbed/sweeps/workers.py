@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from phy.host.processes import end_with_parent
 from testbed.control.messages import build
 from testbed.errors import InputError, RunError
-from testbed.sweeps.grid import Figures, run_point
+from testbed.sweeps.figures import Figures, run_point
 
 K = TypeVar("K")
 Task = tuple[dict[str, str], dict[str, object]]

@@ -62,10 +62,10 @@ def test_queues_keep_the_bounds_of_lemma_1(seed, mode):
     scenario = scenario_of(**random_document(seed, mode, slots=10_000))
     V, beta = scenario.spec.mac.V, scenario.spec.utility.drop_penalty
     for flow, result in zip(scenario.flows, testbed.run(scenario)["flows"], strict=True):
-        job = scenario.spec.jobs[flow.job_type]
+        job = scenario.job_types[flow.job_type]
         burst = flow.config.max_arrivals * job.size
-        q_max = V * job.weight + 2 * burst
-        assert result["peak_Y"] <= V * job.weight + burst + 1e-9
+        q_max = V * flow.config.utility_weight + 2 * burst
+        assert result["peak_Y"] <= V * flow.config.utility_weight + burst + 1e-9
         assert result["peak_Q"] <= q_max
         assert result["peak_Z"] <= V * beta + (q_max + V * beta) / (job.deadline - job.size) + 1e-9
 

@@ -87,7 +87,7 @@ def test_two_conflicting_holders_part(mode, capture):
         mac={"V": 1000, "super_slot": 4, "window": 1} | mode,
         faults={"capture": capture},
     )
-    backend, full = CompiledBackend(scenario), np.ones((200, 2), np.uint8)
+    backend, full = CompiledBackend(scenario), np.ones((200, 2), np.uint16)
     backend.advance(Stride(0, full, []))
     for row in (0, 1):
         backend.mac.nodes[2 * row].held = row

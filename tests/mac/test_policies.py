@@ -74,7 +74,7 @@ def test_tuned_is_near_the_optimum_and_bears_losses(name):
     )
     assert short.ratio > 0.975 and long.ratio > 0.98 and lossy.ratio > 0.88 * short.ratio
     assert min(short.least_share, long.least_share) > 0.5
-    assert short.faults == long.faults == 0
+    assert short.collisions == long.collisions == 0
 
 
 @pytest.mark.parametrize("seed", UNSEEN_SEEDS[:30])

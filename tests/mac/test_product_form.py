@@ -44,7 +44,7 @@ def p_value(network, mode, activation_error=0.0):
 
     states, stride = np.zeros(SAMPLES, int), 100 * SPACING
     for slot in range(0, SAMPLES * SPACING, stride):
-        events = backend.advance(Stride(slot, np.zeros((stride, len(names)), np.uint8), []))
+        events = backend.advance(Stride(slot, np.zeros((stride, len(names)), np.uint16), []))
         events = events[(events["kind"] == EventKind.SCHEDULED) & (events["slot"] % SPACING == SPACING - 1)]
         np.add.at(states, events["slot"] // SPACING, 1 << events["flow"])
 

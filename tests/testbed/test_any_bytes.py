@@ -115,7 +115,7 @@ class Eavesdropping(RadioWrapper):
 def run_hearing(scenario, frames):
     backend = on_wrapped_radios(scenario, lambda radio: Eavesdropping(radio, frames))
     events = np.concatenate([backend.advance(stride) for stride in scenario.strides(8)])
-    return events, backend.finish(scenario.spec.slots).report["radio"]["foreign_frames"]
+    return events, backend.finish(scenario.slots).report["radio"]["foreign_frames"]
 
 
 def test_frames_of_another_run_are_counted_and_change_nothing():

@@ -118,7 +118,7 @@ def test_a_deadline_in_milliseconds_is_the_most_slots_that_always_fit(keys):
             / 500
         )
 
-    assert longest(scenario.spec.jobs[0].deadline) <= 750 < longest(scenario.spec.jobs[0].deadline + 1)
+    assert longest(scenario.job_types[0].deadline) <= 750 < longest(scenario.job_types[0].deadline + 1)
 
 
 def test_ip_packets_are_matched_by_dscp_port_and_size():

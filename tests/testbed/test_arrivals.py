@@ -70,14 +70,14 @@ def test_replay(data, tmp_path):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (b"time,link\n1,a\n", "no header"),
+        (b"when,link\n1,a\n", "no header"),
         (b"slot,link,cuont\n1,a,2\n", "Did you mean 'count'"),
         (b"slot,link\n1,z\n", "line 2: there is no link 'z'"),
         (b"slot,link\n\n1.5,a\n", "line 3: slot is '1.5'"),
         (b"slot,link\n-1,a\n", "from 0 up"),
         (b"slot;link\n1.000;a\n", "thousands or decimals"),
         (b"slot,link\n1,a,7\n", "more cells"),
-        (b"slot,link,count\n1,a,256\n", "over 255"),
+        (b"slot,link,count\n1,a,65535\n1,a,1\n", "over 65,535"),
         (b"slot,link\n1,\xe9\n", "line 2: byte 0xe9"),
     ],
 )

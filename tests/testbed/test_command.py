@@ -22,9 +22,7 @@ def test_init_check_run(file):
     assert f"{(20 + 8 + 40) / 4996:.4g}" in checked.stdout
     ran = command("run", file, "--slots", "1e4")
     assert ran.exit_code == 0
-    assert all(
-        word in ran.stdout for word in ("middle", "video", "p99", "deadline", "airtime", "0 late jobs")
-    )
+    assert all(word in ran.stdout for word in ("middle", "video", "p99", "deadline", "airtime", "on time"))
 
 
 @pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"ip-pair"}))

@@ -45,7 +45,7 @@ def essence(scenario):
         scenario.settings,
         scenario.spec.phy,
         scenario.spec.radio,
-        scenario.spec.slots,
+        scenario.slots,
     )
 
 
@@ -88,7 +88,7 @@ def test_set_finds_a_key_in_any_case(tmp_path):
         (CLEAN.replace("0.002", '"0,002"'), "phy.turnaround.*decimal point"),
         (CLEAN.replace("0.002", "2 ms"), "unit in quotes"),
         (CLEAN.replace("0.002", '"2 MHz"'), "phy.turnaround.*units s, sec, ms"),
-        (CLEAN.replace("300", '"1 ms"'), "jobs.0.deadline: 0.001 s is 0 slots"),
+        (CLEAN.replace("300", '"1 ms"'), "jobs.0.deadline: 1.00 ms is too short"),
         (CLEAN.replace("V = 20", "V = 20\nv = 3"), "mac.v: is V a second time"),
         (CLEAN.replace("0.25", "0.25, Nord = 0.1"), "names a link twice"),
         (CLEAN.replace("frequency", "frequncy"), "Did you mean 'frequency'"),

@@ -4,7 +4,7 @@ import pytest
 
 import testbed
 from testbed.backends.compiled import CompiledBackend
-from testbed.planning.planned import ready_to_run
+from testbed.planning.planner import ready_to_run
 from tests.support import command, needs_gnuradio, traced
 
 KEYS = {"slots": 300, "phy.packet_bytes": 24}
@@ -110,8 +110,8 @@ def test_a_deadline_in_time_and_its_warnings_follow_the_policy_s_own_exchanges(m
         mine.read_text().replace("[Exchange(0, window, sequential)]", "[Exchange(0, 4, sequential)]")
     )
     keys = {"mac.policy": str(mine), "slots": 8, "mac.contention": "sequential", "jobs.deadline": "300 ms"}
-    assert ready_to_run(testbed.load_scenario("fim3", keys)).spec.jobs[0].deadline == 5
-    with pytest.raises(testbed.InputError, match=r"slots of 50\.6 ms"):
+    assert ready_to_run(testbed.load_scenario("fim3", keys)).job_types[0].deadline == 5
+    with pytest.raises(testbed.InputError, match=r"2 × 50\.6 ms"):
         testbed.run(testbed.load_scenario("fim3", keys | {"jobs.deadline": "100 ms"}))
     mine.write_text(mine.read_text() + "raise SystemError")
     assert "deadlines" not in command("run", "fim3", "--policy", mine, "--slots=8").stderr

@@ -105,7 +105,7 @@ def test_links_that_cannot_work_are_named_before_the_run(tmp_path):
         ["compare", "--policy=tdma", "--seeds=1", "--workers=1"],
     ):
         result = command(arguments[0], tmp_path / "s.toml", *arguments[1:])
-        weak, one_way, lossy = (line for line in result.stderr.splitlines() if line.startswith("warning"))
+        weak, one_way, lossy, *_ = (line for line in result.stderr.splitlines() if line.startswith("warning"))
         assert "Too weak" in weak and "'cd' (2.0 dB), 'ij' (no path)" in weak
         assert "one way only" in one_way and "link 'ef' (back: no path)" in one_way
         assert ("link 'gh' (40% of its data" in lossy, result.exit_code) == (True, 0)

@@ -52,10 +52,12 @@ def test_a_million_slots_of_a_hundred_links(opened, tmp_path):
         "mac.policy": "paper",
         "network": {"generate": {"kind": "random_geometric", "links": 100}},
     }
-    summary = testbed.run(testbed.load_scenario("fim3", keys), out=tmp_path)
+    summary = testbed.run(testbed.load_scenario("fim3", keys), out=tmp_path, charged=False)
     page = opened(tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 10**7
-    assert page.locator(".card b").all_inner_texts()[:3] == [f"{summary['optimum']['ratio']:.3f}", "0", "0"]
+    shares = [f"{figures['on_time']:.1%}" for figures in (summary, summary["worst_flow"])]
+    assert page.locator(".card b").all_inner_texts() == [*shares, f"{summary['optimum']['ratio']:.3f}", "0"]
+    assert page.locator(".card.bad").count() == 2
     assert page.locator(".plotly-graph-div").count() == 7
 
 
@@ -81,7 +83,7 @@ def test_a_physical_network_s_radios_and_losses(placed, opened, tmp_path):
         f"{link['lost']['delivery_ratio']}",
         "0",
     ]
-    assert page.locator("table").first.locator("td").all_inner_texts() == row
+    assert page.locator("table").nth(1).locator("td").all_inner_texts() == row
 
 
 def test_two_runs_side_by_side_with_names_that_stay_text(opened, tmp_path):
@@ -120,7 +122,7 @@ def test_a_sweep(opened, tmp_path):
             "sweep",
             "fim3",
             "--vary=name==1+1,<i>",
-            "--vary=jobs.deadline=50,500",
+            "--vary=jobs.deadline=20,500",
             "--slots=500",
             "--seeds=2",
             "--out",
@@ -130,9 +132,10 @@ def test_a_sweep(opened, tmp_path):
     )
     page = opened(tmp_path)
     assert (
-        page.locator(".plotly-graph-div").count() == 4
+        page.locator(".plotly-graph-div").count() == 14
         and "name = <i>" in page.locator("svg text").all_text_contents()
     )
+    assert page.locator(".plotly-graph-div").first.locator(".xtick").all_text_contents() == ["20", "500"]
     assert [row["name"] for row in read_csv(tmp_path / "means.csv")] == ["'=1+1", "'=1+1", "<i>", "<i>"]
 
 

@@ -61,7 +61,7 @@ def test_the_ledger_sees_collisions_lateness_and_duplicates():
 
 def test_a_job_that_went_missing_fails_the_run():
     scenario, ledger = ledger_after([])
-    ledger.offer(np.ones((1, 3), np.uint8))
+    ledger.offer(np.ones((1, 3), np.uint16))
     with pytest.raises(testbed.RunError, match="do not add up"):
         summarise(scenario, "sim", ledger, CompiledBackend(scenario).finish(1), find_optimum(scenario))
 

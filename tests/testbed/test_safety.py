@@ -90,7 +90,7 @@ def test_a_gateway_on_loopback_is_not_announced(caplog):
 @needs_namespaces
 def test_a_gateway_beyond_loopback_is_announced_before_the_run(tmp_path):
     (tmp_path / "open.toml").write_text(
-        gateway_scenario("0.0.0.0:9000", "10.0.9.9:9001").files()["scenario.toml"]
+        gateway_scenario("0.0.0.0:9000", "10.0.9.9:9001").files["scenario.toml"]
     )
     with host() as alone, alone.start(INTENTMAC, "run", tmp_path / "open.toml", "--backend=paced") as run:
         said = run.stderr.read()

@@ -7,14 +7,18 @@ from pathlib import Path
 import pytest
 
 import testbed
+from testbed.analysis.results.version_1 import upgraded
 from tests.support import command, read_csv
 from tests.testbed.test_captures import dissected, needs_tshark
 
 STORED = Path(__file__).parents[1] / "stored" / "1"
 PHYSICAL = STORED.with_name("1-physical")  # version 1, with the keys of physical networks
+VERSION_2 = STORED.with_name("2")
 
 
-@pytest.mark.parametrize("folder", [STORED / "run", PHYSICAL], ids=["graph", "physical"])
+@pytest.mark.parametrize(
+    "folder", [STORED / "run", PHYSICAL, VERSION_2 / "run"], ids=["graph", "physical", "2"]
+)
 def test_a_run_repeats_from_its_scenario(folder, tmp_path):
     summary = testbed.run(testbed.load_scenario(folder / "scenario.toml"), out=tmp_path, trace=True)
     stored = json.loads((folder / "summary.json").read_text())
@@ -29,11 +33,25 @@ def test_a_testbed_scenario_with_a_policy_of_its_own_loads_and_runs():
     assert testbed.run(scenario, backend="paced")["jobs"]["delivered"] > 0
 
 
-@pytest.mark.parametrize("folder", [STORED / "run", STORED / "sweep", PHYSICAL], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "folder",
+    [STORED / "run", STORED / "sweep", PHYSICAL, VERSION_2 / "run", VERSION_2 / "sweep"],
+    ids=range(5),
+)
 def test_results_give_a_report(folder, tmp_path):
     shutil.copytree(folder, tmp_path / "copy")
     assert command("report", tmp_path / "copy").exit_code == 0
     assert "of the optimum" in (tmp_path / "copy" / "report.html").read_text()
+
+
+def test_a_summary_of_version_1_gains_the_figures_that_follow_from_it():
+    stored = [json.loads((STORED / "run" / name).read_text()) for name in ("summary.json", "details.json")]
+    old, new = upgraded(*stored), testbed.run(testbed.load_scenario(STORED / "run" / "scenario.toml"))
+    assert all(old[key] == pytest.approx(new[key]) for key in ("on_time", "slot_ms", "seconds"))
+    assert [job["mean_delay_ms"] for job in old["types"]] == [
+        pytest.approx(job["mean_delay_ms"]) for job in new["types"]
+    ]
+    assert old["worst_flow"] == new["worst_flow"] and old["charged_net_utility"] is None
 
 
 def test_a_recording_decodes():

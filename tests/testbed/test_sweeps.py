@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+from xml.etree import ElementTree
 
 import pytest
 from scipy import stats
@@ -31,7 +32,13 @@ def test_rows_are_single_runs_and_intervals_are_student_s(tmp_path):
     mean, half = float(means[-1]["ratio"]), float(means[-1]["ratio_ci"])
     assert (mean - half, mean + half) == pytest.approx(stats.ttest_1samp(ratios, 0).confidence_interval())
     assert f"{mean:.3f} ±{half:.3f}" in result.stdout
-    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    for stem in ("plot", "types"):
+        assert (tmp_path / f"{stem}.png").read_bytes().startswith(b"\x89PNG")
+        assert (tmp_path / f"{stem}.pdf").read_bytes().startswith(b"%PDF")
+        words = {text.text for text in ElementTree.parse(tmp_path / f"{stem}.svg").findall(".//{*}text")}
+        assert words >= {"Deadline (slots)", "1,000", "tuned", "paper", "Offered jobs delivered on time (%)"}
+        assert any(text.startswith("Scenario fim3") for text in words)
+    assert len(read_csv(tmp_path / "types.csv")) == 8
     other = command(*SWEEP, "--set=mac.window=20", "--out", tmp_path)
     assert (other.exit_code, "holds another sweep" in other.stderr) == (2, True)
 
@@ -40,7 +47,7 @@ def test_compare_runs_every_policy():
     result = command("compare", "clique4", "--slots=1000", "--seeds=2")
     assert all(
         word in result.stdout
-        for word in ("tuned", "paper", "q_csma", "backoff", "tdma", "max_weight", "0 late")
+        for word in ("tuned", "paper", "q_csma", "backoff", "tdma", "max_weight", "on time", "clip")
     )
 
 

@@ -1,13 +1,14 @@
 """`intentmac decode`: the receiver, run over a SigMF recording."""
 
 import json
+import logging
 import warnings
 from collections.abc import Iterator
+from fractions import Fraction
 from heapq import merge
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from sigmf import sigmffile
 
 from phy.frames import describe
@@ -15,33 +16,89 @@ from phy.modem.acquisition import acquire
 from phy.modem.burst import BITS_PER_SYMBOL, MAX_FRAME_BYTES, BurstFormat
 from phy.modem.pulse import HALF_SPAN
 from phy.modem.receiver import clean, receive
+from testbed.analysis.captures.resampling import (
+    LEAST_SHARE,
+    Resampled,
+    loudest_sample,
+    rate_of,
+    ratio_for,
+    usual_rates,
+)
 from testbed.errors import InputError, suggest
+from testbed.scenario.units import worded_rate
 
-_PIECE = 1 << 20
+_PIECE, _TRIAL = 1 << 20, 1 << 16  # samples
+
+Found = dict[str, Any]
 
 
-def decode_recording(path: Path, modulation: str | None) -> Iterator[dict[str, Any]]:
+def decode_recording(path: Path, modulation: str | None, sample_rate: float | None) -> Iterator[Found]:
+    """`sample_rate` is the network's. Samples and frequencies are given as the recording counts them."""
     recording = _open(path)
     modulation = str(modulation or recording.get_global_field("intentmac:modulation", "qpsk")).lower()
     if modulation not in BITS_PER_SYMBOL:
         raise InputError(f"There is no modulation {modulation!r}. {suggest(modulation, BITS_PER_SYMBOL)}")
-    shape, total, last = BurstFormat(BITS_PER_SYMBOL[modulation], 0), recording.sample_count, -_PIECE
-    for origin in range(0, total, _PIECE):
-        count = min(_PIECE + shape.burst_samples(MAX_FRAME_BYTES) + 4 * HALF_SPAN, total - origin)
-        samples = clean(np.ascontiguousarray(recording.read_samples(origin, count), np.complex64), 0j)
-        samples, latest = clean(samples, complex(samples.mean())), _PIECE + 4 * HALF_SPAN
-        # A device records on its own carrier, which may be far from the network's.
-        both = receive(samples, shape, latest), acquire(samples, shape, latest)
-        for found in merge(*both, key=lambda found: found.signal.start):
+    shape, recorded = BurstFormat(BITS_PER_SYMBOL[modulation], 0), rate_of(recording)
+    if sample_rate is not None:
+        yield from _frames(Resampled(recording, ratio_for(path, recorded, sample_rate)), shape)
+        return
+    count = 0
+    for count, found in enumerate(_frames(Resampled(recording, Fraction(1)), shape), 1):  # noqa: B007
+        yield found
+    if not count:
+        yield from _at_another_rate(path, recording, shape)
+
+
+def _at_another_rate(path: Path, recording: Any, shape: BurstFormat) -> Iterator[Found]:
+    logger, recorded = logging.getLogger("intentmac"), rate_of(recording)
+    if recorded is None:
+        logger.warning(
+            "%s: no frame is there at 2 samples a symbol, and it cannot be resampled, since it has no "
+            "core:sample_rate. Add that, and give the network's rate with --sample-rate.",
+            path,
+        )
+        return
+    rates, loudest = usual_rates(recorded), loudest_sample(recording)
+    for rate in rates:
+        samples = Resampled(recording, ratio_for(path, recorded, rate))
+        origin = max(int(loudest * samples.ratio) - _TRIAL // 2, 0)
+        if any(_in_piece(samples, shape, origin, _TRIAL)):
+            logger.info("Resampled from %s to the network's %s.", *map(worded_rate, (recorded, rate)))
+            yield from _frames(samples, shape)
+            return
+    logger.warning(
+        "%s: no frame is there from a network at %s. If yours had another phy.sample_rate, give it with "
+        "--sample-rate. The recording must be at least %d%% as fast, and tuned to within 10%% of that rate.",
+        path,
+        ", ".join(map(worded_rate, (recorded, *rates))),
+        100 * LEAST_SHARE,
+    )
+
+
+def _frames(samples: Resampled, shape: BurstFormat) -> Iterator[Found]:
+    last = -_PIECE
+    for origin in range(0, samples.count, _PIECE):
+        for found in _in_piece(samples, shape, origin, _PIECE):
             # Pieces overlap, and so a burst may be found more than once.
             if (start := origin + round(found.signal.start)) > last + HALF_SPAN:
                 last, (_, rssi_db, snr_db, offset) = start, found.signal
-                figures = {
+                yield {
+                    "sample": round(start / samples.ratio),
+                    "label": describe(found.frame),
                     "rssi_db": round(rssi_db, 1),
                     "snr_db": round(snr_db, 1),
-                    "frequency_offset": round(offset, 6),
+                    "frequency_offset": round(offset * float(samples.ratio), 6),
+                    "frame": found.frame.hex(),
                 }
-                yield {"sample": start, "label": describe(found.frame), **figures, "frame": found.frame.hex()}
+
+
+def _in_piece(samples: Resampled, shape: BurstFormat, origin: int, length: int) -> Iterator[Any]:
+    piece = samples.read(origin, length + shape.burst_samples(MAX_FRAME_BYTES) + 4 * HALF_SPAN)
+    if piece.size:
+        piece, latest = clean(piece, complex(piece.mean())), length + 4 * HALF_SPAN
+        # A device records on its own carrier, which may be far from the network's.
+        both = receive(piece, shape, latest), acquire(piece, shape, latest)
+        yield from merge(*both, key=lambda found: found.signal.start)
 
 
 def _open(path: Path) -> Any:

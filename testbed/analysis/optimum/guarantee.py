@@ -22,6 +22,6 @@ def theorem_4(scenario: PlannedScenario, seconds: float | None) -> Guarantee:
         b1 += arrivals + 2 * drops + config.epsilon + 2
         b2 += arrivals**2 + config.epsilon**2 + 2 * drops * (1 + drops)
     slots = scenario.plan.super_slot
-    starts = slots - max(job.size for job in scenario.spec.jobs) + 1
+    starts = slots - max(job.size for job in scenario.job_types) + 1
     gap = ((slots - 1) / 2 * b2 + starts * (starts - 1) / (2 * slots) * b1 + b) / scenario.settings.V
     return Guarantee(starts / slots, find_optimum(scenario, seconds, starts / slots).at_least, gap)

@@ -31,10 +31,14 @@ class Optimum(NamedTuple):
 
 
 def find_optimum(scenario: PlannedScenario, seconds: float | None = None, capacity: float = 1.0) -> Optimum:
-    """`capacity` is the share of the capacity region that may be used."""
+    """`capacity` scales the capacity region."""
     if seconds is None:
         seconds = _SECONDS if len(scenario.network.links) <= _LINKS_WORTH_THE_WAIT else 0
-    flows = tuple((flow.rate * flow.config.packets, flow.config.utility_weight) for flow in scenario.flows)
+    # Rounded, so that loads which have been through a change of units are found in the cache.
+    flows = tuple(
+        (float(f"{flow.rate * flow.config.packets:.12g}"), flow.config.utility_weight)
+        for flow in scenario.flows
+    )
     network, settings, air = scenario.network, scenario.settings, None
     if network.physics is None:
         rivals = network.conflicts

@@ -110,14 +110,10 @@ class Details:
 
     def _delays(self, job_type: int) -> dict[str, Any]:
         """Over all links, the jobs that were delivered within each of a range of delays."""
-        tallies = list(self._ledger.flows)[job_type :: len(self._scenario.spec.jobs)]
-        counts = np.zeros(max(int(tally.worst_delay) for tally in tallies) + 1, np.int64)
-        for tally in tallies:
-            own = self._ledger.delay_counts(tally)
-            counts[: len(own)] += own
+        counts = self._ledger.delay_counts(self._scenario.flows_of_type(job_type))
         delays = np.unique(np.linspace(0, len(counts) - 1, _DELAY_BINS).round().astype(int))
         return {
-            "deadline": int(tallies[0].deadline),
+            "deadline": self._scenario.job_types[job_type].deadline,
             "slots": delays.tolist(),
             "jobs": counts.cumsum()[delays].tolist(),
         }

@@ -34,7 +34,7 @@ _SUMMARY, _DETAILS, _JOBS, _SLOTS, _PCAP = (
     "air.pcapng",
 )
 _RECORDING = ("iq.sigmf-data", "iq.sigmf-meta")
-_RESERVE_BYTES = 2048  # for each flow and node, whose parts of the summary take under half of that
+_RESERVE_BYTES = 2048  # for each flow, type and node, whose parts of the summary take about half of that
 
 
 def check_vacant(path: Path, scenario: PlannedScenario, overwrite: bool) -> None:
@@ -46,7 +46,7 @@ def check_vacant(path: Path, scenario: PlannedScenario, overwrite: bool) -> None
 
 def _files(path: Path, scenario: PlannedScenario) -> list[Path]:
     names = (_SUMMARY, _DETAILS, _JOBS, _SLOTS, _PCAP, DISSECTOR.name, *_RECORDING, "report.html")
-    return [path / name for name in (*names, *scenario.files())]
+    return [path / name for name in (*names, *scenario.files)]
 
 
 class ResultFolder(ExitStack):
@@ -59,7 +59,7 @@ class ResultFolder(ExitStack):
         self._details = Details(scenario, ledger)
         self._traces: dict[str, GrowingFile] = {}
         self._pcap: Pcap | None = None
-        texts = scenario.files() | ({DISSECTOR.name: DISSECTOR.read_text()} if options.pcap else {})
+        texts = scenario.files | ({DISSECTOR.name: DISSECTOR.read_text()} if options.pcap else {})
         try:
             self._path.mkdir(parents=True, exist_ok=True)
             self.enter_context(folder_locked(self._path))
@@ -71,7 +71,12 @@ class ResultFolder(ExitStack):
                     created.write(text)
             # Given back at the end, so that a full disk has room for the summary.
             self._reserve = reserve = self.enter_context(tempfile.TemporaryFile(dir=self._path))  # noqa: SIM115
-            reserve.write(bytes(_RESERVE_BYTES * (len(scenario.flows) + len(scenario.network.nodes) + 16)))
+            reserve.write(
+                bytes(
+                    _RESERVE_BYTES
+                    * (len(scenario.flows) + len(scenario.job_types) + len(scenario.network.nodes) + 16)
+                )
+            )
             reserve.flush()
         except OSError as error:
             with suppress(OSError):

@@ -5,6 +5,7 @@ send the job again or give it up, and it still counts as delivered, once. A job 
 transmitter without having been delivered counts as dropped.
 """
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from mac import jit, state
 from mac.events import Event, EventKind, Events
 from mac.jit import NONE, Record, Table, columns, rule, table
 from mac.node import Arrivals
-from mac.state import ring_place
+from mac.state import flow_id, ring_place
 from phy.host.compile_cache import Compiler
 from testbed.planning.media import modem_decoding, simulated_decoding
 from testbed.planning.planned import PlannedScenario
@@ -54,6 +55,13 @@ class Tally(Record):
     delay_sum: int
     worst_delay: int
 
+    # Where each job has a length of its own.
+    first_arrival: int
+    next_arrival: int
+    end_arrival: int
+    first_length: int
+    delivered_bytes: int
+
 
 class LinkTally(Record):
     first_rival: int
@@ -70,15 +78,20 @@ class Books(NamedTuple):
     # For each row of a flow's ring, the admission slot of the last job delivered from it.
     marks: NDArray[np.int64]
     delay_counts: NDArray[np.int64]
+    # The slot and length of each job that has one, by flow; and the lengths of those in the flows' rings.
+    arrivals: NDArray[np.int64]
+    lengths: NDArray[np.int64]
 
 
 class Ledger:
-    def __init__(self, scenario: PlannedScenario, on_waveforms: bool = False) -> None:
+    def __init__(
+        self, scenario: PlannedScenario, on_waveforms: bool = False, finds_causes: bool = True
+    ) -> None:
         self.slots = 0
         self.losses, conflicts = None, [set[int]() for _ in scenario.network.links]
         if scenario.network.physics is None:
             conflicts = scenario.network.conflicts
-        else:
+        elif finds_causes:
             from testbed.analysis.results.losses import Losses  # a graph need not wait for SciPy
 
             self.losses = Losses(
@@ -90,17 +103,24 @@ class Ledger:
         flows["link"] = [flow.link for flow in scenario.flows]
         flows["deadline"] = [flow.config.deadline for flow in scenario.flows]
         flows["capacity"] = [flow.config.capacity for flow in scenario.flows]
-        flows["bins"] = np.minimum(flows["deadline"], scenario.spec.slots) + 1
+        flows["bins"] = np.minimum(flows["deadline"], scenario.slots) + 1
         flows["first_mark"] = np.cumsum(flows["capacity"]) - flows["capacity"]
         flows["first_bin"] = np.cumsum(flows["bins"]) - flows["bins"]
         links["end_rival"] = np.cumsum([len(rivals) for rivals in conflicts])
         links["first_rival"][1:] = links["end_rival"][:-1]
+        arrivals = _jobs_with_lengths(scenario)
+        flows["next_arrival"] = flows["first_arrival"] = np.searchsorted(arrivals[:, 0], range(len(flows)))
+        flows["end_arrival"] = np.searchsorted(arrivals[:, 0], range(len(flows)), "right")
+        rings = flows["capacity"] * (flows["end_arrival"] > flows["first_arrival"])
+        flows["first_length"] = np.cumsum(rings) - rings
         self._books = Books(
             self.flows,
             self.links,
             rivals=np.array([rival for rivals in conflicts for rival in rivals], np.int64),
             marks=np.full(flows["capacity"].sum(), NONE),
             delay_counts=np.zeros(flows["bins"].sum(), np.int64),
+            arrivals=np.ascontiguousarray(arrivals[:, 1:]),
+            lengths=np.zeros(rings.sum(), np.int64),
         )
         self.enter(columns(table(Event, 0)))  # compiles it before a run's clock starts
 
@@ -121,13 +141,30 @@ class Ledger:
     def collisions(self) -> int:
         return int(columns(self.links)["collisions"].sum()) if self.losses is None else self.losses.collisions
 
-    def delay_counts(self, tally: Tally) -> NDArray[np.int64]:
-        """The flow's delivered jobs, by their delay."""
-        return self._books.delay_counts[tally.first_bin :][: min(tally.worst_delay + 1, tally.bins)]
+    def delay_counts(self, flows: Iterable[int]) -> NDArray[np.int64]:
+        """The delivered jobs of these flows, by their delay."""
+        tallies = [self.flows[flow] for flow in flows]
+        lengths = [min(int(tally.worst_delay) + 1, int(tally.bins)) for tally in tallies]
+        counts = np.zeros(max(lengths), np.int64)
+        for tally, length in zip(tallies, lengths, strict=True):
+            counts[:length] += self._books.delay_counts[tally.first_bin :][:length]
+        return counts
 
-    def delay_quantile(self, tally: Tally, percent: int) -> int:
-        """The least delay that so many percent of the flow's delivered jobs kept to."""
-        return int(np.searchsorted(100 * np.cumsum(self.delay_counts(tally)), percent * tally.delivered))
+    def offered_bytes(self, tally: Tally) -> int:
+        """Of a flow whose jobs have lengths of their own."""
+        slots, lengths = self._books.arrivals[tally.first_arrival : tally.end_arrival].T
+        return int(lengths[slots < self.slots].sum())
+
+
+def _jobs_with_lengths(scenario: PlannedScenario) -> NDArray[np.int64]:
+    """A row of flow, slot and length for each, in that order."""
+    parts = [np.zeros((0, 3), np.int64)]
+    for job_type, job in enumerate(scenario.job_types):
+        if (replay := job.offer.replay) is not None and replay.lengths is not None:
+            flows = flow_id(replay.links, job_type, len(scenario.job_types))  # type: ignore[arg-type]
+            parts.append(np.column_stack([flows, replay.slots, replay.lengths]).repeat(replay.counts, axis=0))
+    rows = np.vstack(parts)
+    return rows[np.argsort(rows[:, 0], kind="stable")]
 
 
 @_compile
@@ -140,6 +177,9 @@ def _enter(books: Books, events: Events, outcomes: NDArray[np.uint8]) -> None:
         elif event.kind == EventKind.SENT:
             tally.packets_sent += 1
             _count_collisions(books, books.links[tally.link], event.slot)
+        elif event.kind == EventKind.ADMITTED:
+            if tally.end_arrival > tally.first_arrival:
+                _note_length(books, tally, event)
         elif event.kind == EventKind.DELIVERED or event.kind > EventKind.ADMITTED.value:
             outcomes[row] = _end_job(books, tally, event).value
 
@@ -157,6 +197,18 @@ def _count_collisions(books: Books, link: LinkTally, slot: int) -> None:
 
 
 @rule
+def _note_length(books: Books, tally: Tally, event: Event) -> None:
+    """Of the jobs that arrive in a slot, the first are admitted."""
+    while tally.next_arrival < tally.end_arrival:
+        row, tally.next_arrival = tally.next_arrival, tally.next_arrival + 1
+        if books.arrivals[row, 0] >= event.slot:
+            books.lengths[tally.first_length + ring_place(event.sequence, tally.capacity)] = books.arrivals[
+                row, 1
+            ]
+            return
+
+
+@rule
 def _end_job(books: Books, tally: Tally, event: Event) -> Outcome:
     mark = tally.first_mark + ring_place(event.sequence, tally.capacity)
     if books.marks[mark] == event.admitted_slot:
@@ -168,6 +220,8 @@ def _end_job(books: Books, tally: Tally, event: Event) -> Outcome:
         books.marks[mark] = event.admitted_slot
         books.delay_counts[tally.first_bin + min(delay, tally.bins - 1)] += 1
         tally.delivered += 1
+        if tally.end_arrival > tally.first_arrival:
+            tally.delivered_bytes += books.lengths[tally.first_length + mark - tally.first_mark]
         tally.delay_sum += delay
         tally.worst_delay = max(tally.worst_delay, delay)
         return Outcome.DELIVERED

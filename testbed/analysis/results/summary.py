@@ -2,19 +2,18 @@
 
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mac.jit import columns
-from mac.state import Flow
 from mac.utility import utility
 from testbed.analysis.optimum.solve import Optimum
+from testbed.analysis.results.delivery import added_up, flow_figures, type_figures
 from testbed.analysis.results.ledger import Ledger, Tally
 from testbed.errors import RunError
 from testbed.model.backend import Ending
-from testbed.planning.planned import PlannedScenario, ScenarioFlow
+from testbed.planning.planned import PlannedScenario
 
-FORMAT_VERSION = 1
-JOB_COUNTS = ("offered", "refused", "delivered", "dropped", "queued")
+FORMAT_VERSION = 2
 LOSS_CAUSES = {
     "interference": "interference",
     "receiver_sending": "a receiver that was sending",
@@ -26,17 +25,28 @@ LOSS_CAUSES = {
 Summary = dict[str, Any]
 
 
+class Charged(NamedTuple):
+    """With control taking its airtime."""
+
+    net_utility: float
+    optimum: Optimum
+
+
 def summarise(
-    scenario: PlannedScenario, backend: str, ledger: Ledger, ending: Ending, optimum: Optimum
+    scenario: PlannedScenario,
+    backend: str,
+    ledger: Ledger,
+    ending: Ending,
+    optimum: Optimum,
+    charged: Charged | None = None,
 ) -> Summary:
     totals = {name: int(columns(ledger.flows)[name].sum()) for name in Tally.__annotations__}
+    earned = net_utilities(scenario, ledger, max(ledger.slots, 1))
     flows: list[Summary] = [
-        _flow_summary(scenario, flow, ledger, ledger.flows[index], ending.flows[index])
-        | {"optimal_throughput": optimum.rates[index] if optimum.rates else None}
-        for index, flow in enumerate(scenario.flows)
+        _flow_summary(scenario, ledger, ending, flow)
+        | {"net_utility": earned[flow], "optimal_throughput": optimum.rates[flow] if optimum.rates else None}
+        for flow in range(len(scenario.flows))
     ]
-    net_utility, airtime = sum(flow["net_utility"] for flow in flows), scenario.timeline.shares()
-    charged_slots = max(ledger.slots, 1) / airtime["data"]
     return {
         "format_version": FORMAT_VERSION,
         "intentmac_version": version("intentmac"),
@@ -44,30 +54,26 @@ def summarise(
         "backend": backend,
         "policy": Path(scenario.spec.mac.policy).name,
         "seed": scenario.spec.seed,
-        "complete": ledger.slots == scenario.spec.slots,
+        "complete": ledger.slots == scenario.slots,
         "slots": ledger.slots,
-        "net_utility": net_utility,
-        "charged_net_utility": sum(
-            _net_utility(scenario, flow, tally, charged_slots)
-            for flow, tally in zip(scenario.flows, ledger.flows, strict=True)
-        ),
-        "optimum": {
-            "net_utility": optimum.value,
-            "solved": optimum.solved,
-            "ratio": net_utility / optimum.value if optimum.value else None,
-        },
-        "throughput": sum(flow["throughput"] for flow in flows),
+        "slot_ms": 1e3 * scenario.clock.slot,
+        "seconds": ledger.slots * scenario.clock.slot,
+        **added_up(flows),
+        "types": [type_figures(scenario, ledger, index, flows) for index in range(len(scenario.job_types))],
+        "net_utility": sum(earned),
+        "optimum": _against(optimum, sum(earned)),
+        "charged_net_utility": charged and charged.net_utility,
+        "charged_optimum": charged and _against(charged.optimum, charged.net_utility),
         "collisions": ledger.collisions,
         "late_jobs": totals["late"],
         "duplicate_jobs": totals["duplicates"],
-        "jobs": {name: totals[name] for name in JOB_COUNTS},
         "drops": {
             "by_rule": totals["dropped"] - totals["expired"] - totals["lost_in_outage"],
             "last_resort": totals["expired"],
             "outage": totals["lost_in_outage"],
         },
         "packets_sent": totals["packets_sent"],
-        "airtime": airtime,
+        "airtime": scenario.timeline.shares(),
         **ending.report,
         **_physical_summary(scenario, ledger),
         "flows": flows,
@@ -83,32 +89,34 @@ def _physical_summary(scenario: PlannedScenario, ledger: Ledger) -> Summary:
     }
 
 
-def _net_utility(scenario: PlannedScenario, flow: ScenarioFlow, tally: Tally, slots: float) -> float:
-    settings, config = scenario.settings, flow.config
-    delivered, dropped = (int(jobs) * config.packets / slots for jobs in (tally.delivered, tally.dropped))
-    gain = utility(delivered + dropped, config.utility_weight, settings.utility_scale, settings.utility_alpha)
-    return gain - settings.drop_penalty * dropped
+def _against(optimum: Optimum, net_utility: float) -> Summary:
+    ratio = net_utility / optimum.value if optimum.value else None
+    return {"net_utility": optimum.value, "solved": optimum.solved, "ratio": ratio}
 
 
-def _flow_summary(
-    scenario: PlannedScenario, flow: ScenarioFlow, ledger: Ledger, tally: Tally, end: Flow
-) -> Summary:
-    link, job_type = scenario.names_of(flow)
-    jobs = {name: int(getattr(tally, name)) for name in JOB_COUNTS}
-    if 2 * jobs["offered"] != sum(jobs.values()):
+def net_utilities(scenario: PlannedScenario, ledger: Ledger, time: float) -> list[float]:
+    """By flow. The utility's x is packets for each unit of `time`."""
+    settings, earned = scenario.settings, []
+    for flow, jobs in zip(
+        scenario.flows, columns(ledger.flows)[["delivered", "dropped"]].tolist(), strict=True
+    ):
+        delivered, dropped = (count * flow.config.packets / time for count in jobs)
+        weight = flow.config.utility_weight
+        gain = utility(delivered + dropped, weight, settings.utility_scale, settings.utility_alpha)
+        earned.append(gain - settings.drop_penalty * dropped)
+    return earned
+
+
+def _flow_summary(scenario: PlannedScenario, ledger: Ledger, ending: Ending, flow: int) -> Summary:
+    link, job_type = scenario.names_of(scenario.flows[flow])
+    figures, end = flow_figures(scenario, ledger, ending, flow), ending.flows[flow]
+    if 2 * (jobs := figures["jobs"])["offered"] != sum(jobs.values()):
         raise RunError(f"The jobs of {job_type!r} on {link!r} do not add up: {jobs}. Please report this bug.")
-    slots, any_delivered = max(ledger.slots, 1), jobs["delivered"] > 0
     return {
         "link": link,
         "type": job_type,
-        "net_utility": _net_utility(scenario, flow, tally, slots),
-        "throughput": jobs["delivered"] * flow.config.packets / slots,
-        "jobs": jobs,
-        "deadline": flow.config.deadline,
-        "mean_delay": int(tally.delay_sum) / jobs["delivered"] if any_delivered else None,
-        "p99_delay": ledger.delay_quantile(tally, 99) if any_delivered else None,
-        "worst_delay": int(tally.worst_delay) if any_delivered else None,
-        "mean_Q": int(end.backlog_sum) / slots,
+        **figures,
+        "mean_Q": int(end.backlog_sum) / max(ledger.slots, 1),
         "peak_Q": int(end.peak_backlog),
         "peak_Y": float(end.peak_tokens),
         "peak_Z": float(end.peak_delay_debt),

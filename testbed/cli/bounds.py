@@ -1,0 +1,89 @@
+"""What `check` prints."""
+
+from mac.bounds import queue_bounds
+from mac.policies.paper import PaperRecipe
+from testbed.analysis.optimum.guarantee import theorem_4
+from testbed.analysis.optimum.solve import find_optimum
+from testbed.analysis.results.wording import rounded
+from testbed.cli.setup import show_setup
+from testbed.cli.tables import show_table
+from testbed.cli.terminal import stdout
+from testbed.errors import InputError
+from testbed.planning.planned import PlannedScenario
+from testbed.planning.planner import under_policy
+from testbed.scenario.units import worded_time
+
+
+def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
+    show_setup(scenario)
+    _show_job_types(scenario)
+    optimum = find_optimum(scenario, seconds)
+    found = (
+        f"{optimum.value:.4f}"
+        if optimum.solved
+        else f"at least {optimum.at_least:.4f}; upper bound {optimum.value:.4f}"
+    )
+    stdout.print(f"Offline optimum: {found}.\n", soft_wrap=True)
+    if scenario.awaiting_policy:
+        stdout.print(
+            "The policy file was not run. So its class and [mac.own] are unchecked, and airtime and any "
+            "deadlines in time are for one exchange.\n",
+            soft_wrap=True,
+        )
+    try:
+        is_paper = scenario.spec.mac.policy == PaperRecipe.name
+        of_paper = scenario if is_paper else under_policy(scenario, PaperRecipe.name)
+    except InputError as error:
+        stdout.print(
+            f"The paper's bounds are left out, since policy paper cannot run this.\n{error}", soft_wrap=True
+        )
+    else:
+        _show_lemma_1(of_paper)
+        _show_theorem_4(of_paper, seconds)
+
+
+def _show_job_types(scenario: PlannedScenario) -> None:
+    rows, slot = [], scenario.clock.slot
+    for job, stated, traffic in zip(scenario.job_types, scenario.spec.jobs, scenario.traffic, strict=True):
+        rate = None if stated.arrivals == "application" else sum(job.offer.rates)
+        sizes = job.size, traffic.job_bytes, job.deadline
+        loads = (rounded(rate and rate / slot), rounded(rate and rate * job.size))
+        rows.append([job.name, *(f"{size:,}" for size in sizes), rounded(1e3 * job.deadline * slot), *loads])
+    headings = ["size\n(packets)", "size\n(bytes)", "deadline\n(slots)", "deadline\n(ms)"]
+    show_table(["type"], [*headings, "jobs/s,\nall links", "packets a slot,\nall links"], rows)
+
+
+def _show_lemma_1(scenario: PlannedScenario) -> None:
+    slot = f" and its slots of {worded_time(scenario.clock.slot)}" if scenario.is_timed else ""
+    stdout.print(
+        f"The paper's bounds, for policy paper with V = {scenario.settings.V:g}{slot}:\n", soft_wrap=True
+    )
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for flow in (flow for flow in scenario.flows if flow.rate):
+        link, job_type = scenario.names_of(flow)
+        config = flow.config
+        bounds = queue_bounds(
+            scenario.settings, config.packets, config.deadline, config.max_arrivals, config.utility_weight
+        )
+        row = (
+            job_type,
+            *map(str, (config.max_arrivals, bounds.drop_quota)),
+            f"{bounds.epsilon:.4g}",
+            *(f"{bound:.2f}" for bound in (bounds.backlog, bounds.tokens, bounds.delay_debt)),
+        )
+        alike.setdefault(row, []).append(link)
+    rows = [(_some_of(links), *row) for row, links in alike.items()]
+    show_table(["links", "type"], ["A_max", "d_max", "ε", "Q_max", "Y_max", "Z_max"], rows)
+
+
+def _show_theorem_4(scenario: PlannedScenario, seconds: float | None) -> None:
+    capacity, reduced, gap = theorem_4(scenario, seconds)
+    stdout.print(
+        f"Theorem 4 guarantees a net utility of {reduced - gap:.4f} at best:\n{reduced:.4f} "
+        f"from {capacity:.0%} of the capacity region, less a gap of {gap:.4f}.",
+        soft_wrap=True,
+    )
+
+
+def _some_of(links: list[str]) -> str:
+    return ", ".join(links) if len(links) <= 3 else f"{links[0]} and {len(links) - 1:,} more"

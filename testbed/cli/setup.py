@@ -1,0 +1,51 @@
+"""The lines with which `run` and `check` begin."""
+
+from testbed.cli.terminal import stdout
+from testbed.planning.air_advice import neglect_db
+from testbed.planning.planned import PlannedScenario
+from testbed.scenario.units import worded_rate, worded_time
+
+_MOST_NAMED = 20
+
+
+def show_setup(scenario: PlannedScenario) -> None:
+    spec, mac, network = scenario.spec, scenario.spec.mac, scenario.network
+    joined = (
+        f"{sum(map(len, network.conflicts)) // 2:,} conflicts"
+        if network.physics is None
+        else f"{sum(map(len, network.gains_db)):,} paths"
+    )
+    stdout.print(
+        f"{spec.name}: {len(network.links):,} links, {joined}, {scenario.slots:,} slots "
+        f"({worded_time(scenario.slots * scenario.clock.slot)}), seed {spec.seed}\n"
+        f"{_air(scenario)}"
+        f"policy {mac.policy}: V = {mac.V:g}, T = {mac.super_slot}, W = {mac.window}, {mac.contention}, "
+        f"{'pipelined' if mac.pipelined else 'unpipelined'}\n{_slot(scenario)}\n",
+        soft_wrap=True,
+    )
+
+
+def _air(scenario: PlannedScenario) -> str:
+    physics, decode_db = scenario.network.physics, scenario.spec.channel.decode_db
+    if physics is None:
+        return ""
+    rule = "by the modem's measured curves" if decode_db == "modem" else f"from an SINR of {decode_db:g} dB"
+    text = f"in the simulator, frames decode {rule}"
+    if physics.neglected:
+        text += f"; the paths left out would lower an SINR by at most {neglect_db(physics.neglected):.2f} dB"
+    if physics.unused:
+        names = ", ".join(map(repr, physics.unused[:_MOST_NAMED]))
+        more = ", ..." if len(physics.unused) > _MOST_NAMED else ""
+        text += f"\nradios of the file that no link uses, and that are left out: {names}{more}"
+    return text + "\n"
+
+
+def _slot(scenario: PlannedScenario) -> str:
+    shares, phy = scenario.timeline.shares(), scenario.spec.phy
+    bit_rate = scenario.spec.radio and scenario.spec.radio.bit_rate
+    rate = f"{bit_rate:g} bit/s" if bit_rate else worded_rate(phy.sample_rate)
+    return (
+        f"A slot lasts {worded_time(scenario.clock.slot)}, and carries {phy.packet_bytes} bytes at {rate}.\n"
+        f"Control takes {1 - shares['data']:.1%} of airtime; {shares['turnaround']:.1%} is turnarounds of "
+        f"{(phy.turnaround or 0) * 1e3:g} ms."
+    )

@@ -1,0 +1,53 @@
+"""Between a scenario's times and the slots of one policy's plan. All slots count as equally long."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from phy.frames import FrameKind
+from testbed.model.timeline import Timeline
+from testbed.scenario.spec import ScenarioSpec
+from testbed.scenario.units import Time
+
+ROUNDING = 1e-9  # of a slot. A time that is meant to fall on a slot's edge must not miss it.
+
+
+@dataclass(frozen=True)
+class Clock:
+    """In seconds."""
+
+    slot: float  # with its share of control
+    packet: float  # a slot if control took no time, which is the same for all policies
+    stated_slot: float  # what a slot in the scenario's keys stands for
+
+    @classmethod
+    def of(cls, timeline: Timeline, spec: ScenarioSpec) -> "Clock":
+        slot = timeline.period / timeline.super_slot / spec.phy.sample_rate
+        stated = spec.slot_time.seconds if spec.slot_time else slot
+        packet = timeline.window_ticks[FrameKind.DATA] / spec.phy.sample_rate
+        return cls(slot, packet, slot if math.isclose(stated, slot) else stated)
+
+    def seconds(self, stated: float | Time) -> float:
+        return stated.seconds if isinstance(stated, Time) else stated * self.stated_slot
+
+    def is_in_own_slots(self, stated: float | Time) -> bool:
+        return not isinstance(stated, Time) and self.stated_slot == self.slot
+
+    def slot_at(self, stated: int | Time) -> int:
+        if self.is_in_own_slots(stated):
+            return int(stated)
+        return math.floor(self.seconds(stated) / self.slot + ROUNDING)
+
+    def slots_until(self, stated: int | Time) -> int:
+        """Those that begin before it."""
+        if self.is_in_own_slots(stated):
+            return int(stated)
+        return max(math.ceil(self.seconds(stated) / self.slot - ROUNDING), 1)
+
+    def pace(self, step: float) -> Fraction:
+        """Steps of this length in a slot."""
+        return Fraction(self.slot / step).limit_denominator(10**9)
+
+
+def exact_time(seconds: float) -> Time:
+    return Time(f"{seconds!r} s")

@@ -1,0 +1,151 @@
+"""From a checked scenario to a planned one."""
+
+import logging
+from dataclasses import fields, replace
+from functools import cache
+
+from mac.bounds import configure_flow
+from mac.state import Settings
+from phy.frames import MAX_AGE, SEQUENCE_NUMBERS
+from testbed.errors import KeyProblemError
+from testbed.model.timeline import Timeline
+from testbed.planning.clock import Clock, exact_time
+from testbed.planning.deadlines import check_deadline, slots_within
+from testbed.planning.layout import lay_out
+from testbed.planning.offers import plan_offer
+from testbed.planning.outages import build_switches
+from testbed.planning.planned import JobType, PlannedScenario, ScenarioFlow
+from testbed.planning.policies import choose_policy, without_defaults
+from testbed.scenario.resolve import Scenario
+from testbed.scenario.spec import ScenarioSpec
+
+MAX_DELAY_BINS = 1 << 27
+_MOST_SLOTS = 10**15
+_DRAFT_DEADLINE = 100
+
+
+def ready_to_run(scenario: PlannedScenario) -> PlannedScenario:
+    if scenario.awaiting_policy is None:
+        return scenario
+    announce_policy_file(scenario)
+    return plan_scenario(scenario.awaiting_policy, runs_file=True)
+
+
+def announce_policy_file(scenario: Scenario) -> None:
+    """Call it before anything here that `runs_file`."""
+    if scenario.policy_source is not None and not scenario.user_named_policy:
+        path = (scenario.folder / scenario.spec.mac.policy).absolute()
+        logging.getLogger("intentmac").warning(
+            "Running the code in %s, which the scenario names as its policy.", path
+        )
+
+
+def under_policy(scenario: Scenario, policy: str) -> PlannedScenario:
+    """A built-in one."""
+    spec = scenario.spec.model_copy(update={"mac": scenario.spec.mac.model_copy(update={"policy": policy})})
+    return plan_scenario(replace(scenario, spec=spec, policy_source=None))
+
+
+def with_control_charged(scenario: PlannedScenario) -> PlannedScenario:
+    """The same loads and deadlines in seconds as if control had taken no time, though it does.
+
+    No job arrives of a type whose deadline is then too short, since none could earn anything.
+    """
+    changes = {"slot_time": exact_time(scenario.clock.packet), "mac": without_defaults(scenario.spec.mac)}
+    if scenario.spec.duration is not None and "seconds" not in scenario.units:
+        changes |= {"duration": None, "slots": scenario.slots}
+    charged = replace(scenario, spec=scenario.spec.model_copy(update=changes))
+    return _plan(charged, scenario.timeline, runs_file=True, refuses_deadlines=False)
+
+
+def plan_scenario(scenario: Scenario, runs_file: bool = False) -> PlannedScenario:
+    is_guess = scenario.policy_source is not None and not runs_file
+    # A timeline that is a guess is no ground for refusing a deadline.
+    return _plan(scenario, draft_timeline(scenario, runs_file), runs_file, refuses_deadlines=not is_guess)
+
+
+def draft_timeline(scenario: Scenario, runs_file: bool) -> Timeline:
+    """How long a slot takes depends on no deadline and no load, so it can be known before them."""
+    spec, idle = _spec_to_fill(scenario.spec), [[0.0] * len(scenario.network.links)] * len(scenario.traffic)
+    policy = choose_policy(scenario, spec, [_DRAFT_DEADLINE], idle, runs_file)
+    return lay_out(policy.exchanges, spec, len(scenario.network.nodes))
+
+
+def _spec_to_fill(spec: ScenarioSpec) -> ScenarioSpec:
+    are_own = (spec.mac.defaults or {}).get("policy") == spec.mac.policy
+    mac = spec.mac.model_copy(deep=True) if are_own else without_defaults(spec.mac)
+    return spec.model_copy(update={"mac": mac, "jobs": [job.model_copy() for job in spec.jobs]})
+
+
+def _plan(
+    scenario: Scenario, timeline: Timeline, runs_file: bool, refuses_deadlines: bool
+) -> PlannedScenario:
+    spec, network = _spec_to_fill(scenario.spec), scenario.network
+    clock = Clock.of(timeline, spec)
+    if (slots := clock.slots_until(spec.duration or spec.slots or 1)) > _MOST_SLOTS:
+        raise KeyProblemError("duration", f"is over {_MOST_SLOTS:,} slots. Make it shorter.")
+    types = []
+    for index, (job, traffic) in enumerate(zip(spec.jobs, scenario.traffic, strict=True)):
+        offer = plan_offer(job, f"jobs.{index}", traffic, clock, slots)
+        if (deadline := slots_within(timeline, spec, job.deadline)) <= traffic.packets:
+            offer = replace(offer, processes=None, replay=None)
+        types.append(
+            JobType(job.name, traffic.packets, min(max(deadline, traffic.packets + 1), MAX_AGE), offer)
+        )
+    deadlines, rates = [job.deadline for job in types], [job.offer.rates for job in types]
+    policy = choose_policy(scenario, spec, deadlines, rates, runs_file)
+    for index, job_type in enumerate(types if refuses_deadlines else []):
+        check_deadline(timeline, spec, index, job_type.size, len(network.nodes))
+    assert spec.mac.V and spec.utility.drop_penalty
+    settings = Settings(
+        spec.seed,
+        timeline.super_slot,
+        len(types),
+        spec.mac.V,
+        spec.utility.drop_penalty,
+        spec.utility.scale,
+        scenario.alpha,
+        policy.recipe.splits_jobs,
+        max(exchange.window for exchange in policy.exchanges) if policy.recipe.reads_power else 0,
+    )
+    configure = cache(configure_flow)
+    flows = [
+        ScenarioFlow(
+            link,
+            index,
+            offer.rates[link],
+            configure(settings, size, deadline, offer.max_arrivals[link], scenario.weights[index][link]),
+        )
+        for link in range(len(network.links))
+        for index, (_, size, deadline, offer) in enumerate(types)
+    ]
+    _check_memory(flows, slots)
+    inherited = {field.name: getattr(scenario, field.name) for field in fields(Scenario)}
+    inherited["spec"] = spec
+    return PlannedScenario(
+        **inherited,
+        policy=policy,
+        timeline=timeline,
+        clock=clock,
+        slots=slots,
+        job_types=types,
+        settings=settings,
+        flows=flows,
+        switches=build_switches(spec.faults.outages, network, clock, timeline.super_slot),
+        awaiting_policy=None if runs_file or scenario.policy_source is None else scenario,
+    )
+
+
+def _check_memory(flows: list[ScenarioFlow], slots: int) -> None:
+    if (jobs := sum(flow.config.capacity for flow in flows)) > SEQUENCE_NUMBERS:
+        raise KeyProblemError(
+            "mac.V",
+            f"the queues need room for {jobs:,} jobs, over the limit of {SEQUENCE_NUMBERS:,}. "
+            "Lower V, or use fewer links or shorter deadlines.",
+        )
+    if sum(min(flow.config.deadline, slots) for flow in flows) > MAX_DELAY_BINS:
+        raise KeyProblemError(
+            "jobs.deadline",
+            f"the deadlines of all links and types add up to over {MAX_DELAY_BINS:,} slots, too many to "
+            "count delays exactly. Use fewer links or shorter deadlines.",
+        )

@@ -1,0 +1,157 @@
+"""The words for a sweep's keys and figures, in tables and on axes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from testbed.analysis.results.wording import Table, percent, rounded
+from testbed.errors import folded
+
+Document = Mapping[str, Any]
+
+
+class Metric(NamedTuple):
+    title: str
+    heading: str  # of a table's column
+    scale: float = 1  # from the stored figure to the one that is shown
+
+
+METRICS = {
+    "on_time": Metric("Offered jobs delivered on time (%)", "on time\n", 100),
+    "worst_on_time": Metric("On time in the worst flow (%)", "on time,\nworst flow", 100),
+    "ratio": Metric("Net utility / optimum, per slot", "utility /\noptimum"),
+    "charged_ratio": Metric("Net utility / optimum, control charged", "the same,\ncharged"),
+    "bit_rate": Metric("Delivered (kbit/s)", "delivered\n(kbit/s)", 1e-3),
+    "throughput": Metric("Delivered (packets per slot)", "packets\na slot"),
+    "mean_delay": Metric("Mean delay (slots)", "mean delay\n(slots)"),
+    "p99_delay": Metric("99th percentile of delay (slots)", "p99 delay\n(slots)"),
+    "mean_delay_ms": Metric("Mean delay (ms)", "mean delay\n(ms)"),
+    "p99_delay_ms": Metric("99th percentile of delay (ms)", "p99 delay\n(ms)"),
+    "dropped_share": Metric("Admitted jobs dropped (%)", "jobs\ndropped", 100),
+    "slot_ms": Metric("Length of a slot (ms)", "slot\n(ms)"),
+}
+# Each key's words, and the unit of a plain number.
+_KEYS = {
+    "policy": ("Policy", ""),
+    "deadline": ("Deadline", "slots"),
+    "rate": ("Offered load on each link", "jobs per slot"),
+    "size": ("Job size", "packets"),
+    "on_slots": ("Mean length of a burst", "slots"),
+    "off_slots": ("Mean pause between bursts", "slots"),
+    "v": ("V, the weight of utility against queue length", ""),
+    "super_slot": ("Super slot T", "slots"),
+    "window": ("Contention window W", "mini-slots"),
+    "links": ("Number of links", ""),
+    "degree": ("Mean conflicts of a link", ""),
+    "slots": ("Length of the run", "slots"),
+    "sample_rate": ("Sample rate", "S/s"),
+    "packet_bytes": ("Packet length", "bytes"),
+    "turnaround": ("Radio turnaround", "s"),
+    "snr_db": ("SNR", "dB"),
+    "decode_db": ("SINR needed to decode", "dB"),
+    "data_loss": ("Chance of losing a data frame", ""),
+    "control_loss": ("Chance of losing a control frame", ""),
+    "missed_energy": ("Chance of missing energy", ""),
+    "false_energy": ("Chance of hearing energy in silence", ""),
+}
+_MOST_NAMED = 5
+
+
+def key_words(key: str, has_own_unit: bool = False) -> str:
+    parts = key.split(".")
+    by_link = len(parts) > 2 and folded(parts[-2]) == "rate"
+    link = parts.pop() if by_link else ""
+    words, unit = _KEYS.get(folded(parts[-1]), (parts[-1].replace("_", " ").capitalize(), ""))
+    words = words.replace("each link", link) if by_link else words
+    if len(parts) > 2:
+        words += f", {parts[-2]}"
+    return f"{words} ({unit})" if unit and not has_own_unit else words
+
+
+def subject(sweep: Document) -> str:
+    """Version 1 does not store the policies."""
+    policies = sweep.get("policies", [])
+    if len(policies) == 1:
+        return f"Scenario {sweep['name']}, policy {policies[0]}"
+    return f"Scenario {sweep['name']}, by policy" if policies else str(sweep["name"])
+
+
+def shown(sweep: Document) -> list[str]:
+    """In seconds, figures per slot cannot be compared, since the slots differ."""
+    if sweep.get("in_seconds"):
+        return ["on_time", "worst_on_time", "charged_ratio", "bit_rate", "mean_delay_ms", "dropped_share"]
+    metrics = ["on_time", "worst_on_time", "ratio", "charged_ratio", "mean_delay", "dropped_share"]
+    return [metric for metric in metrics if metric in sweep["means"][0]]
+
+
+def shown_by_type(sweep: Document) -> list[str]:
+    delays = ["mean_delay_ms", "p99_delay_ms"] if sweep["in_seconds"] else ["mean_delay", "p99_delay"]
+    return ["on_time", "worst_on_time", *delays]
+
+
+def loaded_types(sweep: Document) -> dict[str, list[Document]]:
+    rows: dict[str, list[Document]] = {}
+    for row in sweep.get("types", []):
+        rows.setdefault(row["type"], []).append(row)
+    return {name: own for name, own in rows.items() if any(row["on_time"] is not None for row in own)}
+
+
+def tables(sweep: Document) -> Iterator[Table]:
+    keys, metrics = sweep["keys"], shown(sweep)[:4]
+    yield _table(keys, [*metrics, "slot_ms" if sweep.get("in_seconds") else "throughput"], sweep["means"])
+    if rows := [row for own in loaded_types(sweep).values() for row in own if row["on_time"] is not None]:
+        yield _table(["type", *keys], shown_by_type(sweep), rows)
+
+
+def _table(keys: Sequence[str], metrics: Sequence[str], rows: Sequence[Document]) -> Table:
+    headings = [METRICS[metric].heading.strip() for metric in metrics]
+    if "charged_ratio" in metrics and "ratio" not in metrics:
+        headings[metrics.index("charged_ratio")] = "charged utility\n/ optimum"
+    cells = [
+        [*(str(row[key]) for key in keys), *(interval(row, metric) for metric in metrics)] for row in rows
+    ]
+    return [".\n".join(key.rsplit(".", 1)) for key in keys], headings, cells
+
+
+def figure_of(row: Document, metric: str) -> str:
+    mean, scale = row[metric], METRICS[metric].scale
+    if mean is None or scale == 100:
+        return percent(mean)
+    return f"{mean:.3f}" if metric in ("ratio", "charged_ratio", "throughput") else rounded(mean * scale)
+
+
+def interval(row: Document, metric: str) -> str:
+    """The half-width has the mean's decimals."""
+    mean, half, scale = figure_of(row, metric), row[f"{metric}_ci"], METRICS[metric].scale
+    if half is None or metric == "slot_ms":
+        return mean
+    return f"{mean} ±{half * scale:,.{1 if scale == 100 else len(mean.partition('.')[2])}f}"
+
+
+def remarks(sweep: Document) -> Iterator[str]:
+    means = sweep["means"]
+    collisions, late = (total(means, name) for name in ("collisions", "late_jobs"))
+    yield f"{seeds_of(sweep)} In all runs: {collisions:,} collisions."
+    if late:
+        yield f"{late:,} jobs outlived their deadline."
+    if sweep.get("in_seconds") and len(sweep["policies"]) > 1:
+        yield "All policies had the same arrivals and deadlines in seconds."
+    if not all(row["optimum_solved"] for row in means):
+        yield "Some ratios are to an upper bound on the optimum, and so are too low."
+
+
+def seeds_of(sweep: Document) -> str:
+    seeds = sweep["means"][0]["seeds"]
+    return f"Means over {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
+
+
+def starvation(sweep: Document) -> Iterator[str]:
+    starved = [row for row in sweep.get("types", []) if row["starved_flows"]]
+    for row in starved[:_MOST_NAMED]:
+        where = ", ".join(f"{key} = {row[key]}" for key in sweep["keys"])
+        yield f"With {where}, a link was offered jobs of type {row['type']!r} and delivered none in a run."
+    if len(starved) > _MOST_NAMED:
+        yield f"That is so in {len(starved):,} rows of types.csv: see its starved_flows."
+
+
+def total(means: Sequence[Document], metric: str) -> int:
+    return round(sum(float(row[metric] * row["seeds"]) for row in means))

@@ -1,0 +1,136 @@
+"""The graph files of NetworkX, Gephi, yEd, NumPy and pandas."""
+
+import gzip
+import io
+import pickle
+import re
+import zipfile
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import testbed
+
+PATH = {frozenset("ab"), frozenset("bc")}
+NUMBERED_PATH = {frozenset("01"), frozenset("12")}
+GEPHI_GEXF = """<?xml version='1.0' encoding='UTF-8'?>
+<gexf xmlns="http://gexf.net/1.3" version="1.3" xmlns:viz="http://gexf.net/1.3/viz">
+<graph defaultedgetype="undirected" mode="static">
+<nodes><node id="0" label="a"><viz:size value="10.0"/></node>
+<node id="1" label="b"/><node id="2" label="c"/></nodes>
+<edges><edge id="0" source="0" target="1"/><edge id="1" source="1" target="2"/></edges></graph></gexf>"""
+
+
+def loaded(folder, data, **keys):
+    (folder / "graph").write_bytes(data.encode() if isinstance(data, str) else data)
+    return testbed.load_scenario("fim3", {"network": {"file": str(folder / "graph"), **keys}})
+
+
+def conflicts(scenario):
+    names = [link.name for link in scenario.network.links]
+    return {
+        frozenset((names[a], names[b])) for a, rivals in enumerate(scenario.network.conflicts) for b in rivals
+    }
+
+
+def written(write, graph):
+    write(graph, file := io.BytesIO())
+    return file.getvalue()
+
+
+def savetxt(graph, file, **options):
+    np.savetxt(file, nx.to_numpy_array(graph), **options)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize(
+    "write", [nx.write_gml, nx.write_gexf, savetxt, lambda *given: savetxt(*given, fmt="%d", delimiter=",")]
+)
+def test_a_plain_graph_is_read_whole_and_in_silence(write, pack, tmp_path):
+    graph = nx.petersen_graph()
+    graph.add_node(10)
+    scenario = loaded(tmp_path, pack(written(write, graph)))
+    assert conflicts(scenario) == {frozenset(map(str, edge)) for edge in graph.edges}
+    assert (len(scenario.network.links), scenario.notices) == (11, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "notice"),
+    [
+        ("Source,Target,Type,Id,Label,Weight\na,b,Undirected,0,,1\nb,c,Undirected,1,,1.0\n", PATH, None),
+        ("Id;Target;Source;Type;Weight\n0;b;a;Undirected;2\n1;c;b;Undirected;1\n", PATH, "left out: weight"),
+        ("Source,Target,Type\na,b,Directed\nb,c,Directed\n", PATH, "directions"),
+        ("a b -45\nb c -60\n", PATH, "the third column.*network.paths"),
+        ("a b {'weight': 3}\nb c {}\n", PATH, "the values in braces"),
+        ("a b\nb c\na b\n", PATH, "count once"),
+        (";a;b;c\na;0;1;0\nb;1;0;1\nc;0;1;0\n", PATH, None),
+        ("a,b,c\n0,1,0\n1,0,1\n0,1,0\n", PATH, None),
+        ("link,a,b,c\na,1,1,\nb,1,1,1\nc,,1,1\n", PATH, "diagonal"),
+        (",0,1,2\n0,0.0,0.5,0.0\n1,0.5,0.0,1.0\n2,0.0,1.0,0.0\n", NUMBERED_PATH, "whatever its size"),
+        ("0 1 0\n1 0 1\n0 1 0\n", NUMBERED_PATH, "read as a matrix"),
+        ("0 1 2\n1 2 1\n2 1 1\n", NUMBERED_PATH, "the third column"),
+        ("0 1\n1 2\n", NUMBERED_PATH, None),
+        (GEPHI_GEXF, PATH, "vertices are left out: viz"),
+    ],
+)
+def test_what_is_left_out_is_announced(text, expected, notice, tmp_path, caplog):
+    assert conflicts(loaded(tmp_path, text)) == expected
+    assert len(caplog.messages) == bool(notice)
+    assert notice is None or re.search(notice, caplog.text)
+
+
+def test_graphml_goes_by_ids_until_labels_are_asked_for(tmp_path):
+    graph = nx.Graph([("n0", "n1"), ("n1", "n2")])
+    nx.set_node_attributes(graph, {"n0": "n1", "n1": "n2", "n2": "n3"}, "label")
+    data = written(nx.write_graphml, graph)
+    (notice,) = loaded(tmp_path, data).notices
+    assert "'n0' is the one labelled 'n1'" in notice and 'network.names = "label"' in notice
+    for names, first in (("label", "n1"), ("Labels", "n1"), ("id", "n0")):
+        scenario = loaded(tmp_path, data, names=names)
+        assert scenario.network.links[0].name == first and not any(
+            "labelled" in text for text in scenario.notices
+        )
+    with pytest.raises(testbed.InputError, match=r"network.names.*Did you mean 'label'"):
+        loaded(tmp_path, data, names="lable")
+    with pytest.raises(testbed.InputError, match="two vertices have 'n2'"):
+        loaded(tmp_path, data.replace(b">n3<", b">n2<"), names="label")
+
+
+def test_edges_as_links_announce_lone_vertices_and_missing_directions(tmp_path):
+    graph = nx.Graph([("a", "b")])
+    graph.add_node("lone")
+    scenario = loaded(tmp_path, written(nx.write_gml, graph), edges="links")
+    assert [link.name for link in scenario.network.links] == ["a-b"]
+    assert "no direction" in scenario.notices[0] and "left out: lone" in scenario.notices[1]
+
+
+def test_xml_in_the_code_page_that_it_declares(tmp_path):
+    data = written(lambda *given: nx.write_graphml(*given, encoding="iso-8859-1"), nx.Graph([("Süd", "b")]))
+    assert conflicts(loaded(tmp_path, data)) == {frozenset(("Süd", "b"))}
+
+
+def workbook():
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("xl/workbook.xml", "")
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (workbook(), "zip file"),
+        (pickle.dumps(nx.path_graph(3)), "pickle"),
+        (written(lambda graph, file: np.save(file, np.eye(3)), None), "numpy.savetxt"),
+        (b"\xd4\xc3\xb2\xa1" + bytes(20), "packet capture"),
+        (bytes(range(1, 256)), "a binary file"),
+        ("graph G {\n a -- b\n}\n", "Graphviz"),
+        ("Id,Label\n0,a\n", "table of vertices"),
+        ("0 1 0 1\n1 0 1 0\n", "2 rows of 4 numbers"),
+        ("graph [ node [ id 0 ] edge [ source 0 target 7 ] ]", "not valid GML"),
+    ],
+)
+def test_other_files_are_named_for_what_they_are(data, message, tmp_path):
+    with pytest.raises(testbed.InputError, match=message) as refusal:
+        loaded(tmp_path, data)
+    assert "UTF-8" not in str(refusal.value)
