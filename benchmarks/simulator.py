@@ -12,7 +12,8 @@ import time
 from pathlib import Path
 
 PROGRAM = """
-import json, resource, sys, time, testbed
+import json, logging, resource, sys, time, testbed
+logging.disable()
 name, keys, flags = json.load(sys.stdin)
 testbed.run(testbed.load_scenario(name, keys | {"slots": 8}), **flags)  # compiles, and finds the optimum
 scenario = testbed.load_scenario(name, keys)

@@ -25,11 +25,10 @@ def show_summary(scenario: PlannedScenario, summary: Summary) -> None:
         "Jobs: " + ", ".join(f"{summary['jobs'][name]:,} {name}" for name in JOB_COUNTS) + ".",
         f"Delivered {wording.rounded(summary['bit_rate'], 1e3)} kbit/s, or {summary['throughput']:.4f} "
         f"packets a slot, with {summary['collisions']:,} collisions.",
-        f"Net utility {summary['net_utility']:.4f}{_against(summary['optimum'])}, leaving control's "
-        "airtime out.",
+        f"Net utility {summary['net_utility']:.4f}{_against(summary['optimum'])}, counted by slots.",
     ]
     if (charged := summary["charged_optimum"]) and charged["ratio"] is not None:
-        lines.append(f"With that airtime charged{_against(charged)}.")
+        lines.append(f"With control's airtime charged{_against(charged)}.")
     if summary["late_jobs"]:
         lines.append(f"{summary['late_jobs']:,} jobs outlived their deadline.")
     if "links" in summary:

@@ -33,7 +33,8 @@ def find_header(lines: Sequence[str], is_header: Callable[[list[str]], bool]) ->
 def rows_under(header: Headings, lines: Sequence[str], path: Path) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row that is not empty, with its line."""
     columns, delimiter = header.columns, header.delimiter
-    reader = csv.reader(lines[header.line :], delimiter=delimiter, skipinitialspace=True, strict=True)
+    whole_lines = (f"{line}\n" for line in lines[header.line :])  # or a break in a cell would vanish
+    reader = csv.reader(whole_lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for raw in reader:
             cells, line = [cell.strip() for cell in raw], header.line + reader.line_num

@@ -9,11 +9,13 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from testbed.errors import InputError
 from testbed.scenario.binary_files import known_binary
 
 MAX_FILE_BYTES = 64 << 20
+_BUFFER_BYTES = 1 << 20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -47,9 +49,9 @@ def read_lines(path: Path, most_bytes: int = MAX_FILE_BYTES) -> list[str]:
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[io.BufferedReader]:
+def unpacked(path: Path) -> Iterator[BinaryIO]:
     try:
-        with path.open("rb") as file:
+        with io.BufferedReader(io.FileIO(path), _BUFFER_BYTES) as file:
             is_packed = file.peek(len(_GZIP_MARK)).startswith(_GZIP_MARK)
             yield io.BufferedReader(gzip.GzipFile(fileobj=file)) if is_packed else file
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:

@@ -12,6 +12,10 @@ from testbed.scenario.graphs.graph import FileGraph, of_edges
 _NAME = r'\([^()]*\)|"[^"]*"'
 _CELL = {delimiter: re.compile(rf"\s*({_NAME}|[^{delimiter}]+)") for delimiter in ("\t", ";", ",", r"\s")}
 _WEIGHT = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
+_SPACED_WITH_WEIGHT = re.compile(r"[^\s,]*\s+[^\s,]*\s+[-+]?\d[\d.]*,\d+(e[-+]?\d+)?", re.IGNORECASE)
+_OF_BARE_LISTS = re.compile(
+    r'(^|\s)#(\s|\D|$)|\{|^\(|^[^,;\t|"]+ [^,;\t|"]+$'
+)  # remarks, values, a grid or spaces
 _ENDS = (["source", "target"], ["from", "to"])
 
 
@@ -21,11 +25,9 @@ def read_edges(lines: Sequence[str], path: Path) -> FileGraph:
         if find_header(lines, lambda columns: columns[:2] == ["id", "label"]):
             raise InputError(f"{path}: is a table of vertices. Export the table of edges, or GEXF for both.")
         return _bare_list(lines, path)
-    if header.columns[:2] in _ENDS and header.columns[2:] in ([], ["weight"]):
-        try:
-            return _bare_list(lines, path)  # which may have remarks
-        except InputError:
-            pass
+    is_plain = header.columns[:2] in _ENDS and header.columns[2:] in ([], ["weight"])
+    if is_plain and any(_OF_BARE_LISTS.search(line) for line in lines[header.line :]):
+        return _bare_list([""] * header.line + list(lines[header.line :]), path)
     return _table(header, lines, path)
 
 
@@ -60,7 +62,7 @@ def _bare_list(lines: Sequence[str], path: Path) -> FileGraph:
         outside_names = re.sub(_NAME, "", plain := plain.strip())
         # A comma after two names is a weight's decimal comma.
         delimiter = next((mark for mark in "\t;" if mark in outside_names), r"\s")
-        if delimiter == r"\s" and re.match(r"[^\s,]*\s*,", outside_names):
+        if delimiter == r"\s" and "," in outside_names and not _SPACED_WITH_WEIGHT.fullmatch(outside_names):
             delimiter = ","
         cells = [cell.strip().strip('"') for cell in _CELL[delimiter].findall(plain)]
         if not cells or (not edges and [cell.lower() for cell in cells[:2]] in _ENDS):

@@ -1,6 +1,7 @@
 """From `network.file` to the keys that give the same network."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,7 +13,7 @@ from testbed.scenario.checks import forbid
 from testbed.scenario.explain import explain
 from testbed.scenario.graphs.edge_lists import read_edges
 from testbed.scenario.graphs.graph import FileGraph
-from testbed.scenario.graphs.matrix import read_matrix
+from testbed.scenario.graphs.matrix import read_matrix, refuse_flawed_matrix
 from testbed.scenario.spec import NetworkSpec
 from testbed.scenario.text import read_text
 
@@ -39,6 +40,8 @@ def written_out(spec: NetworkSpec, folder: Path, notices: list[str]) -> NetworkS
     )
     path = folder / spec.file
     graph = _read(path)
+    if not (graph.edges if spec.edges == "links" else graph.vertices):
+        raise InputError(f"{path}: holds no graph with at least 1 link. Check the file.")
     names = _names(graph, spec.names, path)
     edges = [[names[a], names[b]] for a, b in graph.edges]
     keys: dict[str, object] = {"links": list(names.values()), "conflicts": edges}
@@ -63,8 +66,12 @@ def _read(path: Path) -> FileGraph:
     for kind, mark in _OTHER_FORMATS.items():
         if mark.search(text[:4096]):
             raise InputError(f"{path}: is a {kind} file. Write it as GraphML, as NetworkX and Gephi can.")
-    lines = text.split("\n")
-    return read_matrix(lines, path) or read_edges(lines, path)
+    lines = unicodedata.normalize("NFC", text).split("\n")
+    try:
+        return read_matrix(lines) or read_edges(lines, path)
+    except InputError:
+        refuse_flawed_matrix(lines, path)
+        raise
 
 
 def _names(graph: FileGraph, key: str | None, path: Path) -> dict[str, str]:

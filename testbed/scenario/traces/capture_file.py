@@ -1,12 +1,12 @@
 """Arrivals from a pcap or pcapng file, which Scapy reads."""
 
-import io
 import logging
+import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from scapy.error import Scapy_Exception
 from scapy.utils import RawPcapNgReader, RawPcapReader
@@ -39,7 +39,7 @@ def read_capture(path: Path, match: MatchSpec | None, links: Sequence[int], noti
     return rows.finish(has_lengths=True, in_seconds=True, on_own_clock=True)
 
 
-def _frames(file: io.BufferedReader, path: Path) -> Iterator[Captured]:
+def _frames(file: Any, path: Path) -> Iterator[Captured]:
     """Scapy takes damage for the end of the file. This raises `EOFError` there."""
     reader: Any = (_SectionReader if file.peek(1).startswith(b"\n") else RawPcapReader)(file)
     if isinstance(reader, _SectionReader):
@@ -64,6 +64,16 @@ def _frames(file: io.BufferedReader, path: Path) -> Iterator[Captured]:
         raise EOFError
 
 
+class _About(NamedTuple):
+    """With Scapy's names."""
+
+    linktype: int
+    tsresol: int
+    tshigh: int
+    tslow: int
+    wirelen: int
+
+
 class _SectionReader(RawPcapNgReader):  # type: ignore[misc]
     whole_until = 0
 
@@ -71,6 +81,15 @@ class _SectionReader(RawPcapNgReader):  # type: ignore[misc]
         block = super()._read_block(size)
         self.whole_until = self.f.tell()
         return block
+
+    def _read_block_epb(self, block: bytes, size: int) -> tuple[bytes, _About]:
+        """Scapy's own is slow over options, and skips the packets of an unknown interface."""
+        try:
+            interface, high, low, kept, wire_length = struct.unpack_from(self.endian + "5I", block)
+            link_type, _, options = self.interfaces[interface]
+        except (struct.error, IndexError):
+            raise EOFError from None
+        return block[20 : 20 + kept], _About(link_type, options["tsresol"], high, low, wire_length)
 
     def _read_block_shb(self) -> None:
         """In files that were joined, each section numbers its interfaces from 0."""

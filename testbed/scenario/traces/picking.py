@@ -1,10 +1,10 @@
 """Which packets of a capture a job type's `match` takes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
 from ipaddress import ip_address, ip_network
 from pathlib import Path
+from typing import Any
 
 from testbed.errors import InputError
 from testbed.scenario.spec import MatchSpec
@@ -16,12 +16,12 @@ _MOST_REMEMBERED = 1 << 14
 class Picker:
     def __init__(self, match: MatchSpec | None) -> None:
         self._match = match or MatchSpec()
-        self._judge = lru_cache(_MOST_REMEMBERED)(self._meets_all)
+        self._conditions = list(_conditions_of(self._match))
         self._taken = self._undecided = 0
         self._passed_over = Counter[Ends]()
 
     def takes(self, length: int, ends: Ends) -> bool:
-        verdict = length <= (self._match.max_bytes or length) and self._judge(ends)
+        verdict = length <= (self._match.max_bytes or length) and self._meets_all(ends)
         self._taken += verdict is True
         self._undecided += verdict is None
         if not self._taken and (ends in self._passed_over or len(self._passed_over) < _MOST_REMEMBERED):
@@ -44,34 +44,43 @@ class Picker:
             yield f"{path}: {hidden}, and are left out."
 
     def _meets_all(self, ends: Ends) -> bool | None:
-        match = self._match
-        verdicts = [
-            _among_networks(match.addresses, ends.source, ends.destination),
-            _among_networks(match.source, ends.source),
-            _among_networks(match.destination, ends.destination),
-            _among(match.ports, ends.source_port, ends.destination_port),
-            _among(match.source_ports, ends.source_port),
-            _among(match.destination_ports, ends.destination_port),
-            _among(match.dscp, ends.dscp),
-        ]
-        return False if False in verdicts else None if None in verdicts else True
+        """None if the packet does not show enough."""
+        verdict: bool | None = True
+        for fields, is_wanted in self._conditions:
+            values: Any = ends[fields]
+            for value in values:
+                if value is not None and is_wanted(value):
+                    break
+            else:
+                if None not in values:
+                    return False
+                verdict = None
+        return verdict
 
 
-def _among(wanted: Sequence[int] | None, *values: int | None) -> bool | None:
-    if wanted is None or any(value in wanted for value in values):
-        return True
-    return None if None in values else False
-
-
-def _among_networks(wanted: Sequence[str] | None, *addresses: bytes | None) -> bool | None:
-    if wanted is None or any(
-        ip_address(address) in _network(text) for address in addresses if address for text in wanted
+def _conditions_of(match: MatchSpec) -> Iterator[tuple[slice, Callable[[Any], bool]]]:
+    """Each is some fields of `Ends`, and what one of them must meet."""
+    for networks, fields in (
+        (match.addresses, slice(0, 2)),
+        (match.source, slice(0, 1)),
+        (match.destination, slice(1, 2)),
     ):
-        return True
-    return None if None in addresses else False
+        if networks is not None:
+            yield fields, _within(networks)
+    for numbers, fields in (
+        (match.ports, slice(2, 4)),
+        (match.source_ports, slice(2, 3)),
+        (match.destination_ports, slice(3, 4)),
+        (match.dscp, slice(4, 5)),
+    ):
+        if numbers is not None:
+            yield fields, frozenset(numbers).__contains__
 
 
-_network = lru_cache(ip_network)
+def _within(networks: Sequence[str]) -> Callable[[bytes], bool]:
+    """Packed addresses of one length are in the order of their numbers."""
+    spans = [(network[0].packed, network[-1].packed) for network in map(ip_network, networks)]
+    return lambda address: any(len(address) == len(low) and low <= address <= high for low, high in spans)
 
 
 def _worded(ends: Ends) -> str:

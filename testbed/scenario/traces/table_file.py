@@ -41,9 +41,10 @@ _SPELLINGS = {
     "destination_port": ("destination_port", "dst_port", "udp_dstport", "tcp_dstport"),
 }
 _COLUMN_OF = {spelling: column for column, spellings in _SPELLINGS.items() for spelling in spellings}
-_PORTS_IN_INFO = re.compile(r"(?:\[[^\]]*\] *)*(\d{1,5}) *(?:→|>|\\u2192) *(\d{1,5})\b")
+_PORTS_IN_INFO = re.compile(r"(?:\[[^\]]*\]\s*)*(\d{1,5})\s*(?:→|>|\\u2192)\s*(\d{1,5})\b")
 _ETHERNET_HEADER = 14
 _LIKE_A_CLOCK = 10**8 * NANOSECONDS  # no run lasts three years
+_LIKE_DAYS = range(30_000, 60_000)  # since 1900
 
 Row = dict[str, str]
 
@@ -106,8 +107,13 @@ class TableFile:
                 rows.add(time, own, whole_in(row["count"], "count", place) if "count" in row else 1, length)
         notices.extend(picker.notices(self._path) if match else ())
         trace = rows.finish(has_lengths, self._in_seconds, self._is_export)
-        is_dated = self._in_seconds and trace.times.size and trace.times[0] >= _LIKE_A_CLOCK
-        return replace(trace, on_own_clock=True) if is_dated else trace
+        first = int(trace.times[0]) if self._in_seconds and trace.times.size else 0
+        if first // self._unit in _LIKE_DAYS:
+            notices.append(
+                f"{self._path}: its times begin at {first // self._unit:,}, and are not read as days. "
+                "If they are a spreadsheet's dates, write them as 2024-12-31 23:59:59.5."
+            )
+        return replace(trace, on_own_clock=True) if first >= _LIKE_A_CLOCK else trace
 
     def _timed_rows(self) -> Iterator[tuple[str, int, Row]]:
         numbered: list[tuple[int, int]] = []
