@@ -6,6 +6,7 @@ function when Python calls it, and is compiled into any Numba function that call
 
 from collections.abc import Callable, Iterator
 from functools import partial, wraps
+from types import SimpleNamespace
 from typing import Any, Protocol, TypeVar, cast, get_type_hints, overload
 
 import numpy as np
@@ -76,3 +77,11 @@ def reset(rows: Table[Record], record: type[Record], keep: type[Record] = Record
 def columns(rows: Table[Record]) -> np.ndarray[Any, Any]:
     """The table as what it is, a structured array, for work on whole columns."""
     return cast(np.ndarray[Any, Any], rows)
+
+
+def plain_rows(rows: Table[R]) -> list[R]:
+    """A copy with Python's own numbers, which Python reads far faster than a table's."""
+    array = columns(rows)
+    return [
+        cast(R, SimpleNamespace(**dict(zip(array.dtype.names, row, strict=True)))) for row in array.tolist()
+    ]

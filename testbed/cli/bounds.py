@@ -83,6 +83,8 @@ def _show_theorem_4(scenario: PlannedScenario, seconds: float | None) -> None:
         f"from {capacity:.0%} of the capacity region, less a gap of {gap:.4f}.",
         soft_wrap=True,
     )
+    if scenario.is_timed:
+        stdout.print(f"In that policy's slots, the optimum is {find_optimum(scenario, seconds).value:.4f}.")
 
 
 def _some_of(links: list[str]) -> str:

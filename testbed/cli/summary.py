@@ -18,17 +18,15 @@ def show_summary(scenario: PlannedScenario, summary: Summary) -> None:
     show_setup(scenario)
     if not summary["complete"]:
         stdout.print(f"Incomplete: these figures are of the first {summary['slots']:,} slots.")
-    stdout.print(f"{wording.verdict(summary)}\n", soft_wrap=True)
+    stdout.print(f"{wording.verdict(summary)}\n")
     show_table(*wording.by_type(summary))
     show_table(*wording.by_flow(summary, scenario.is_timed))
     lines = [
         "Jobs: " + ", ".join(f"{summary['jobs'][name]:,} {name}" for name in JOB_COUNTS) + ".",
         f"Delivered {wording.rounded(summary['bit_rate'], 1e3)} kbit/s, or {summary['throughput']:.4f} "
         f"packets a slot, with {summary['collisions']:,} collisions.",
-        f"Net utility {summary['net_utility']:.4f}{_against(summary['optimum'])}, counted by slots.",
+        *_utility(summary),
     ]
-    if (charged := summary["charged_optimum"]) and charged["ratio"] is not None:
-        lines.append(f"With control's airtime charged{_against(charged)}.")
     if summary["late_jobs"]:
         lines.append(f"{summary['late_jobs']:,} jobs outlived their deadline.")
     if "links" in summary:
@@ -36,6 +34,17 @@ def show_summary(scenario: PlannedScenario, summary: Summary) -> None:
     if "radio" in summary:
         lines += _radio_health(summary["radio"])
     stdout.print("\n".join(lines), soft_wrap=True)
+
+
+def _utility(summary: Summary) -> Iterator[str]:
+    """In seconds, a ratio per slot would depend on how long the policy's slot is."""
+    charged = summary["charged_optimum"]
+    per_slot = "" if summary["in_seconds"] and charged else _against(summary["optimum"])
+    yield f"Net utility {summary['net_utility']:.4f}{per_slot}, counted by slots."
+    if charged and charged["ratio"] is not None:
+        yield f"With control's airtime charged{_against(charged)}."
+    for name in charged["hopeless_types"] if charged else ():
+        yield f"There {name!r} earns nothing: control leaves its deadline too few slots for a job."
 
 
 def _against(optimum: Summary) -> str:

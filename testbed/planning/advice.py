@@ -103,13 +103,19 @@ def _timing(scenario: PlannedScenario) -> Iterator[str]:
 
 
 def traffic_warnings(scenario: PlannedScenario) -> Iterator[str]:
-    for name, _, deadline, offer in scenario.job_types:
+    for name, _, deadline, offer, _ in scenario.job_types:
         replay, slot = offer.replay, scenario.clock.slot
         if not any(offer.rates):
             yield f"No job of type {name!r} arrives on any link."
         if replay is not None and replay.slots.size and (last := int(replay.slots[-1])) >= scenario.slots:
             enough = math.ceil((last + 1 + deadline) * slot)
             yield f'''Arrivals of {name!r} go on past the run's end. For all, set duration = "{enough} s".'''
+        elif replay is not None and replay.slots.size and 2 * (last + 1 + deadline) < scenario.slots:
+            yield (
+                f"Arrivals of {name!r} end after {worded_time(last * slot)}, and its bit rates are means "
+                f"over all {worded_time(scenario.slots * slot)} of the run. Set a shorter duration, or "
+                "repeat = true."
+            )
 
 
 def _carriers(scenario: PlannedScenario) -> Iterator[str]:

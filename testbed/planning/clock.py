@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from phy.frames import FrameKind
 from testbed.model.timeline import Timeline
+from testbed.planning.layout import packet_seconds
 from testbed.scenario.spec import ScenarioSpec
 from testbed.scenario.units import Time
 
@@ -24,7 +24,7 @@ class Clock:
     def of(cls, timeline: Timeline, spec: ScenarioSpec) -> "Clock":
         slot = timeline.period / timeline.super_slot / spec.phy.sample_rate
         stated = spec.slot_time.seconds if spec.slot_time else slot
-        packet = timeline.window_ticks[FrameKind.DATA] / spec.phy.sample_rate
+        packet = packet_seconds(spec)
         return cls(slot, packet, slot if math.isclose(stated, slot) else stated)
 
     def seconds(self, stated: float | Time) -> float:
@@ -47,7 +47,3 @@ class Clock:
     def pace(self, step: float) -> Fraction:
         """Steps of this length in a slot."""
         return Fraction(self.slot / step).limit_denominator(10**9)
-
-
-def exact_time(seconds: float) -> Time:
-    return Time(f"{seconds!r} s")

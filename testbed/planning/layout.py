@@ -54,6 +54,10 @@ def _lay_out(exchanges: list[Exchange], spec: ScenarioSpec, beacons: int) -> Tim
     )
 
 
+def packet_seconds(spec: ScenarioSpec) -> float:
+    return _window_ticks(spec, DATA_HEADER_BYTES + spec.phy.packet_bytes) / spec.phy.sample_rate
+
+
 def _window_ticks(spec: ScenarioSpec, frame_bytes: int) -> int:
     if timing := frame_timing(spec.radio):
         return math.ceil(timing.window_seconds(frame_bytes) * spec.phy.sample_rate)

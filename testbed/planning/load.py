@@ -35,7 +35,7 @@ def read_scenario(label: str, overrides: Mapping[str, object]) -> Scenario:
     document, path = read_document(label)
     names_policy, guessed = "mac.policy" in map(folded, overrides), None
     with errors_in(label, overrides):
-        if names_policy and was_stored_as_version_1(document):
+        if was_stored_as_version_1(document):
             stored = resolve(with_overrides(document, path, {}), path.parent, names_policy)
             guessed = document["mac"]["defaults"] = likely_defaults(stored) | {
                 "policy": stored.spec.mac.policy

@@ -28,6 +28,7 @@ class JobType(NamedTuple):
     size: int  # in packets
     deadline: int  # in slots
     offer: Offer
+    is_hopeless: bool  # its true deadline is too short for any job
 
 
 class ScenarioFlow(NamedTuple):

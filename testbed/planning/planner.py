@@ -9,15 +9,16 @@ from mac.state import Settings
 from phy.frames import MAX_AGE, SEQUENCE_NUMBERS
 from testbed.errors import KeyProblemError
 from testbed.model.timeline import Timeline
-from testbed.planning.clock import Clock, exact_time
+from testbed.planning.clock import Clock
 from testbed.planning.deadlines import check_deadline, slots_within
-from testbed.planning.layout import lay_out
+from testbed.planning.layout import lay_out, packet_seconds
 from testbed.planning.offers import plan_offer
 from testbed.planning.outages import build_switches
 from testbed.planning.planned import JobType, PlannedScenario, ScenarioFlow
 from testbed.planning.policies import choose_policy, without_defaults
 from testbed.scenario.resolve import Scenario
 from testbed.scenario.spec import ScenarioSpec
+from testbed.scenario.units import Time
 
 MAX_DELAY_BINS = 1 << 27
 _MOST_SLOTS = 10**15
@@ -51,20 +52,26 @@ def with_control_charged(scenario: PlannedScenario) -> PlannedScenario:
 
     No job arrives of a type whose deadline is then too short, since none could earn anything.
     """
-    changes = {"slot_time": exact_time(scenario.clock.packet), "mac": without_defaults(scenario.spec.mac)}
-    if scenario.spec.duration is not None and "seconds" not in scenario.units:
-        changes |= {"duration": None, "slots": scenario.slots}
-    charged = replace(scenario, spec=scenario.spec.model_copy(update=changes))
+    spec = scenario.spec.model_copy(update={"mac": without_defaults(scenario.spec.mac)})
+    charged = in_packet_times(replace(scenario, spec=spec))
     return _plan(charged, scenario.timeline, runs_file=True, refuses_deadlines=False)
+
+
+def in_packet_times(scenario: Scenario) -> Scenario:
+    """A slot in its keys then stands for the same time under every policy."""
+    if scenario.spec.slot_time is not None:
+        return scenario
+    slot_time = Time(f"{packet_seconds(scenario.spec)!r} s")
+    return replace(scenario, spec=scenario.spec.model_copy(update={"slot_time": slot_time}))
 
 
 def plan_scenario(scenario: Scenario, runs_file: bool = False) -> PlannedScenario:
     is_guess = scenario.policy_source is not None and not runs_file
     # A timeline that is a guess is no ground for refusing a deadline.
-    return _plan(scenario, draft_timeline(scenario, runs_file), runs_file, refuses_deadlines=not is_guess)
+    return _plan(scenario, _draft_timeline(scenario, runs_file), runs_file, refuses_deadlines=not is_guess)
 
 
-def draft_timeline(scenario: Scenario, runs_file: bool) -> Timeline:
+def _draft_timeline(scenario: Scenario, runs_file: bool) -> Timeline:
     """How long a slot takes depends on no deadline and no load, so it can be known before them."""
     spec, idle = _spec_to_fill(scenario.spec), [[0.0] * len(scenario.network.links)] * len(scenario.traffic)
     policy = choose_policy(scenario, spec, [_DRAFT_DEADLINE], idle, runs_file)
@@ -87,11 +94,10 @@ def _plan(
     types = []
     for index, (job, traffic) in enumerate(zip(spec.jobs, scenario.traffic, strict=True)):
         offer = plan_offer(job, f"jobs.{index}", traffic, clock, slots)
-        if (deadline := slots_within(timeline, spec, job.deadline)) <= traffic.packets:
-            offer = replace(offer, processes=None, replay=None)
-        types.append(
-            JobType(job.name, traffic.packets, min(max(deadline, traffic.packets + 1), MAX_AGE), offer)
-        )
+        deadline, size = slots_within(timeline, spec, job.deadline), traffic.packets
+        if is_hopeless := deadline <= size:
+            deadline, offer = size + 1, replace(offer, processes=None, replay=None)
+        types.append(JobType(job.name, size, min(deadline, MAX_AGE), offer, is_hopeless))
     deadlines, rates = [job.deadline for job in types], [job.offer.rates for job in types]
     policy = choose_policy(scenario, spec, deadlines, rates, runs_file)
     for index, job_type in enumerate(types if refuses_deadlines else []):
@@ -117,7 +123,7 @@ def _plan(
             configure(settings, size, deadline, offer.max_arrivals[link], scenario.weights[index][link]),
         )
         for link in range(len(network.links))
-        for index, (_, size, deadline, offer) in enumerate(types)
+        for index, (_, size, deadline, offer, _) in enumerate(types)
     ]
     _check_memory(flows, slots)
     inherited = {field.name: getattr(scenario, field.name) for field in fields(Scenario)}

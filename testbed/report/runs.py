@@ -71,7 +71,9 @@ def _verdict(run: Run) -> Markup:
         (f"{summary['collisions']:,}", "collisions", False if summary["collisions"] else None),
     ]
     if (charged := summary["charged_optimum"]) and charged["ratio"] is not None:
-        entries.insert(3, (f"{charged['ratio']:.3f}", "with control charged", None))
+        entries.insert(3, (f"{charged['ratio']:.3f}", f"{against}, with control charged", None))
+        if summary["in_seconds"]:
+            del entries[2]
     if summary["late_jobs"]:
         entries.append((f"{summary['late_jobs']:,}", "jobs outlived their deadline", False))
     if not summary["complete"]:

@@ -21,6 +21,7 @@ from testbed.planning.planner import with_control_charged
 class Charging:
     def __init__(self, scenario: PlannedScenario, ledger: Ledger, options: Options) -> None:
         self._seconds, self._second_run = options.optimum_seconds, None
+        self._data_share = scenario.clock.packet / scenario.clock.slot
         self._charged: tuple[PlannedScenario, Ledger] | None = None
         if options.charged and "slots" not in scenario.units:
             self._charged = scenario, ledger
@@ -42,23 +43,21 @@ class Charging:
         if self._charged is None:
             return None
         scenario, ledger = self._charged
-        return sum(net_utilities(scenario, ledger, max(ledger.slots, 1) * _stated_slots_in_one(scenario)))
+        return sum(net_utilities(scenario, ledger, max(ledger.slots, 1) / self._data_share))
 
     def optimum(self) -> Optimum | None:
-        """It needs no control, so more than one packet may fit in the slot that the scenario counts in."""
+        """It needs no control, so its slots are a packet long."""
         if self._charged is None:
             return None
-        scenario, ledger = self._charged
-        offered = as_offered(scenario, ledger, 1 / _stated_slots_in_one(scenario))
-        return find_optimum(offered, self._seconds, scenario.clock.stated_slot / scenario.clock.packet)
+        return find_optimum(as_offered(*self._charged, self._data_share), self._seconds)
+
+    def hopeless_types(self) -> list[str]:
+        """Those whose deadline leaves a job too few slots, once control takes its airtime."""
+        return [job.name for job in self._charged[0].job_types if job.is_hopeless] if self._charged else []
 
     def close(self) -> None:
         if self._second_run:
             self._second_run.thread.shutdown()
-
-
-def _stated_slots_in_one(scenario: PlannedScenario) -> float:
-    return scenario.clock.slot / scenario.clock.stated_slot
 
 
 class _SecondRun:

@@ -145,7 +145,11 @@ def _execute(
         earned = charging.finish()
         if optima is None or ledger.slots < scenario.slots:
             optima = _optima(scenario, ledger, charging, options)
-        charged = None if earned is None or optima[1] is None else Charged(earned, optima[1])
+        charged = (
+            None
+            if earned is None or optima[1] is None
+            else Charged(earned, optima[1], charging.hopeless_types())
+        )
         summary = summarise(scenario, options.backend, ledger, ending, optima[0], charged)
         summary["complete"] &= stopped_by is None
         if folder is not None:

@@ -12,6 +12,11 @@ _PCAPNG_ORDERS = (b"\x1a\x2b\x3c\x4d", b"\x4d\x3c\x2b\x1a")
 _KINDS = {
     (b"PK\x03\x04",): "a zip file, as of Excel, Gephi or NumPy. Unpack it, or export it as CSV or GraphML.",
     (b"\xd0\xcf\x11\xe0",): "an Excel or Word file. Export it as CSV.",
+    (
+        b"snoop\0",
+        b"GMBU\0",
+        b"\x34\xcd\xb2\xa1",
+    ): "a rarer kind of capture. Convert it with `editcap -F pcap`.",
     (b"\x93NUMPY",): "a NumPy array. Write it with numpy.savetxt.",
     (b"MATLAB 5.0", b"MATLAB 7.3", b"\x89HDF"): "a MATLAB or HDF5 file. Export it as CSV.",
     tuple(

@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
 from testbed.errors import InputError
 from testbed.scenario.binary_files import known_binary
@@ -49,11 +48,11 @@ def read_lines(path: Path, most_bytes: int = MAX_FILE_BYTES) -> list[str]:
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[BinaryIO]:
+def unpacked(path: Path) -> Iterator[io.BufferedIOBase]:
     try:
         with io.BufferedReader(io.FileIO(path), _BUFFER_BYTES) as file:
             is_packed = file.peek(len(_GZIP_MARK)).startswith(_GZIP_MARK)
-            yield io.BufferedReader(gzip.GzipFile(fileobj=file)) if is_packed else file
+            yield gzip.GzipFile(fileobj=file) if is_packed else file
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip file is damaged ({error}). Fetch or pack it again.") from None
     except OSError as error:

@@ -77,7 +77,7 @@ class Size(str):
     """In place of a number of packets."""
 
     def __init__(self, text: str) -> None:
-        if re.search(r"(?<!i)b\s*$", text):
+        if re.search(r"b\s*$", text):
             raise ValueError("a small b is a bit. Write the size in bytes, with B")
         try:
             amount = in_units(text, _BYTES) or 0.0

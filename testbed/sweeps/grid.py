@@ -3,7 +3,6 @@
 import logging
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -12,15 +11,17 @@ from typing import NamedTuple
 from testbed.errors import DeadlineError, InputError, folded
 from testbed.planning.advice import traffic_warnings
 from testbed.planning.air_advice import air_warnings
-from testbed.planning.clock import Clock, exact_time
 from testbed.planning.load import errors_in, read_scenario
 from testbed.planning.planned import PlannedScenario
-from testbed.planning.planner import announce_policy_file, draft_timeline, plan_scenario
+from testbed.planning.planner import announce_policy_file, in_packet_times, plan_scenario
 from testbed.scenario.overrides import parse_assignment
-from testbed.scenario.resolve import Scenario
-from testbed.scenario.units import Time
 
 MAX_RUNS = 100_000
+_SHAPING_A_SLOT = {"mac", "mac.policy", "mac.super_slot", "mac.window", "mac.contention", "mac.pipelined"}
+_MIXED = (
+    "The scenario mixes slots and seconds. So that all runs get the same traffic, a slot in its keys counts "
+    "as one packet's airtime, which is less than `run` takes it for. To choose the time, set slot_time."
+)
 
 
 class Point(NamedTuple):
@@ -92,16 +93,20 @@ class _Reader:
         self._source, self._fixed = source, fixed
         self._told: set[str] = set()
         self._announced: set[str] = set()
-        self._slot_times: dict[str, Time] = {}
 
     def plan(self, varied: dict[str, object]) -> PlannedScenario:
-        """Keys of [mac] change a slot's length. That must not change the traffic of a scenario in seconds."""
-        scenario = self._read(varied)
-        others = {key: value for key, value in varied.items() if folded(key).split(".")[0] != "mac"}
-        if scenario.is_timed and others != varied and scenario.spec.slot_time is None:
-            spec = scenario.spec.model_copy(update={"slot_time": self._slot_time(others)})
-            scenario = replace(scenario, spec=spec)
-        with errors_in(self._source, {**self._fixed, **varied}):
+        """Where the length of a slot is varied, that must not change the traffic of a scenario in seconds."""
+        overrides = {**self._fixed, **varied}
+        scenario = read_scenario(self._source, overrides)
+        self.tell(scenario.notices)
+        if scenario.spec.mac.policy not in self._announced:
+            self._announced.add(scenario.spec.mac.policy)
+            announce_policy_file(scenario)
+        if scenario.is_timed and not _SHAPING_A_SLOT.isdisjoint(map(folded, varied)):
+            if "slots" in scenario.units:
+                self.tell([_MIXED])
+            scenario = in_packet_times(scenario)
+        with errors_in(self._source, overrides):
             return plan_scenario(scenario, runs_file=True)
 
     def tell(self, warnings: Iterable[str]) -> None:
@@ -109,19 +114,3 @@ class _Reader:
             if warning not in self._told:
                 self._told.add(warning)
                 logging.getLogger("intentmac").warning("%s", warning)
-
-    def _slot_time(self, varied: dict[str, object]) -> Time:
-        if repr(varied) not in self._slot_times:
-            own = self._read(varied)
-            with errors_in(self._source, {**self._fixed, **varied}):
-                clock = Clock.of(draft_timeline(own, runs_file=True), own.spec)
-            self._slot_times[repr(varied)] = exact_time(clock.slot)
-        return self._slot_times[repr(varied)]
-
-    def _read(self, varied: dict[str, object]) -> Scenario:
-        scenario = read_scenario(self._source, {**self._fixed, **varied})
-        self.tell(scenario.notices)
-        if scenario.spec.mac.policy not in self._announced:
-            self._announced.add(scenario.spec.mac.policy)
-            announce_policy_file(scenario)
-        return scenario

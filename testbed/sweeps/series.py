@@ -56,7 +56,7 @@ def lay_out(sweep: Document, rows: Sequence[Document]) -> Layout:
     ticks = {place: _tick(row[axis]) for place, row in zip(places, rows, strict=True)}
     title = key_words(axis, has_own_unit=any(isinstance(row[axis], str) for row in rows))
     return Layout(
-        title,
+        title + ", log scale" * logarithmic,
         bool(numbers),
         logarithmic,
         _spaced(ticks, logarithmic) if numbers else ticks,

@@ -18,8 +18,8 @@ class Metric(NamedTuple):
 METRICS = {
     "on_time": Metric("Offered jobs delivered on time (%)", "on time\n", 100),
     "worst_on_time": Metric("On time in the worst flow (%)", "on time,\nworst flow", 100),
-    "ratio": Metric("Net utility / optimum, per slot", "utility /\noptimum"),
-    "charged_ratio": Metric("Net utility / optimum, control charged", "the same,\ncharged"),
+    "ratio": Metric("Utility / optimum, per slot", "utility /\noptimum"),
+    "charged_ratio": Metric("Charged utility / optimum", "the same,\ncharged"),
     "bit_rate": Metric("Delivered (kbit/s)", "delivered\n(kbit/s)", 1e-3),
     "throughput": Metric("Delivered (packets per slot)", "packets\na slot"),
     "mean_delay": Metric("Mean delay (slots)", "mean delay\n(slots)"),
@@ -97,7 +97,8 @@ def loaded_types(sweep: Document) -> dict[str, list[Document]]:
 
 def tables(sweep: Document) -> Iterator[Table]:
     keys, metrics = sweep["keys"], shown(sweep)[:4]
-    yield _table(keys, [*metrics, "slot_ms" if sweep.get("in_seconds") else "throughput"], sweep["means"])
+    last = ["slot_ms" if sweep.get("in_seconds") else "throughput"]  # if there is room
+    yield _table(keys, metrics + last * (len(keys) == 1), sweep["means"])
     if rows := [row for own in loaded_types(sweep).values() for row in own if row["on_time"] is not None]:
         yield _table(["type", *keys], shown_by_type(sweep), rows)
 

@@ -43,15 +43,25 @@ def test_charging_halves_the_slots_in_a_deadline():
     """Three packets fit in 6 slots, and not in 3."""
     summary = testbed.run(half_control(rate=0.01, size=3, deadline=6))
     assert summary["net_utility"] > 0 == summary["charged_net_utility"] == summary["charged_optimum"]["ratio"]
+    assert summary["charged_optimum"]["hopeless_types"] == ["job"]
 
 
 def test_a_scenario_in_seconds_has_paid_for_control_already():
-    """160 jobs a second are 1.6 a slot. A slot carries one, and without control its 10 ms would carry two."""
+    """160 jobs a second are 0.8 in a packet's 5 ms. A slot of 10 ms carries one, which is 0.5."""
     summary = testbed.run(half_control({"duration": "400 s"}, rate="160/s", deadline="2 s"))
     assert (summary["slots"], summary["jobs"]["offered"]) == (40_000, 64_000)
-    assert summary["charged_net_utility"] == summary["net_utility"] == pytest.approx(utility(1), rel=0.005)
-    optima = [summary[key]["net_utility"] for key in ("optimum", "charged_optimum")]
-    assert optima == pytest.approx([utility(1), utility(1.6)])
+    assert summary["charged_net_utility"] == pytest.approx(utility(0.5), rel=0.005)
+    assert summary["charged_optimum"]["net_utility"] == pytest.approx(utility(0.8))
+
+
+@pytest.mark.parametrize("policy", ["tdma", "tuned", "backoff"])
+def test_the_same_jobs_in_a_second_earn_the_same_under_any_policy(policy):
+    """10 jobs a second are 0.05 in a packet's 5 ms."""
+    jobs = [{"name": "j", "size": 1, "deadline": "9 s", "arrivals": "periodic", "rate": "10/s"}]
+    scenario = scenario_of(
+        phy={"sample_rate": 200 * PACKET}, jobs=jobs, duration="5 min", mac={"policy": policy}
+    )
+    assert testbed.run(scenario)["charged_net_utility"] == pytest.approx(utility(0.05), rel=0.005)
 
 
 def test_charging_never_rewards_drops_and_can_be_left_out():
@@ -74,17 +84,18 @@ def test_results_in_milliseconds_and_bits():
 
 
 def test_compare_gives_every_policy_the_same_traffic_in_seconds(tmp_path):
-    """0.05 jobs of 12,000 bits in the scenario's own slot of 10 ms are 60 kbit/s."""
+    """0.05 jobs of 12,000 bits in a packet's 5 ms are 120 kbit/s."""
     scenario = half_control(rate=0.05, deadline="3 s")
     (tmp_path / "mine.toml").write_text(scenario.files["scenario.toml"])
     policies = "--policy=tdma,tuned,paper"
     result = command("compare", tmp_path / "mine.toml", policies, "--seeds=1", "--out", tmp_path / "out")
     rows = read_csv(tmp_path / "out" / "runs.csv")
     assert len({row["slot_ms"] for row in rows}) == 3 and "(ms)" in result.stdout
-    assert [float(row["offered_bit_rate"]) for row in rows] == pytest.approx([60_000] * 3, rel=0.002)
+    assert [float(row["offered_bit_rate"]) for row in rows] == pytest.approx([120_000] * 3, rel=0.002)
     for row in rows:
         assert float(row["mean_delay_ms"]) == pytest.approx(float(row["mean_delay"]) * float(row["slot_ms"]))
-    assert float(rows[0]["net_utility"]) == testbed.run(scenario)["net_utility"]
+    assert float(rows[0]["charged_ratio"]) == testbed.run(scenario)["charged_optimum"]["ratio"]
+    assert "mixes slots and seconds" in result.stderr
 
 
 @pytest.mark.parametrize("arrivals", ["bernoulli", "poisson", "periodic", "bursty"])

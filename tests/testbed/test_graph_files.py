@@ -64,6 +64,21 @@ def test_a_plain_graph_is_read_whole_and_in_silence(write, pack, tmp_path):
         ("a b -45\nb c -60\n", PATH, "the third column.*network.paths"),
         ("a b {'weight': 3}\nb c {}\n", PATH, "the values in braces"),
         ("Source,Target\nwest end,b\n", {frozenset(("west end", "b"))}, None),
+        ("% a remark\nsrc,dst\na,b\nb,c\n", PATH, None),
+        ("node1 node2\na b\nb c\n", PATH | {frozenset(("node1", "node2"))}, "If they are headings"),
+        ("0,1,2\n0,1,0\n1,0,1\n0,1,0\n", NUMBERED_PATH, None),
+        (
+            "graph [ node [ id 5 label 0 ] node [ id 6 label 1 ] edge [ source 5 target 6 ] ]",
+            {frozenset("01")},
+            None,
+        ),
+        (
+            GEPHI_GEXF.replace('<viz:size value="10.0"/>', "")
+            .replace('target="2"', 'target="7"')
+            .replace(" label=", " x="),
+            {frozenset("01"), frozenset("17")},
+            "does not declare, such as '7'",
+        ),
         ("west end,b\n", {frozenset(("west end", "b"))}, None),
         ("source,target\n# a remark\na,b # another\nb,c\n", PATH, None),
         (",C,A,B,\na,0,0,1,\nb,1,1,0,\nc,0,0,1,\n", PATH, None),

@@ -2,6 +2,7 @@
 
 import gzip
 import random
+import struct
 import subprocess
 
 import pytest
@@ -9,9 +10,11 @@ from scapy.layers.dot11 import Dot11, Dot11QoS, RadioTap
 from scapy.layers.inet import ICMP, IP, TCP, UDP, fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrHopByHop
 from scapy.layers.l2 import LLC, SNAP, CookedLinux, CookedLinuxV2, Dot1Q, Ether, Loopback
+from scapy.packet import Raw
 from scapy.utils import PcapWriter
 
 import testbed
+from testbed.planning.advice import warnings_for
 from tests.support import arrivals_of, scenario_of, traced
 from tests.testbed.test_captures import needs_tshark
 
@@ -144,6 +147,26 @@ def test_damage_gives_arrivals_or_an_input_error(tmp_path):
     assert outcomes == {True, False, "refused"}
 
 
+def test_an_interface_s_clock_offset_counts(tmp_path):
+    def block(kind, body):
+        return struct.pack("<II", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
+
+    section = block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
+    interfaces = (block(1, struct.pack("<HHIHHqI", 101, 0, 0, 14, 8, offset, 0)) for offset in (0, 100))
+    packets = (
+        block(6, struct.pack("<5I", at, 0, time, 84, 84) + bytes(PING))
+        for at, time in ((0, 10**8), (1, 10**6))
+    )
+    (tmp_path / "c").write_bytes(b"".join([section, *interfaces, *packets]))
+    assert arrivals(replaying(tmp_path / "c")) == [(0, 84), (1, 84)]
+
+
+def test_frames_that_are_not_ip_and_a_run_far_longer_than_its_trace_are_announced(tmp_path):
+    scenario = replaying(capture(tmp_path / "c", [*TALK, (3, Raw(bytes(40)))]))
+    assert "not IP" in scenario.notices[0] and "end after 2.9" in warnings_for(scenario)[0]
+    assert arrivals(replaying(tmp_path / "c", match={"addresses": ["0.0.0.0/0", "::/0"]})) == ALL
+
+
 def test_packets_that_hide_their_ports_are_announced(tmp_path):
     pieces = fragment(VOICE, 96)
     scenario = replaying(capture(tmp_path / "c", [(0, piece) for piece in pieces]), match={"ports": 50000})
@@ -210,6 +233,7 @@ def test_a_capture_needs_its_link_and_can_have_several(tmp_path):
     [
         ("time,link\n0.02,a\n1.5,a\n", [0.02, 1.5]),
         ("My times\n\nLink;Time (s)\nA;1,5\nA;0,02\n", [0.02, 1.5]),
+        ("time,protocol\n5,udp\n6,udp\n", [5, 6]),
         ("time_ms\n20\n1500\n", [0.02, 1.5]),
         ("timestamp\n1700000000.02\n1700000001.5\n", [0, 1.48]),
         ("time\n2024-12-31 23:59:59.5\n2025-01-01T01:00:00+01:00\n", [0, 0.5]),
@@ -224,6 +248,7 @@ def test_tables_timed_in_seconds(text, seconds, tmp_path):
     ("text", "message"),
     [
         ("time\n12:00:01\n", "line 2.*Seconds Since 1970"),
+        ("timestamp\n1700000000000\n", "call it time_ms"),
         ("time\n-1\n", "from 0 up"),
         ("time;count\n1,500;1\n", "thousands or decimals"),
         ("time,Time (ms)\n1,2\n", "two columns 'time'"),

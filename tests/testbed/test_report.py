@@ -135,7 +135,8 @@ def test_a_sweep(opened, tmp_path):
         page.locator(".plotly-graph-div").count() == 14
         and "name = <i>" in page.locator("svg text").all_text_contents()
     )
-    assert page.locator(".plotly-graph-div").first.locator(".xtick").all_text_contents() == ["20", "500"]
+    ticks = page.locator(".plotly-graph-div").first.locator(".xtick").all_text_contents()
+    assert [text for text in ticks if text] == ["20", "500"]  # Plotly adds blank ones to a log axis
     assert [row["name"] for row in read_csv(tmp_path / "means.csv")] == ["'=1+1", "'=1+1", "<i>", "<i>"]
 
 

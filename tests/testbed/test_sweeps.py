@@ -36,7 +36,13 @@ def test_rows_are_single_runs_and_intervals_are_student_s(tmp_path):
         assert (tmp_path / f"{stem}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"{stem}.pdf").read_bytes().startswith(b"%PDF")
         words = {text.text for text in ElementTree.parse(tmp_path / f"{stem}.svg").findall(".//{*}text")}
-        assert words >= {"Deadline (slots)", "1,000", "tuned", "paper", "Offered jobs delivered on time (%)"}
+        assert words >= {
+            "Deadline (slots), log scale",
+            "1,000",
+            "tuned",
+            "paper",
+            "Offered jobs delivered on time (%)",
+        }
         assert any(text.startswith("Scenario fim3") for text in words)
     assert len(read_csv(tmp_path / "types.csv")) == 8
     other = command(*SWEEP, "--set=mac.window=20", "--out", tmp_path)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from testbed.analysis.results.ledger import Ledger
+from mac.jit import plain_rows
+from testbed.analysis.results.ledger import Ledger, Tally
 from testbed.model.backend import Ending
 from testbed.planning.planned import PlannedScenario
 
@@ -15,40 +16,52 @@ DELAYS = ("mean_delay", "p99_delay", "worst_delay")
 Figures = dict[str, Any]
 
 
-def flow_figures(scenario: PlannedScenario, ledger: Ledger, ending: Ending, flow: int) -> Figures:
-    tally, job_type = ledger.flows[flow], scenario.flows[flow].job_type
-    job, jobs = scenario.job_types[job_type], {name: int(getattr(tally, name)) for name in JOB_COUNTS}
-    offered: int | None
-    if flow in scenario.application_flows:
-        offered, delivered = None, ending.message_bytes[flow]
-    elif tally.end_arrival > tally.first_arrival:
-        offered, delivered = ledger.offered_bytes(tally), int(tally.delivered_bytes)
-    else:
-        offered, delivered = (
-            jobs[name] * scenario.traffic[job_type].job_bytes for name in ("offered", "delivered")
-        )
-    slots = max(ledger.slots, 1)
-    seconds = slots * scenario.clock.slot
-    return {
-        "on_time": on_time(jobs),
-        "throughput": jobs["delivered"] * job.size / slots,
-        "bit_rate": 8 * delivered / seconds,
-        "offered_bit_rate": None if offered is None else 8 * offered / seconds,
-        "jobs": jobs,
-        **_delays(scenario, ledger, [flow], job.deadline),
-    }
+class Delivery:
+    def __init__(self, scenario: PlannedScenario, ledger: Ledger, ending: Ending) -> None:
+        self._scenario, self._ledger, self._ending = scenario, ledger, ending
+        self._tallies = plain_rows(ledger.flows)
 
+    def of_flow(self, flow: int) -> Figures:
+        scenario, tally, job_type = self._scenario, self._tallies[flow], self._scenario.flows[flow].job_type
+        jobs = {name: getattr(tally, name) for name in JOB_COUNTS}
+        offered: int | None
+        if flow in scenario.application_flows:
+            offered, delivered = None, self._ending.message_bytes[flow]
+        elif tally.end_arrival > tally.first_arrival:
+            offered, delivered = self._ledger.offered_bytes(tally), tally.delivered_bytes
+        else:
+            each = scenario.traffic[job_type].job_bytes
+            offered, delivered = tally.offered * each, tally.delivered * each
+        slots = max(self._ledger.slots, 1)
+        seconds = slots * scenario.clock.slot
+        return {
+            "on_time": on_time(jobs),
+            "throughput": tally.delivered * scenario.job_types[job_type].size / slots,
+            "bit_rate": 8 * delivered / seconds,
+            "offered_bit_rate": None if offered is None else 8 * offered / seconds,
+            "jobs": jobs,
+            **self._delays([tally]),
+        }
 
-def type_figures(
-    scenario: PlannedScenario, ledger: Ledger, job_type: int, flows: Sequence[Figures]
-) -> Figures:
-    """`flows` are those of all types."""
-    job, own = scenario.job_types[job_type], scenario.flows_of_type(job_type)
-    return {
-        "type": job.name,
-        **added_up([flows[flow] for flow in own]),
-        **_delays(scenario, ledger, own, job.deadline),
-    }
+    def of_type(self, job_type: int, flows: Sequence[Figures]) -> Figures:
+        """`flows` are those of all types."""
+        own = self._scenario.flows_of_type(job_type)
+        return {
+            "type": self._scenario.job_types[job_type].name,
+            **added_up([flows[flow] for flow in own]),
+            **self._delays([self._tallies[flow] for flow in own]),
+        }
+
+    def _delays(self, tallies: Sequence[Tally]) -> Figures:
+        figures: Figures = {"deadline": tallies[0].deadline} | dict.fromkeys(DELAYS)
+        if delivered := sum(tally.delivered for tally in tallies):
+            within = self._ledger.delay_counts(tallies).cumsum()
+            figures |= {
+                "mean_delay": sum(tally.delay_sum for tally in tallies) / delivered,
+                "p99_delay": int(np.searchsorted(100 * within, 99 * delivered)),
+                "worst_delay": max(tally.worst_delay for tally in tallies),
+            }
+        return figures | in_milliseconds(figures, 1e3 * self._scenario.clock.slot)
 
 
 def added_up(flows: Sequence[Figures]) -> Figures:
@@ -72,15 +85,3 @@ def on_time(jobs: dict[str, int]) -> float | None:
 
 def in_milliseconds(figures: Figures, slot_ms: float) -> Figures:
     return {f"{key}_ms": figures[key] and figures[key] * slot_ms for key in ("deadline", *DELAYS)}
-
-
-def _delays(scenario: PlannedScenario, ledger: Ledger, flows: Sequence[int], deadline: int) -> Figures:
-    counts = ledger.delay_counts(flows)
-    figures: Figures = {"deadline": deadline} | dict.fromkeys(DELAYS)
-    if delivered := int(counts.sum()):
-        figures |= {
-            "mean_delay": sum(int(ledger.flows[flow].delay_sum) for flow in flows) / delivered,
-            "p99_delay": int(np.searchsorted(100 * np.cumsum(counts), 99 * delivered)),
-            "worst_delay": max(int(ledger.flows[flow].worst_delay) for flow in flows),
-        }
-    return figures | in_milliseconds(figures, 1e3 * scenario.clock.slot)

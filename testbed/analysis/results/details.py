@@ -110,7 +110,9 @@ class Details:
 
     def _delays(self, job_type: int) -> dict[str, Any]:
         """Over all links, the jobs that were delivered within each of a range of delays."""
-        counts = self._ledger.delay_counts(self._scenario.flows_of_type(job_type))
+        counts = self._ledger.delay_counts(
+            [self._ledger.flows[flow] for flow in self._scenario.flows_of_type(job_type)]
+        )
         delays = np.unique(np.linspace(0, len(counts) - 1, _DELAY_BINS).round().astype(int))
         return {
             "deadline": self._scenario.job_types[job_type].deadline,

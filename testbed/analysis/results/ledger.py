@@ -5,7 +5,7 @@ send the job again or give it up, and it still counts as delivered, once. A job 
 transmitter without having been delivered counts as dropped.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -141,9 +141,8 @@ class Ledger:
     def collisions(self) -> int:
         return int(columns(self.links)["collisions"].sum()) if self.losses is None else self.losses.collisions
 
-    def delay_counts(self, flows: Iterable[int]) -> NDArray[np.int64]:
+    def delay_counts(self, tallies: Sequence[Tally]) -> NDArray[np.int64]:
         """The delivered jobs of these flows, by their delay."""
-        tallies = [self.flows[flow] for flow in flows]
         lengths = [min(int(tally.worst_delay) + 1, int(tally.bins)) for tally in tallies]
         counts = np.zeros(max(lengths), np.int64)
         for tally, length in zip(tallies, lengths, strict=True):

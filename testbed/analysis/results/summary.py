@@ -4,10 +4,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mac.jit import columns
+from mac.jit import columns, plain_rows
+from mac.state import Flow
 from mac.utility import utility
 from testbed.analysis.optimum.solve import Optimum
-from testbed.analysis.results.delivery import added_up, flow_figures, type_figures
+from testbed.analysis.results.delivery import Delivery, added_up
 from testbed.analysis.results.ledger import Ledger, Tally
 from testbed.errors import RunError
 from testbed.model.backend import Ending
@@ -30,6 +31,7 @@ class Charged(NamedTuple):
 
     net_utility: float
     optimum: Optimum
+    hopeless_types: list[str]
 
 
 def summarise(
@@ -42,8 +44,9 @@ def summarise(
 ) -> Summary:
     totals = {name: int(columns(ledger.flows)[name].sum()) for name in Tally.__annotations__}
     earned = net_utilities(scenario, ledger, max(ledger.slots, 1))
+    delivery, ends = Delivery(scenario, ledger, ending), plain_rows(ending.flows)
     flows: list[Summary] = [
-        _flow_summary(scenario, ledger, ending, flow)
+        _flow_summary(scenario, flow, delivery.of_flow(flow), ends[flow], ledger.slots)
         | {"net_utility": earned[flow], "optimal_throughput": optimum.rates[flow] if optimum.rates else None}
         for flow in range(len(scenario.flows))
     ]
@@ -56,14 +59,16 @@ def summarise(
         "seed": scenario.spec.seed,
         "complete": ledger.slots == scenario.slots,
         "slots": ledger.slots,
+        "in_seconds": scenario.units == {"seconds"},
         "slot_ms": 1e3 * scenario.clock.slot,
         "seconds": ledger.slots * scenario.clock.slot,
         **added_up(flows),
-        "types": [type_figures(scenario, ledger, index, flows) for index in range(len(scenario.job_types))],
+        "types": [delivery.of_type(index, flows) for index in range(len(scenario.job_types))],
         "net_utility": sum(earned),
         "optimum": _against(optimum, sum(earned)),
         "charged_net_utility": charged and charged.net_utility,
-        "charged_optimum": charged and _against(charged.optimum, charged.net_utility),
+        "charged_optimum": charged
+        and _against(charged.optimum, charged.net_utility) | {"hopeless_types": charged.hopeless_types},
         "collisions": ledger.collisions,
         "late_jobs": totals["late"],
         "duplicate_jobs": totals["duplicates"],
@@ -107,17 +112,16 @@ def net_utilities(scenario: PlannedScenario, ledger: Ledger, time: float) -> lis
     return earned
 
 
-def _flow_summary(scenario: PlannedScenario, ledger: Ledger, ending: Ending, flow: int) -> Summary:
+def _flow_summary(scenario: PlannedScenario, flow: int, figures: Summary, end: Flow, slots: int) -> Summary:
     link, job_type = scenario.names_of(scenario.flows[flow])
-    figures, end = flow_figures(scenario, ledger, ending, flow), ending.flows[flow]
     if 2 * (jobs := figures["jobs"])["offered"] != sum(jobs.values()):
         raise RunError(f"The jobs of {job_type!r} on {link!r} do not add up: {jobs}. Please report this bug.")
     return {
         "link": link,
         "type": job_type,
         **figures,
-        "mean_Q": int(end.backlog_sum) / max(ledger.slots, 1),
-        "peak_Q": int(end.peak_backlog),
-        "peak_Y": float(end.peak_tokens),
-        "peak_Z": float(end.peak_delay_debt),
+        "mean_Q": end.backlog_sum / max(slots, 1),
+        "peak_Q": end.peak_backlog,
+        "peak_Y": end.peak_tokens,
+        "peak_Z": end.peak_delay_debt,
     }

@@ -18,6 +18,7 @@ def upgraded(summary: Mapping[str, Any], details: Mapping[str, Any]) -> Figures:
     return {
         **summary,
         **added_up(flows),
+        "in_seconds": False,
         "slot_ms": slot_ms,
         "seconds": summary["slots"] * slot_ms / 1e3,
         "types": [_of_type([flow for flow in flows if flow["type"] == name], slot_ms) for name in names],

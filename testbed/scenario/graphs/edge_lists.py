@@ -16,7 +16,10 @@ _SPACED_WITH_WEIGHT = re.compile(r"[^\s,]*\s+[^\s,]*\s+[-+]?\d[\d.]*,\d+(e[-+]?\
 _OF_BARE_LISTS = re.compile(
     r'(^|\s)#(\s|\D|$)|\{|^\(|^[^,;\t|"]+ [^,;\t|"]+$'
 )  # remarks, values, a grid or spaces
-_ENDS = (["source", "target"], ["from", "to"])
+_ENDS = (["source", "target"], ["from", "to"], ["src", "dst"], ["source", "destination"])
+_LIKE_HEADINGS = re.compile(
+    r"u v|i j|tx rx|(node|link|vertex|id)_?[1a] \1_?[2b]|.*(from|source|src).* .*", re.IGNORECASE
+)
 
 
 def read_edges(lines: Sequence[str], path: Path) -> FileGraph:
@@ -58,7 +61,7 @@ def _bare_list(lines: Sequence[str], path: Path) -> FileGraph:
     edges: list[tuple[str, str]] = []
     attributes = set()
     for number, line in enumerate(lines, 1):
-        plain, _, data = line.partition("#")[0].partition("{")
+        plain, _, data = ("" if line.startswith("% ") else line).partition("#")[0].partition("{")
         outside_names = re.sub(_NAME, "", plain := plain.strip())
         # A comma after two names is a weight's decimal comma.
         delimiter = next((mark for mark in "\t;" if mark in outside_names), r"\s")
@@ -77,4 +80,12 @@ def _bare_list(lines: Sequence[str], path: Path) -> FileGraph:
         attributes |= {"the values in braces"} if data.strip("} \t") else set()
     graph = of_edges(edges)
     graph.edge_attributes = attributes
+    others = {name for edge in edges[1:] for name in edge}
+    if others and others.isdisjoint(edges[0]):
+        differs_in_kind = all(map(str.isdecimal, others)) and not any(map(str.isdecimal, edges[0]))
+        if differs_in_kind or _LIKE_HEADINGS.fullmatch(" ".join(edges[0])):
+            graph.remarks.append(
+                f"{edges[0][0]!r} and {edges[0][1]!r} are read as vertices. If they are headings, write "
+                "source and target instead."
+            )
     return graph

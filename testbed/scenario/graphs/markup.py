@@ -34,6 +34,11 @@ def read_markup(text: str, kind: str, path: Path) -> FileGraph:
         {name for *_, data in graph.edges(data=True) for name, value in data.items() if _says(name, value)},
         prefers_labels=kind != "GraphML",
     )
+    if kind != "GML" and (undeclared := len(graph) - len(re.findall(r"<(\w+:)?node\s", text))) > 0:
+        last = list(found.vertices)[-undeclared]
+        found.remarks.append(
+            f"Its edges name vertices that it does not declare, such as {last!r}. They are added."
+        )
     if kind == "GraphML":
         if len(re.findall(r"<graph[\s>]", text)) > 1:
             found.remarks.append("It holds several graphs. Only the first is read, with yEd's groups in it.")

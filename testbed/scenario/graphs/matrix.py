@@ -41,7 +41,7 @@ def refuse_flawed_matrix(lines: Sequence[str], path: Path) -> None:
     rows = _cells(lines)
     inner = [cell for row in rows[1:] for cell in row[1:]]
     wrong = [(row[0], cell) for row in rows[1:] for cell in row[1:] if not _are_numbers([[cell]])]
-    if len(rows) < 2 or len(rows[-1]) <= _WIDEST_EDGE or 2 * len(wrong) >= len(inner):
+    if len(rows) < 2 or len(rows[-1]) <= _WIDEST_EDGE or 4 * len(wrong) > len(inner):
         return
     widths = " or ".join(map(str, sorted({len(row) for row in rows})[:3]))
     if wrong:
@@ -98,9 +98,11 @@ def _has_names_above(first: list[str], body: Rows) -> bool:
         or not _are_numbers(body)
     ):
         return False
+    is_counting = first in ([str(n + start) for n in range(size)] for start in (0, 1))
     if size == _WIDEST_EDGE:  # it could also be three edges between numbered vertices
-        return not any(map(_NUMBER.fullmatch, first)) and bool(np.isin(_values(body), (0, 1)).all())
-    return not _are_numbers([first]) or first in ([str(n + start) for n in range(size)] for start in (0, 1))
+        is_plain = bool(np.isin(_values(body), (0, 1)).all())
+        return is_plain and (is_counting or not any(map(_NUMBER.fullmatch, first)))
+    return is_counting or not _are_numbers([first])
 
 
 def _is_bare(rows: Rows) -> bool:

@@ -88,7 +88,7 @@ def _names(graph: FileGraph, key: str | None, path: Path) -> dict[str, str]:
         )
     if attribute is None or wanted == "id":
         return ids
-    labels = {vertex: str(own.pop(attribute, None) or "").strip() for vertex, own in graph.vertices.items()}
+    labels = {vertex: _as_label(own.pop(attribute, None)) for vertex, own in graph.vertices.items()}
     repeated = [label for label, count in Counter(labels.values()).items() if count > 1]
     blank = [vertex for vertex, label in labels.items() if not label]
     flaw = (
@@ -108,6 +108,10 @@ def _names(graph: FileGraph, key: str | None, path: Path) -> dict[str, str]:
             f"{label!r}. {cure}"
         )
     return ids
+
+
+def _as_label(value: object) -> str:
+    return "" if value is None else str(value).strip()
 
 
 def _left_out(graph: FileGraph, names: dict[str, str], edges_are_links: bool) -> Iterator[str]:

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from scapy.error import Scapy_Exception
 from scapy.utils import RawPcapNgReader, RawPcapReader
@@ -20,22 +20,29 @@ from testbed.scenario.traces.trace import NANOSECONDS, Trace, TraceBuilder
 
 Captured = tuple[int, bytes, int, int]  # its time in nanoseconds, its bytes, link type and length on the wire
 _LONGEST_FRAME = 1 << 20
+_TIME_OFFSET = 14  # the option if_tsoffset
 
 
 def read_capture(path: Path, match: MatchSpec | None, links: Sequence[int], notices: list[str]) -> Trace:
-    rows, picker, count = TraceBuilder(path), Picker(match), 0
+    rows, picker, count, not_ip = TraceBuilder(path), Picker(match), 0, 0
     with unpacked(path) as file, _quiet_scapy():
         try:
             for time, frame, link_type, wire_length in _frames(file, path):
                 length, ends = dissect(frame, link_type, wire_length)
                 if picker.takes(length, ends):
                     rows.add(time, links, 1, length)
+                    not_ip += ends.source == b""
                 count += 1
         except (EOFError, Scapy_Exception, zlib.error):
             if not count:
                 raise InputError(f"{path}: is cut off or damaged before its first packet ends.") from None
             notices.append(f"{path}: is cut off or damaged after {count:,} packets, and is read up to there.")
     notices.extend(picker.notices(path))
+    if not_ip:
+        notices.append(
+            f"{path}: {not_ip:,} packets that are not IP, such as ARP or 802.11's own, are jobs too. "
+            'To leave them out, add match = { addresses = ["0.0.0.0/0", "::/0"] }.'
+        )
     return rows.finish(has_lengths=True, in_seconds=True, on_own_clock=True)
 
 
@@ -46,7 +53,7 @@ def _frames(file: Any, path: Path) -> Iterator[Captured]:
         for frame, about in reader:
             if about.tshigh is None:
                 raise InputError(f"{path}: its packets have no times. Capture them again.")
-            time = (about.tshigh << 32 | about.tslow) * NANOSECONDS // about.tsresol
+            time = ((about.tshigh << 32) + about.tslow) * NANOSECONDS // about.tsresol
             if time >> 62 or about.wirelen > _LONGEST_FRAME:
                 raise EOFError
             yield time, frame, about.linktype, about.wirelen
@@ -89,7 +96,15 @@ class _SectionReader(RawPcapNgReader):  # type: ignore[misc]
             link_type, _, options = self.interfaces[interface]
         except (struct.error, IndexError):
             raise EOFError from None
+        low += options["tsoffset"] * options["tsresol"]
         return block[20 : 20 + kept], _About(link_type, options["tsresol"], high, low, wire_length)
+
+    def _read_block_idb(self, block: bytes, size: int) -> None:
+        """Scapy leaves out the offset of an interface's clock."""
+        super()._read_block_idb(block, size)
+        offset = self._read_options(block[8:]).get(_TIME_OFFSET, b"")
+        order: Literal["little", "big"] = "little" if self.endian == "<" else "big"
+        self.interfaces[-1][2]["tsoffset"] = int.from_bytes(offset, order, signed=True)
 
     def _read_block_shb(self) -> None:
         """In files that were joined, each section numbers its interfaces from 0."""

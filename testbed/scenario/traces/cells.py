@@ -35,7 +35,11 @@ def nanoseconds_in(cell: str, unit: int, place: str) -> int:
     elif ":" not in cell and cell != "*REF*":
         decimal_in(cell, "time", place)
         time = round(Decimal(cell.replace(",", ".").replace("−", "-")) * unit)
-    if time is None or not 0 <= time < 1 << 62:
+    if time is not None and time >= 1 << 62:
+        raise InputError(
+            f"{place}: time {cell[:40]} is too late. If it is in ms or µs, call it time_ms or time_us."
+        )
+    if time is None or time < 0:
         raise InputError(
             f"{place}: time is {cell[:40]!r}. Write seconds from 0 up, or a date as 2024-12-31 23:59:59.5. "
             "In Wireshark, choose View, Time Display Format, Seconds Since 1970, and export again."

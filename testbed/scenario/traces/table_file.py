@@ -41,6 +41,13 @@ _SPELLINGS = {
     "destination_port": ("destination_port", "dst_port", "udp_dstport", "tcp_dstport"),
 }
 _COLUMN_OF = {spelling: column for column, spellings in _SPELLINGS.items() for spelling in spellings}
+_OF_EXPORTS = (
+    {"no", "protocol"},
+    {"no", "info"},
+    {"source", "destination", "protocol", "info"},
+    *({field} for field in _FROM_TSHARK),
+)
+_LIKE_BYTES = {"size", "len", "packet_size", "packet_length", "pkt_size", "pkt_len"}
 _PORTS_IN_INFO = re.compile(r"(?:\[[^\]]*\]\s*)*(\d{1,5})\s*(?:→|>|\\u2192)\s*(\d{1,5})\b")
 _ETHERNET_HEADER = 14
 _LIKE_A_CLOCK = 10**8 * NANOSECONDS  # no run lasts three years
@@ -65,7 +72,7 @@ class TableFile:
         plain = list(map(plain_heading, header.columns))
         self._in_seconds = "slot" not in header.columns
         self._unit = next((_TIME_UNITS[name] for name in plain if name in _TIME_UNITS), 1)
-        self._is_export = self._in_seconds and bool({"protocol", "info", *_FROM_TSHARK} & set(plain))
+        self._is_export = self._in_seconds and any(columns <= set(plain) for columns in _OF_EXPORTS)
         if self._in_seconds:
             header = header._replace(columns=[_COLUMN_OF.get(name, name) for name in plain])
         self._header = self._checked(header)
@@ -96,6 +103,14 @@ class TableFile:
         has_lengths = self._in_seconds and not {"bytes", "length"}.isdisjoint(self._header.columns)
         if match and match.max_bytes and not has_lengths:
             raise InputError(f"{self._path}: gives no lengths for match.max_bytes. Add a column bytes.")
+        if (
+            self._in_seconds
+            and not has_lengths
+            and (unclear := _LIKE_BYTES.intersection(self._header.columns))
+        ):
+            notices.append(
+                f"{self._path}: column {min(unclear)!r} is ignored. If it holds lengths, call it bytes."
+            )
         rows, picker = TraceBuilder(self._path), Picker(match)
         for place, time, row in self._timed_rows():
             check_decoded(row.get("link", "") + row.get("type", ""), place)
@@ -126,10 +141,10 @@ class TableFile:
             if self._is_export and len(numbered) < 1000 and row.get("no", "").isdecimal():
                 numbered.append((int(row["no"]), time))
             yield place, time, row
-        backwards = sum(later < earlier for (_, earlier), (_, later) in pairwise(sorted(numbered)))
-        if backwards > len(numbered) / 10:
+        gaps = [later - earlier for (_, earlier), (_, later) in pairwise(sorted(numbered))]
+        if sum(gap < 0 for gap in gaps) > len(gaps) / 10 or gaps.count(0) > max(0.9 * len(gaps), 10):
             raise InputError(
-                f"{self._path}: its times often go backwards, as times since the previous packet do. In "
+                f"{self._path}: its times stall or go back, as times since the previous packet do. In "
                 "Wireshark, choose View, Time Display Format, Seconds Since 1970, and export again."
             )
 
