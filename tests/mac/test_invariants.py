@@ -37,7 +37,7 @@ def assert_no_collision(document, summary, packets):
 @pytest.mark.parametrize("seed", range(50))
 def test_perfect_channel(seed, mode, tmp_path):
     document = random_document(seed, mode, slots=2500)
-    summary, jobs, packets = traced(scenario_of(**document), tmp_path)
+    summary, jobs, packets = traced(scenario_of(**document), tmp_path, charged=False)
     assert_accounted_and_on_time(document, summary, jobs)
     assert summary["drops"] == {"by_rule": summary["jobs"]["dropped"], "last_resort": 0, "outage": 0}
     assert_no_collision(document, summary, packets)
@@ -61,7 +61,7 @@ def test_perfect_channel(seed, mode, tmp_path):
 def test_queues_keep_the_bounds_of_lemma_1(seed, mode):
     scenario = scenario_of(**random_document(seed, mode, slots=10_000))
     V, beta = scenario.spec.mac.V, scenario.spec.utility.drop_penalty
-    for flow, result in zip(scenario.flows, testbed.run(scenario)["flows"], strict=True):
+    for flow, result in zip(scenario.flows, testbed.run(scenario, charged=False)["flows"], strict=True):
         job = scenario.job_types[flow.job_type]
         burst = flow.config.max_arrivals * job.size
         q_max = V * flow.config.utility_weight + 2 * burst
@@ -80,7 +80,9 @@ def test_a_tenth_of_all_frames_lost(seed, mode, tmp_path):
 
 
 def test_the_random_scenarios_reach_every_outcome():
-    summaries = [testbed.run(scenario_of(**random_document(seed, MODES[0], 2500))) for seed in range(50)]
+    summaries = [
+        testbed.run(scenario_of(**random_document(seed, MODES[0], 2500)), charged=False) for seed in range(50)
+    ]
     for outcome in ("refused", "delivered", "dropped", "queued"):
         assert sum(summary["jobs"][outcome] > 0 for summary in summaries) >= 35
 
@@ -117,5 +119,6 @@ def test_utility_agrees_with_an_independent_link_level_prototype(V, deadline, pr
     optima = {"clique4": 0.6487, "fim3": 0.7856, "ring9": 1.7655, "grid24": 4.5994, "rgg30": 5.1818}
     optima["lattice25"] = 6.2678
     keys = {"mac.policy": "paper", "mac.V": V, "mac.window": 16, "jobs.deadline": deadline}
-    ratios = [testbed.run(testbed.load_scenario(name, keys))["net_utility"] / optima[name] for name in optima]
+    runs = {name: testbed.run(testbed.load_scenario(name, keys), charged=False) for name in optima}
+    ratios = [runs[name]["net_utility"] / optima[name] for name in optima]
     assert ratios == pytest.approx(prototype, abs=0.05)

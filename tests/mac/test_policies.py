@@ -27,7 +27,7 @@ OTHERS = ["tuned", "q_csma", "backoff", "tdma", "max_weight"]
 def test_no_collision_or_late_job_and_the_bound_on_q(policy, seed, tmp_path):
     document = random_document(seed, MODES[seed % 4] | {"policy": policy}, slots=2000)
     scenario = scenario_of(**document)
-    summary, jobs, packets = traced(scenario, tmp_path)
+    summary, jobs, packets = traced(scenario, tmp_path, charged=False)
     assert_accounted_and_on_time(document, summary, jobs)
     assert_no_collision(document, summary, packets)
     for flow, result in zip(scenario.flows, summary["flows"], strict=True):

@@ -36,6 +36,8 @@ def assert_same_as_simulator(scenario, folder, **options):
 @pytest.mark.parametrize("name", ["fim3", "clique4", "ring9", "shared"])
 def test_the_default_channel_gives_the_simulator_s_trace(name, contention, policy, tmp_path):
     keys = SMALL | {"mac.policy": policy, "mac.contention": contention}
+    if contention == "sequential":
+        keys["mac.window"] = 12  # each pair is a round trip through the flowgraph
     if name == "shared":
         name, keys = "fim3", keys | {"network": SHARED_NODES}
     assert_same_as_simulator(testbed.load_scenario(name, keys), tmp_path)

@@ -163,7 +163,7 @@ def test_an_interface_s_clock_offset_counts(tmp_path):
 
 def test_frames_that_are_not_ip_and_a_run_far_longer_than_its_trace_are_announced(tmp_path):
     scenario = replaying(capture(tmp_path / "c", [*TALK, (3, Raw(bytes(40)))]))
-    assert "not IP" in scenario.notices[0] and "end after 2.9" in warnings_for(scenario)[0]
+    assert "not IP" in scenario.notices[0] and "end after 3.00 s" in warnings_for(scenario)[0]
     assert arrivals(replaying(tmp_path / "c", match={"addresses": ["0.0.0.0/0", "::/0"]})) == ALL
 
 
