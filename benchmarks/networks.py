@@ -4,6 +4,7 @@ from 200 to 2000 that differ by type."""
 import math
 import random
 from itertools import combinations, permutations
+from pathlib import Path
 from typing import Any
 
 BENCHMARKS = ("clique4", "fim3", "ring9", "grid24", "rgg30", "lattice25")
@@ -102,3 +103,46 @@ def q_csma_grid(load: float) -> dict[str, Any]:
             "q_csma": {"activation": 0.1, "admission": False},
         },
     }
+
+
+def random_air(seed: int, folder: Path) -> dict[str, Any]:
+    """A physical network with `field6`'s path loss, whose file goes in the folder.
+
+    Every second one has shared nodes, every third 3 dB of spread between radios in place of 1 dB, and every
+    fifth some paths that go one way only. A link's own paths have 10 dB or more.
+    """
+    rng = random.Random(seed)
+    links, spread_db = rng.randint(5, 18), (1, 1, 3)[seed % 3]
+    places, ends = _scatter_links(rng, links, sharing=0.4 if seed % 2 else 0)
+    sending, hearing = ({node: rng.gauss(0, spread_db) for node in places} for _ in range(2))
+    snrs_db: dict[tuple[str, str], float] = {}
+    for a, b in combinations(places, 2):
+        mean_db = 20 - 30 * math.log10(max(math.dist(places[a], places[b]), 1) / 30) + rng.gauss(0, 4)
+        pair = {(x, y): mean_db + sending[x] + hearing[y] for x, y in ((a, b), (b, a))}
+        if (a, b) in ends or (b, a) in ends:
+            pair = {path: snr_db + max(10 - min(pair.values()), 0) for path, snr_db in pair.items()}
+        elif seed % 5 == 0 and rng.random() < 0.06:
+            del pair[rng.choice(list(pair))]
+        snrs_db |= pair
+    file = folder / f"air-{seed}.csv"
+    file.write_text("from,to,snr_db\n" + "".join(f"{a},{b},{db:.2f}\n" for (a, b), db in snrs_db.items()))
+    network = {"links": [{"name": a + b, "tx": a, "rx": b} for a, b in ends], "paths": {"file": str(file)}}
+    return {"name": file.stem, "network": network}
+
+
+def _scatter_links(
+    rng: random.Random, links: int, sharing: float
+) -> tuple[dict[str, tuple[float, float]], list[tuple[str, str]]]:
+    side = rng.uniform(25, 55) * math.sqrt(links)
+    places: dict[str, tuple[float, float]] = {}
+    ends = []
+    for _ in range(links):
+        if sharing and places and rng.random() < sharing:
+            a = rng.choice(list(places))
+        else:
+            a = f"n{len(places)}"
+            places[a] = rng.uniform(0, side), rng.uniform(0, side)
+        length, angle, b = rng.uniform(12, 40), rng.random() * math.tau, f"n{len(places)}"
+        places[b] = places[a][0] + length * math.cos(angle), places[a][1] + length * math.sin(angle)
+        ends.append((a, b) if rng.random() < 0.5 else (b, a))
+    return places, ends

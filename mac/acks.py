@@ -1,11 +1,12 @@
 """Acknowledgement and retransmission, which the paper's lossless channel has no need of.
 
-An ACK has a bit for each data slot that it covers. The links that sent in a super slot do not conflict,
-and hearing is mutual, so all their receivers can answer in one mini-slot.
+An ACK has a bit for each data slot that it covers. On a graph the links that sent in a super slot do not
+hear each other, so all their receivers can answer in one mini-slot. A plan may also spread them over several.
 
 A packet leaves Q when it is sent, as in the paper, and returns if no ACK names it.
 """
 
+from mac.draws import spread_out
 from mac.events import EventKind
 from mac.jit import NONE, rule
 from mac.job_queue import expire, is_queued, job_at, release, return_packet
@@ -37,8 +38,12 @@ def send_ack(mac: Mac, node: Node, step: Step, slot: int, out: Header) -> bool:
     answers = False
     for row in range(node.first_inbound, node.end_inbound):
         link = mac.inbound_links[row]
+        if not link.received or step.mini_slot != spread_out(
+            mac.settings.seed, link.id, slot, 0, step.window
+        ):
+            continue
         received = 0
-        for index in range(step.covers if link.received else 0):
+        for index in range(step.covers):
             bit = slot_bit(slot + step.covers_from + index)
             if link.received & bit:
                 link.received ^= bit
@@ -61,13 +66,18 @@ def settle(mac: Mac, node: Node, step: Step, slot: int) -> None:
     """Retire the covered packets that arrived, and queue the rest again while their deadline allows."""
     if node.first_link == node.end_link:
         return
+    settled = 0
     for covered in range(slot + step.covers_from, slot + step.covers_from + step.covers):
         sent = _sent_in(mac, node, covered)
         if sent.link != NONE:
-            _settle_packet(mac, sent, mac.links[sent.link].acknowledged & slot_bit(covered) != 0, slot)
+            link = mac.links[sent.link]
+            _settle_packet(mac, sent, link.acknowledged & slot_bit(covered) != 0, slot)
+            if not link.acknowledged:
+                link.unanswered_slot = covered
             sent.link = NONE
-        for link in range(node.first_link, node.end_link):
-            mac.links[link].acknowledged &= ~slot_bit(covered)
+        settled |= slot_bit(covered)
+    for row in range(node.first_link, node.end_link):
+        mac.links[row].acknowledged &= ~settled
 
 
 @rule

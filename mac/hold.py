@@ -8,7 +8,10 @@ Lost frames or capture can leave two conflicting holders. Each picks its mini-sl
 different ones they hear each other, and in the same one a HOLD is destroyed and gets no echo.
 """
 
+import math
+
 from mac.draws import Purpose, uniform
+from mac.interference import answer_by_room, bearable, is_loud
 from mac.jit import NONE, rule
 from mac.plan import Step
 from mac.state import Header, Mac, Node
@@ -18,63 +21,75 @@ DOUBTS_TO_RELEASE = 2  # one would let every lost frame end a schedule
 
 
 @rule
-def forget_holds(node: Node) -> None:
-    node.announced = node.hold_slot = node.hold_link = node.hold_link_slot = NONE
-    node.holds_heard = node.echoes_heard = 0
+def forget_holds(node: Node, step: Step) -> None:
+    """A holder announces itself once, and its neighbours remember it for the super slot."""
+    node.announced = node.hold_slot = node.hold_link_slot = NONE
     node.echoed = node.echo_contested = False
+    if step.exchange == 0:
+        node.hold_link, node.hold_power, node.hears_echo = NONE, 0.0, False
 
 
 @rule
-def announce(mac: Mac, node: Node, link: int, step: Step, slot: int) -> None:
-    """Say in this exchange that the link, if there is one, has the schedule."""
-    if link != NONE:
-        draw = uniform(mac.settings.seed, Purpose.HOLD_SLOT, mac.links[link].id, slot, step.exchange)
-        node.announced = link
-        node.hold_slot = int(draw * step.hold_slots)
+def announce(node: Node, link: int, mini_slot: int) -> None:
+    """Say in this exchange that the link has the schedule."""
+    node.announced, node.hold_slot = link, mini_slot
+
+
+@rule
+def announce_at_random(mac: Mac, node: Node, step: Step, slot: int) -> None:
+    if node.held != NONE:
+        draw = uniform(mac.settings.seed, Purpose.HOLD_SLOT, mac.links[node.held].id, slot, step.exchange)
+        announce(node, node.held, int(draw * step.hold_slots))
 
 
 @rule
 def send_hold(mac: Mac, node: Node, step: Step, out: Header) -> bool:
     if step.mini_slot != node.hold_slot:
         return False
-    hear_hold(node, step, NONE)
+    node.hold_power = math.inf
     out.link, out.flag = mac.links[node.announced].id, False
     return True
 
 
 @rule
-def hear_hold(node: Node, step: Step, inbound_id: int) -> None:
-    node.holds_heard |= 1 << step.mini_slot
-    if inbound_id != NONE:
-        node.hold_link, node.hold_link_slot = inbound_id, step.mini_slot
+def hear_hold(node: Node, step: Step, inbound: int, power: float) -> None:
+    if inbound == NONE:
+        node.hold_power += power
+        return
+    if node.hold_link != NONE:
+        node.hold_power = math.inf
+    node.hold_link, node.hold_link_slot = inbound, step.mini_slot
 
 
 @rule
-def send_echo(node: Node, step: Step, out: Header) -> bool:
+def send_echo(mac: Mac, node: Node, step: Step, out: Header) -> bool:
     if step.mini_slot != node.hold_link_slot:
         return False
-    node.echoes_heard |= 1 << step.mini_slot
-    out.link, out.flag = node.hold_link, receiver_hears_other_holder(node, node.hold_link)
+    node.hears_echo = True
+    link = mac.inbound_links[node.hold_link]
+    answer_by_room(mac, node, link, node.hold_power)
+    out.link, out.flag = link.id, receiver_is_blocked(mac, node, node.hold_link)
     return True
 
 
 @rule
-def hear_echo(node: Node, step: Step, link: int, contested: bool) -> None:
+def hear_echo(node: Node, step: Step, link: int, contested: bool, power: float) -> None:
     if link != NONE and link == node.announced and step.mini_slot == node.hold_slot:
         node.echoed, node.echo_contested = True, contested
-    else:
-        node.echoes_heard |= 1 << step.mini_slot
+    elif is_loud(power):
+        node.hears_echo = True
 
 
 @rule
-def receiver_hears_other_holder(node: Node, inbound_id: int) -> bool:
-    its_own = 1 << node.hold_link_slot if node.hold_link == inbound_id else 0
-    return node.holds_heard != its_own
+def receiver_is_blocked(mac: Mac, node: Node, inbound: int) -> bool:
+    """Whether the inbound link could not be received beside the holders."""
+    is_taken = node.hold_link != NONE and node.hold_link != inbound
+    return is_taken or node.hold_power > bearable(mac, mac.inbound_links[inbound])
 
 
 @rule
 def transmitter_hears_other_holder(node: Node, link: int) -> bool:
-    return node.echoes_heard != 0 or (node.announced != NONE and node.announced != link)
+    return node.hears_echo or (node.announced != NONE and node.announced != link)
 
 
 @rule

@@ -2,7 +2,7 @@
 
 from mac import state
 from mac.events import EventKind
-from mac.jit import columns, reset, rule
+from mac.jit import reset, rule
 from mac.job_queue import is_queued, release, report_on
 from mac.power import forget_powers
 from mac.state import Mac, Node, Records
@@ -17,7 +17,7 @@ def stop(mac: Mac, records: Records, row: int, slot: int) -> None:
             release(mac, flow, flow.oldest, slot, EventKind.ABANDONED)
     for inbound in mac.inbound_flows[node.first_inbound * types : node.end_inbound * types]:
         reset(mac.assemblies[inbound.first_assembly :][: inbound.capacity], state.Assembly)
-    columns(mac.inbound_links)["received"][node.first_inbound : node.end_inbound] = 0
+    reset(mac.inbound_links[node.first_inbound : node.end_inbound], state.InboundLink, keep=state.LinkSetup)
     forget_powers(mac, node)
     reset(flows, records.flow, keep=state.FlowSetup)
     reset(mac.links[node.first_link : node.end_link], records.link, keep=state.LinkSetup)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mac import acks, contention, hold, job_queue, service
+from mac.interference import felt_power
 from mac.jit import NONE, rule
 from mac.plan import Action, Step, goes_forward
 from mac.policy import Policy
@@ -29,13 +30,15 @@ def speak(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: Head
     if action == Action.INTENT:
         sends = contention.send_intent(mac, node, step, out)
     elif action == Action.CLEAR:
-        sends = contention.send_clear(node, step, out)
+        sends = contention.send_clear(mac, node, step, out)
     elif action == Action.DATA:
         sends = service.send_data(mac, policy, node, step, slot, out)
     elif action == Action.HOLD:
         sends = hold.send_hold(mac, node, step, out)
     elif action == Action.ECHO:
-        sends = hold.send_echo(node, step, out)
+        sends = hold.send_echo(mac, node, step, out)
+    elif action == Action.VETO:
+        sends = contention.send_veto(mac, node, step, out)
     else:
         sends = acks.send_ack(mac, node, step, slot, out)
     if sends:
@@ -67,7 +70,7 @@ def work(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: 
     elif action == Action.SERVE:
         service.begin_service(mac, node, slot)
     elif action == Action.OPEN and node.running:
-        hold.forget_holds(node)
+        hold.forget_holds(node, step)
         contention.forget_contention(node)
         forget_powers(mac, node)
         policy.open_exchange(mac, node, step, slot)
@@ -82,23 +85,27 @@ def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Head
     a DATA or ACK window energy counts as nothing."""
     if not node.running:
         return
+    if not decoded and node.measures_power and power < mac.settings.faintest_energy:
+        return
     note_power(mac, node, step, power)
-    action = step.action
+    action, power = step.action, felt_power(mac, node, power)
     link_id = frame.link if decoded and frame.kind == action else NONE
     if goes_forward(action):
         inbound = _inbound_row(mac, node, link_id)
         if action == Action.INTENT:
-            contention.hear_intent(node, step, link_id if inbound != NONE else NONE)
+            contention.hear_intent(mac, node, step, inbound, power)
         elif action == Action.HOLD:
-            hold.hear_hold(node, step, link_id if inbound != NONE else NONE)
+            hold.hear_hold(node, step, inbound, power)
         elif inbound != NONE:
             hear_data(mac, node, mac.inbound_links[inbound], slot, frame)
         return
     outbound = _outbound_row(mac, node, link_id)
     if action == Action.CLEAR:
-        contention.hear_clear(node, step, link_id != NONE, outbound, frame.flag)
+        contention.hear_clear(node, step, link_id != NONE, outbound, frame.flag, power)
     elif action == Action.ECHO:
-        hold.hear_echo(node, step, outbound, frame.flag)
+        hold.hear_echo(node, step, outbound, frame.flag, power)
+    elif action == Action.VETO:
+        contention.hear_veto(node, step)
     elif outbound != NONE:
         acks.hear_ack(mac.links[outbound], step, slot, frame.received)
 

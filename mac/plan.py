@@ -5,7 +5,7 @@ blocks: a node works out a whole block at once, from windows that were over befo
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ class Action(IntEnum):
     CLEAR = FrameKind.CLEAR
     HOLD = FrameKind.HOLD
     ECHO = FrameKind.ECHO
+    VETO = FrameKind.VETO
     ACK = FrameKind.ACK
     DATA = FrameKind.DATA
     # Local work.
@@ -47,7 +48,7 @@ class Step(Record):
     mini_slot: int  # among those of its kind in the exchange
     exchange: int
     hold_slots: int  # of the exchange
-    window: int  # W of the exchange
+    window: int  # W of the exchange; for an ACK, how many mini-slots it has to choose from
     covers_from: int  # ACK and SETTLE: the first data slot covered, counted from this step's slot
     covers: int
     precedes_intents: bool  # of local work: some of the exchange's INTENTs are still to come
@@ -60,6 +61,7 @@ class Exchange:
     hold_slots: int
     window: int
     sequential: bool
+    vetoes: bool = field(default=False, kw_only=True)  # a VETO mini-slot follows each CLEAR
 
 
 class Block(NamedTuple):
@@ -86,6 +88,8 @@ class _Draft(NamedTuple):
 
 # Pipelined, a whole data slot passes between data and its ACK, and between the ACK and its use.
 _ACK_LAG, _SETTLE_LAG = 1, 2
+# Where links may hear each other and still send together, their ACKs would often collide in one.
+_SPREAD_ACKS = 8
 
 
 def slots_until_settled(super_slot: int) -> int:
@@ -100,22 +104,23 @@ def make_plan(super_slot: int, exchanges: Sequence[Exchange], pipelined: bool) -
     turns = _turns(exchanges)
     commit = [_Draft(Action.CLOSE, exchange=len(exchanges) - 1)] if exchanges else []
     commit.append(_Draft(Action.SERVE))
+    ack_slots = _SPREAD_ACKS if any(exchange.vetoes for exchange in exchanges) else 1
     if pipelined:
         slots[0] += commit
         _add_acks(slots, Action.SETTLE, _SETTLE_LAG)
         used = min(len(turns), super_slot)
         for index, turn in enumerate(turns):
             slots[super_slot - used + index * used // len(turns)] += turn
-        _add_acks(slots, Action.ACK, _ACK_LAG)
+        _add_acks(slots, Action.ACK, _ACK_LAG, ack_slots)
     else:
         slots[0] += [draft for turn in turns for draft in turn]
-        _add_acks(slots, Action.ACK, 0)
+        _add_acks(slots, Action.ACK, 0, ack_slots)
         _add_acks(slots, Action.SETTLE, 0)
         slots[0] += commit
     for drafts in slots:
         drafts.extend([_Draft(Action.DATA), _Draft(Action.QUEUES)])
     placed = [(slot, draft) for slot, drafts in enumerate(slots) for draft in drafts]
-    return Plan(super_slot, _steps(placed, exchanges), _blocks(placed))
+    return Plan(super_slot, _steps(placed, exchanges, ack_slots), _blocks(placed))
 
 
 def _turns(exchanges: Sequence[Exchange]) -> list[list[_Draft]]:
@@ -132,18 +137,21 @@ def _turns(exchanges: Sequence[Exchange]) -> list[list[_Draft]]:
                 forward, reverse = [], []
             forward.append(_Draft(Action.INTENT, k, index))
             reverse.append(_Draft(Action.CLEAR, k, index))
+            reverse += [_Draft(Action.VETO, k, index)] * exchange.vetoes
         turns += [forward, reverse]
     return turns
 
 
-def _add_acks(slots: list[list[_Draft]], action: Action, lag: int) -> None:
+def _add_acks(slots: list[list[_Draft]], action: Action, lag: int, mini_slots: int = 1) -> None:
     for first in range(0, len(slots), MAX_ACK_SLOTS):
         covers = min(MAX_ACK_SLOTS, len(slots) - first)
-        draft = _Draft(action, covers_from=-covers - lag, covers=covers)
-        slots[(first + covers + lag) % len(slots)].append(draft)
+        drafts = (_Draft(action, k, covers_from=-covers - lag, covers=covers) for k in range(mini_slots))
+        slots[(first + covers + lag) % len(slots)] += drafts
 
 
-def _steps(placed: Sequence[tuple[int, _Draft]], exchanges: Sequence[Exchange]) -> Table[Step]:
+def _steps(
+    placed: Sequence[tuple[int, _Draft]], exchanges: Sequence[Exchange], ack_slots: int
+) -> Table[Step]:
     steps = table(Step, len(placed))
     windows = 0
     for step, (slot, draft) in zip(steps, placed, strict=True):
@@ -151,7 +159,9 @@ def _steps(placed: Sequence[tuple[int, _Draft]], exchanges: Sequence[Exchange]) 
             setattr(step, name, value)
         step.slot, step.number = slot, windows
         windows += is_window(draft.action)
-        if exchanges:
+        if draft.action == Action.ACK:
+            step.window = ack_slots
+        elif exchanges:
             step.hold_slots = exchanges[draft.exchange].hold_slots
             step.window = exchanges[draft.exchange].window
     to_come = False
@@ -176,8 +186,9 @@ def _blocks(placed: Sequence[tuple[int, _Draft]]) -> tuple[Block, ...]:
 _ANSWERS: dict[Action, tuple[Action, ...]] = {
     Action.ECHO: (Action.HOLD,),
     Action.CLEAR: (Action.INTENT,),
+    Action.VETO: (Action.INTENT,),
     Action.INTENT: (Action.CLEAR,),
-    Action.CLOSE: (Action.ECHO, Action.CLEAR),
+    Action.CLOSE: (Action.ECHO, Action.CLEAR, Action.VETO),
     Action.SETTLE: (Action.ACK,),
     Action.ACK: (Action.DATA,),
 }

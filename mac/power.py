@@ -23,7 +23,7 @@ def set_power(node: Node, kind: Action, share: float) -> None:
 
 @rule
 def sending_power(node: Node, step: Step) -> float:
-    """HOLD goes the way of INTENT, and its echo the way of CLEAR, so they share their power."""
+    """HOLD goes the way of INTENT, and ECHO and VETO the way of CLEAR, so they share their power."""
     if not node.controls_power:
         return 1.0
     if step.action == Action.DATA:
@@ -37,7 +37,8 @@ def sending_power(node: Node, step: Step) -> float:
 def forget_powers(mac: Mac, node: Node) -> None:
     node.powers_complete = False
     for row in range(node.first_note, node.first_note + mac.settings.noted_mini_slots):
-        mac.power_notes[row].intent = mac.power_notes[row].clear = 0.0
+        note = mac.power_notes[row]
+        note.intent, note.clear, note.is_vetoed = 0.0, 0.0, False
 
 
 @rule

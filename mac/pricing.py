@@ -11,23 +11,36 @@ from mac.job_queue import link_backlog, waiting_time
 from mac.state import NEVER, Flow, Mac, Node
 from mac.utility import marginal_utility
 
-HORIZON = 125  # super slots over which service is averaged, and the most that a queue is sized for
-# A queue may hold the service of this share of its deadline. The share shrinks while jobs wait long.
-_LEAST_SHARE, _MOST_SHARE, _LONG_WAIT = 0.12, 0.84, 0.55
-_SHARE_STEP, _SHARE_DECAY = 0.0013, 0.98
+# A price follows the service of so many super slots, which is several rounds of `tuned`'s chains.
+_HORIZON, _FIRST_HORIZON = 100, 12
+_SHORTEST_SUPER_SLOT = 8  # in those horizons, since shorter ones make service no smoother
+# A full queue holds the service of this share of its deadline. The rest is for uneven service.
+_DEADLINE_SHARE = 1 / 3
+_FULL = 0.8  # of the limit, since a queue that is topped up is a job or a turn short of it
+_BENEFIT_OF_DOUBT = 1.5  # slots of perfect service that a new flow is credited with
 _LEAST_QUEUE = 0.9  # of a super slot, for the whole link, so that one that has had no service can win some
-_LONGEST_REST = 6  # deadlines without that, after drops that keep coming back
-_LONG_MEMORY = 100  # deadlines
-_FULL = 0.8  # of the limit
+_REST_STEP, _LONGEST_REST, _SOON = 2, 6, 4  # in deadlines
+
+# A job's urgency passes the drop penalty β at nine tenths of its deadline, and is negligible at half.
+_URGENCY, _URGENCY_EXPONENT = 2.5, 8
 
 
 class PricedFlow(Flow):
     service_rate: float
     price: float
-    deadline_share: float = 0.42
     limit: float  # of Q
+    # Its recent past, in which a slot counts by how full the queue was.
+    pressing_slots: float = _BENEFIT_OF_DOUBT
+    served_packets: float = _BENEFIT_OF_DOUBT
     drops_began: int = -NEVER  # the latest spell of them
     rest: int  # in deadlines
+    last_refusal: int = -NEVER
+
+
+@rule
+def horizon(super_slot: int) -> int:
+    """In slots."""
+    return _HORIZON * max(super_slot, _SHORTEST_SUPER_SLOT)
 
 
 @rule
@@ -36,11 +49,15 @@ def admit_what_can_be_served(
 ) -> int:
     """Call it in every slot. It also keeps the flow's price up to date."""
     super_slot = mac.settings.super_slot
-    averaged = min(HORIZON * super_slot, slot - node.running_since + 12 * super_slot)
-    flow.service_rate += (served - flow.service_rate) / averaged
+    lived = slot - node.running_since + _FIRST_HORIZON * _SHORTEST_SUPER_SLOT
+    flow.service_rate += (served - flow.service_rate) / min(horizon(super_slot), lived)
+    flow.served_packets += served
     if slot % super_slot == 0:
         _review(mac, flow, slot)
-    return min(offered, max(int((flow.limit - flow.backlog) / flow.packets + 0.5), 0)) if offered else 0
+    admitted = min(offered, max(int((flow.limit - flow.backlog) / flow.packets + 0.5), 0)) if offered else 0
+    if admitted < offered:
+        flow.last_refusal = slot
+    return admitted
 
 
 @rule
@@ -49,26 +66,30 @@ def _review(mac: Mac, flow: PricedFlow, slot: int) -> None:
     flow.price = marginal_utility(
         flow.service_rate, flow.utility_weight, settings.utility_scale, settings.utility_alpha
     )
-    if waiting_time(mac, flow, slot) > _LONG_WAIT * flow.deadline:
-        flow.deadline_share = max(flow.deadline_share * _SHARE_DECAY, _LEAST_SHARE)
-    else:
-        flow.deadline_share = min(flow.deadline_share + _SHARE_STEP, _MOST_SHARE)
-    slots = flow.deadline_share * min(flow.deadline, HORIZON * settings.super_slot)
-    limit = slots * flow.service_rate
+    slots = _DEADLINE_SHARE * min(flow.deadline, horizon(settings.super_slot))
+    # No link sends more than a packet a slot, and it may wait for two super slots before it begins.
+    limit = min(slots * _capacity(mac, flow), max(flow.deadline - 2 * settings.super_slot, slots))
     if not _rests(flow, slot):
-        limit = max(limit, _least_limit(mac, flow, slot, slots), flow.packets)
+        others = link_backlog(mac, flow.link) - flow.backlog
+        limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots) - others, flow.packets)
     flow.limit = min(limit, max(settings.V * flow.utility_weight, flow.packets))
 
 
 @rule
-def _least_limit(mac: Mac, flow: PricedFlow, slot: int, slots: float) -> float:
-    """What a flow may hold whatever its service has been, if `slots` is its share of the deadline."""
-    others = link_backlog(mac, flow.link) - flow.backlog
-    least = min(_LEAST_QUEUE * mac.settings.super_slot, slots)
-    if slot - flow.last_expiry < _LONG_MEMORY * flow.deadline:
-        # Where jobs are dropped, turns are rare, and each must be able to empty all the link's queues.
-        return min(least - others, least / mac.settings.job_types)
-    return max(least - others, min(flow.max_arrivals * flow.packets, slots))
+def _capacity(mac: Mac, flow: PricedFlow) -> float:
+    """The service that the flow could expect with a full queue.
+
+    Slots with nothing to send say nothing about that. A flow that is served while its queue is short
+    comes out above a packet a slot, and so may hold a burst that takes most of its deadline.
+    """
+    super_slot = mac.settings.super_slot
+    flow.pressing_slots += super_slot * _fullness(flow)
+    if flow.pressing_slots > horizon(super_slot):
+        flow.served_packets *= horizon(super_slot) / flow.pressing_slots
+        flow.pressing_slots = horizon(super_slot)
+    # Good times must not pile up a credit that would outlast them.
+    flow.served_packets = min(flow.served_packets, flow.pressing_slots / _DEADLINE_SHARE + super_slot)
+    return flow.served_packets / flow.pressing_slots
 
 
 @rule
@@ -76,29 +97,30 @@ def _rests(flow: PricedFlow, slot: int) -> bool:
     """A first spell of drops may be bad luck. Each one that follows soon after costs a longer rest."""
     since = flow.last_expiry - flow.drops_began
     if since > flow.deadline:
-        flow.rest = min(flow.rest + 2, _LONGEST_REST) if since < (flow.rest + 4) * flow.deadline else 0
+        is_soon = since < (flow.rest + _SOON) * flow.deadline
+        flow.rest = min(flow.rest + _REST_STEP, _LONGEST_REST) if is_soon else 0
         flow.drops_began = flow.last_expiry
     return slot - flow.last_expiry < flow.rest * flow.deadline
 
 
 @rule
-def _backlog_price(flow: PricedFlow) -> float:
+def _fullness(flow: PricedFlow) -> float:
     """A flow that refuses nothing gains less from service than U', and is priced by how full it is."""
-    return flow.price * min(flow.backlog / (_FULL * flow.limit + 1e-9), 1.0)
+    return min(flow.backlog / (_FULL * flow.limit + 1e-9), 1.0)
 
 
 @rule
 def _urgency(mac: Mac, flow: PricedFlow, slot: int) -> float:
-    """It passes the drop penalty β early enough for a lone job to have several chances at a super slot."""
+    """It looks a super slot ahead, which is when the job's next chance would come."""
     waited = waiting_time(mac, flow, slot)
-    lateness = (waited + min(2 * mac.settings.super_slot, waited / 2)) / flow.deadline
-    return 2.5 * mac.settings.drop_penalty * lateness**7
+    lateness = (waited + min(mac.settings.super_slot, waited / 2)) / flow.deadline
+    return _URGENCY * mac.settings.drop_penalty * lateness**_URGENCY_EXPONENT
 
 
 @rule
 def packet_worth(mac: Mac, flow: PricedFlow, slot: int) -> float:
     """w_mi."""
-    return _backlog_price(flow) + _urgency(mac, flow, slot)
+    return flow.price * _fullness(flow) + _urgency(mac, flow, slot)
 
 
 @rule
@@ -108,10 +130,21 @@ def link_worth(mac: Mac, link: int, slot: int, leaving: int) -> float:
     A link that would leave most of it empty is worth less, but a deadline is discounted less than a price.
     """
     backlog = link_backlog(mac, link)
-    used = min(max(backlog - leaving, 0.1) / mac.settings.super_slot, 1.0)
+    used = min(max(backlog - leaving, 0.01) / mac.settings.super_slot, 1.0)
     first, heaviest = mac.links[link].first_flow, 0.0
     for row in range(first, first + mac.settings.job_types if backlog else first):
         flow: PricedFlow = mac.flows[row]  # type: ignore[assignment]
         urgency = 0.0 if leaving else _urgency(mac, flow, slot)
-        heaviest = max(heaviest, used * _backlog_price(flow) + math.sqrt(used) * urgency)
+        heaviest = max(heaviest, used * flow.price * _fullness(flow) + math.sqrt(used) * urgency)
     return heaviest
+
+
+@rule
+def is_overloaded(mac: Mac, link: int, slot: int) -> bool:
+    """Whether the link has refused a job within the last deadline."""
+    first = mac.links[link].first_flow
+    for row in range(first, first + mac.settings.job_types):
+        flow: PricedFlow = mac.flows[row]  # type: ignore[assignment]
+        if slot - flow.last_refusal < flow.deadline:
+            return True
+    return False

@@ -26,6 +26,8 @@ def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header)
     if assembly.admitted_slot != admitted_slot:
         assembly.admitted_slot = admitted_slot
         assembly.missing = (1 << flow.packets) - 1
+    link.packets += 1
+    link.recovered += 1 if frame.flag and (assembly.missing >> frame.packet) & 1 else 0
     if assembly.missing == 1 << frame.packet:
         report_job(mac.log, EventKind.DELIVERED, slot, flow.id, frame.sequence, admitted_slot, 0.0)
     assembly.missing &= ~(1 << frame.packet)

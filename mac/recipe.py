@@ -6,8 +6,9 @@ from typing import ClassVar, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from mac.plan_choice import AirtimeOf
 from mac.policy import Policy
-from mac.pricing import HORIZON, PricedFlow
+from mac.pricing import PricedFlow, horizon
 from mac.state import Records
 
 
@@ -27,9 +28,6 @@ class WholeNetwork(Protocol):
     def rival_counts(self) -> list[int]:
         """By link."""
 
-    def typical_price(self) -> float:
-        """U'(x) for the average packet."""
-
     def colouring(self) -> NDArray[np.bool_]:
         """For each super slot of a cycle, the links that send."""
 
@@ -42,6 +40,14 @@ class Situation:
     least_weight: float  # U'(0)
     top_weight: float
     drop_penalty: float  # β
+    utility_scale: float
+    utility_alpha: float
+    job_types: int
+    # Of the radios.
+    senses_energy: bool
+    least_sinr: float  # at which a packet decodes, or 0 where powers cannot be weighed
+    deadline_in_packets: float  # the shortest, as so many times a packet's airtime
+    airtime_of: AirtimeOf
     network: WholeNetwork
 
 
@@ -56,7 +62,7 @@ class Recipe:
     contention: ClassVar[Literal["sequential", "batched"]] = "batched"  # by default
     splits_jobs: ClassVar[bool] = True  # a job may cross the end of a super slot
     contends: ClassVar[bool] = True  # or else it is told when to send
-    needs_energy_sensing: ClassVar[bool] = False
+    weighs_power: ClassVar[bool] = False  # where the radios can (`mac.interference`)
     reads_power: ClassVar[bool] = False
     is_scheduled_centrally: ClassVar[bool] = False  # in each super slot, which only the simulator can do
 
@@ -72,8 +78,8 @@ class Recipe:
         choices.contention = choices.contention or self.contention
         if choices.pipelined is None:
             choices.pipelined = choices.contention == "batched"
-        # Here V only caps the queues, and by default at more than admission would let in.
-        slots = min(situation.longest_deadline, HORIZON * choices.super_slot)
+        # Here V only caps the queues, and so the memory that they take.
+        slots = min(situation.longest_deadline, horizon(choices.super_slot) * 5 // 4)
         choices.V = choices.V or slots / situation.least_weight
 
     def build(self, choices: Choices, situation: Situation) -> Policy:

@@ -39,23 +39,27 @@ class Node(NodeSetup):
     data_power: float = 1.0
     ack_power: float = 1.0
 
+    # The holders of the coming super slot, as all its exchanges so far have shown them.
+    hold_link: int = NONE  # the row of an inbound link whose HOLD it decoded
+    hold_power: float  # of all other HOLDs
+    hears_echo: bool  # a loud one, of another link
+
     # The exchange under way. Hearing only takes notes here; the plan's steps act on them.
     announced: int = NONE  # the link row that it sends HOLD for
     hold_slot: int = NONE
-    holds_heard: int  # a bit for each HOLD mini-slot with anything in it
-    hold_link: int = NONE  # id of an inbound link whose HOLD it decoded
     hold_link_slot: int = NONE
-    echoes_heard: int
     echoed: bool  # its own HOLD came back
     echo_contested: bool
     bidder: int = NONE  # the link row that it sends INTENT for
     backoff: int = NONE  # T_i
-    first_intent: int = NEVER
-    intent_link: int = NONE  # id of the inbound link that the first INTENT was for
-    first_clear: int = NEVER
+    first_intent: int = NEVER  # that it sent, or will answer
+    intent_link: int = NONE  # the row of the inbound link that it will answer
+    rival_power: float  # of the other INTENTs, but for those that it vetoes
+    first_clear: int = NEVER  # that was loud, or its own
     cleared: bool  # the first CLEAR was its own
     clear_blocked: bool
     clear_decoded: bool
+    vetoed: bool
 
     # The schedule, x_i. A node's links conflict with each other, so at most one is active.
     held: int = NONE
@@ -76,6 +80,7 @@ class Link(LinkSetup):
     """A link at its transmitter. Its flows are one row for each job type."""
 
     acknowledged: int  # bits of data slots (`mac.acks.slot_bit`)
+    unanswered_slot: int = NONE  # the latest in which it sent, and then got no ACK at all
 
 
 class FlowSetup(Record):
@@ -141,12 +146,19 @@ class PowerNote(Record):
 
     intent: float
     clear: float
+    is_vetoed: bool  # by this node
 
 
-class InboundLink(Record):
-    id: int
-    first_flow: int
+class InboundLink(LinkSetup):
+    """A link at its receiver."""
+
     received: int  # bits of data slots (`mac.acks.slot_bit`)
+
+    # `mac.interference`
+    signal: float
+    margin: float = 1.0  # on the least SINR
+    packets: int  # since the margin last moved
+    recovered: int  # those of them that had been lost before
 
 
 class InboundFlow(Record):
@@ -186,7 +198,9 @@ class Settings(NamedTuple):
     utility_scale: float
     utility_alpha: float
     splits_jobs: bool  # whether a job may cross the end of a super slot
-    noted_mini_slots: int = 0  # whose power each node keeps, for a policy that may ask
+    noted_mini_slots: int = 0  # whose power each node keeps
+    faintest_energy: float = 0.0  # over the noise. Less is taken for a false alarm.
+    least_sinr: float = 0.0  # at which the radios decode a packet, or 0 if any energy counts as a conflict
 
 
 class Mac(NamedTuple):

@@ -23,6 +23,7 @@ class FrameKind(IntEnum):
     ACK = 5
     DATA = 6
     BEACON = 7  # the radios' own; the MAC never sees one
+    VETO = 8
 
 
 FORWARD_KINDS = (FrameKind.INTENT, FrameKind.HOLD, FrameKind.DATA)  # the others go back to the transmitter
@@ -119,7 +120,9 @@ def describe(data: bytes) -> str:
 
 def _with_body(frame: Frame, body: bytes) -> Frame:
     match frame.kind:
-        case FrameKind.INTENT | FrameKind.CLEAR | FrameKind.HOLD | FrameKind.ECHO if not body:
+        case FrameKind.INTENT | FrameKind.CLEAR | FrameKind.HOLD | FrameKind.ECHO | FrameKind.VETO if (
+            not body
+        ):
             return frame
         case FrameKind.ACK if 0 < len(body) <= MAX_ACK_SLOTS // 8:
             return frame._replace(received=int.from_bytes(body, "little"))

@@ -19,13 +19,17 @@ _PLACE_OF_BIT[(1 << np.arange(_NODES_IN_A_WORD)) % 37] = np.arange(_NODES_IN_A_W
 
 def new_agenda(plan: Plan, nodes: int) -> Agenda:
     mini_slots = max(int(step.mini_slot) for step in plan.steps) + 1
-    return np.zeros((Action.ECHO + 1, mini_slots, nodes // _NODES_IN_A_WORD + 1), np.int64)
+    return np.zeros((Action.VETO + 1, mini_slots, nodes // _NODES_IN_A_WORD + 1), np.int64)
 
 
 @rule
 def book(agenda: Agenda, node: Node, row: int, kind: int) -> None:
     """A booking that no longer holds does no harm."""
-    mini_slot = mini_slot_for(node, kind)
+    book_in(agenda, row, kind, mini_slot_for(node, kind))
+
+
+@rule
+def book_in(agenda: Agenda, row: int, kind: int, mini_slot: int) -> None:
     if 0 <= mini_slot < agenda.shape[1]:
         agenda[kind, mini_slot, row // _NODES_IN_A_WORD] |= 1 << row % _NODES_IN_A_WORD
 

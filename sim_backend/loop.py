@@ -6,6 +6,7 @@ import numpy as np
 
 import mac as mac_package
 import sim_backend
+from mac.contention import vetoes
 from mac.events import RowCount
 from mac.jit import Record, Table, columns, rule, table
 from mac.lifecycle import report_queued
@@ -18,7 +19,7 @@ from phy import frames, radio
 from phy.host.compile_cache import Compiler, variant_for
 from phy.modem import energy
 from phy.radio import Sensed
-from sim_backend.agenda import Agenda, book, new_agenda, take_booked
+from sim_backend.agenda import Agenda, book, book_in, new_agenda, take_booked
 from sim_backend.faults import Faults, degrade
 from sim_backend.max_weight import Search, assign
 from sim_backend.medium import Medium, Moment, NodeIds, Sender
@@ -160,6 +161,8 @@ def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> N
             hear(mac, mac.nodes[row], step, slot, sensed == Sensed.FRAME, frame, reception.power)
             if goes_forward(step.action):
                 book(air.agenda, mac.nodes[row], row, step.action + 1)  # CLEAR or ECHO
+            if step.action == Action.INTENT and vetoes(mac, mac.nodes[row], step.mini_slot):
+                book_in(air.agenda, row, Action.VETO.value, step.mini_slot)
     air.medium.fall_silent(senders, reached)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mac.contention import bid_at_random, winner
 from mac.delay_control import jobs_to_drop, next_delay_debt, queue_weight
 from mac.glauber import GlauberNode, activation_probability, update_schedule
-from mac.hold import HOLD_SLOTS, announce
+from mac.hold import HOLD_SLOTS, announce_at_random
 from mac.jit import NONE
 from mac.plan import Exchange, Step
 from mac.rate_control import auxiliary_rate, jobs_to_admit, next_tokens
@@ -19,7 +19,7 @@ class Paper(NamedTuple):
     hold_slots: int = HOLD_SLOTS
 
     def open_exchange(self, mac: Mac, node: GlauberNode, step: Step, slot: int) -> None:
-        announce(mac, node, node.held, step, slot)
+        announce_at_random(mac, node, step, slot)
         bid_at_random(mac, node, step, slot)
 
     def close_exchange(self, mac: Mac, node: GlauberNode, step: Step, slot: int) -> None:

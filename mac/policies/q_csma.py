@@ -7,7 +7,7 @@ from annotated_types import Interval
 
 from mac.contention import bid_at_random, winner
 from mac.glauber import GlauberNode, update_schedule
-from mac.hold import HOLD_SLOTS, announce
+from mac.hold import HOLD_SLOTS, announce_at_random
 from mac.jit import NONE
 from mac.job_queue import link_backlog
 from mac.plan import Exchange, Step
@@ -24,7 +24,7 @@ class QCsma(NamedTuple):
         return [Exchange(HOLD_SLOTS, window, sequential)]
 
     def open_exchange(self, mac: Mac, node: GlauberNode, step: Step, slot: int) -> None:
-        announce(mac, node, node.held, step, slot)
+        announce_at_random(mac, node, step, slot)
         bid_at_random(mac, node, step, slot)
 
     def close_exchange(self, mac: Mac, node: GlauberNode, step: Step, slot: int) -> None:

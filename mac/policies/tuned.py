@@ -1,82 +1,109 @@
-"""Glauber scheduling made for short deadlines (docs/tuned.md).
+"""Glauber scheduling made for short deadlines and real air (docs/tuned.md).
 
-Super slot n inherits the schedule of super slot n − K, and changes it in four exchanges. In the first,
-challengers go before holders that stay, and those before holders that let go. In the other three, links
-with no active neighbour fill the gaps. A schedule is won anew each time, so a fault leaves nothing to repair.
+Super slot n inherits the schedule of super slot n − K. In its first exchange, challengers go before holders
+that stay, and those before holders that let go. In the others, links with no active neighbour fill the gaps.
+A schedule is won anew each time, so a fault leaves nothing to repair.
 """
 
 import math
 from dataclasses import dataclass
-from statistics import fmean
 from typing import Annotated, NamedTuple
 
 from annotated_types import Interval
 
 from mac.contention import bid, winner, winner_has_active_neighbour
-from mac.draws import Purpose, uniform
+from mac.draws import Purpose, spread_out, uniform
 from mac.glauber import activation_probability
 from mac.hold import announce
 from mac.jit import NONE, rule
 from mac.plan import Exchange, Step
-from mac.pricing import PricedFlow, admit_what_can_be_served, link_worth, packet_worth
+from mac.plan_choice import choose_plan, super_slots_for
+from mac.pricing import PricedFlow, admit_what_can_be_served, is_overloaded, link_worth, packet_worth
 from mac.recipe import Choices, Recipe, Situation
 from mac.state import Link, Mac, Node, Records
+from mac.utility import marginal_utility
 
 # The first exchange's mini-slots.
 _CHALLENGE_SLOTS, _STAY_SLOTS = 2, 3
 _RELEASE_SLOT = _CHALLENGE_SLOTS + _STAY_SLOTS
-_FILL_SHARES = (6, 4, 3)  # of the rest, for each later exchange
-_LEAST_WINDOW = _RELEASE_SLOT + 1 + 2 * len(_FILL_SHARES)
+_FILL_SHARES = (6, 4, 3)  # of the rest, for each later exchange: fewer links are left each time
+_WINDOWS, _LEAST_WINDOW = (32, 24, 16), 12  # for three fills, two and one
+# HOLD mini-slots in the first fill, where most holders are, and in the later ones. A neighbour can add up
+# their powers only if they come apart, and without energy sensing it hears nothing of two in one.
+_HOLDS_TO_WEIGH, _HOLDS_TO_DECODE = (10, 2), (10, 4)
+_CHAINS, MAX_CHAINS = 20, 62  # more would take too long to settle; they are the bits of a signed word
 
-_STAY_OFFSET = 1.5
-_MOST_STAYING = 0.92  # or a heavy holder would keep out lighter rivals that outweigh it together
-_CLOCK_RATE = 0.35  # of a holder of weight 1, in each mini-slot
-_LEAST_RANKED = 4  # in fewer mini-slots, rivals of like weight would collide every time
-_WEIGHT_CAP, _WEIGHT_FLOOR, _HOLDER_BONUS = 4.0, 0.2, 0.5  # in a bid for a gap
-_OBSERVATIONS = 32
-_CHALLENGE_MARGIN = 2.0
-_CHAINS, MAX_CHAINS = 20, 62  # a link's history is the bits of a signed word
+# Weights are in units of a typical price: that of a link which has this share of the slots.
+_TYPICAL_RATE = 0.25
+_STAY_OFFSET = 3.0  # with the steepness, a holder of weight 0.6 stays half the time
+_MOST_STAYING = 0.97  # or a heavy holder would keep out lighter rivals that outweigh it together
+_CLOCK_RATE = 0.25  # of a holder of weight 1, so that a few holders mostly ring in the first two mini-slots
+_OBSERVATIONS = 32  # of those clocks, for an estimate within about a fifth
+_CHALLENGE_MARGIN = 2.5  # a challenge also wastes what the displaced holders' other neighbours could not use
+
+# A bid for a gap has a score, and the window spans these. A link of weight 1 is near its middle.
+_TOP_SCORE, _SCORE_SPAN = 6.7, 11.0
+_LEAST_SCORE, _WEIGHT_CAP = -5.3, 3.0  # further out, rivals would all meet in the last mini-slot or the first
+_RANKED_FILLS = 2  # rivals that are still there in a third may have tied twice, and so bid at random
+
+# The first CLEAR in a gap should come in this part of the window. The price scale moves while it does not.
+_EARLIEST, _LATEST = 0.22, 0.7
+_SCALE_LEAK = 0.015  # neighbours compare bids, so their scales must not drift apart without need
 
 
 class TunedNode(Node):
+    chain: int  # the bit of the coming super slot's
+    former_holder: int = NONE  # its link that held that chain until now
     yielded: bool  # a neighbour has the coming super slot
     crowded: bool  # several neighbours let it go
+    has_announced: bool
     clock_rings: float
     clock_slots: float
     rival_weight: float  # the summed weight of the holders round it, on average
+    log_scale: float  # of the prices round it, against the typical one
 
 
 class TunedLink(Link):
-    history: int  # a bit for each super slot that it had, the latest lowest
+    chains: int  # a bit for each chain in which it holds
     weight: float
     refused: bool  # its receiver hears that the coming super slot is taken
 
 
 class Tuned(NamedTuple):
-    unit: float  # a typical price, which is weight 1
-    rivals: float  # that a link has, on average
+    typical_price: float
+    weighs_power: bool
+    senses_energy: bool
     pipelined: bool
     chains: int  # K
     steepness: float
-    # No scenario sets these. benchmarks/results.py takes them away, to show what each gives.
-    boldness: float = 0.3
-    priority: float = 3.5
-    courtesy: float = 5.0
+    # No scenario sets these. benchmarks/variants.py takes them away, to show what each gives.
+    tenacity: float  # added to a holder's log odds of staying, and twice to its score for a gap
+    boldness: float = 0.33  # the chance of a challenge, for each time over that its margin is outweighed
+    priority: float = 3.7
+    courtesy: float = 6.0
+    scale_step: float = 0.015
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
+        shares = _FILL_SHARES[: max(sum(window >= least for least in _WINDOWS), 1)]
         rest = window - _RELEASE_SLOT - 1
-        later = [max(rest * share // sum(_FILL_SHARES), 2) for share in _FILL_SHARES[1:]]
-        fills = [Exchange(1, length, sequential) for length in (rest - sum(later), *later)]
-        return [Exchange(0, _RELEASE_SLOT + 1, sequential), *fills]
+        later = [rest * share // sum(shares) for share in shares[1:]]
+        holds = _HOLDS_TO_WEIGH if self.weighs_power else (1, 1) if self.senses_energy else _HOLDS_TO_DECODE
+        sizes = [(0, _RELEASE_SLOT + 1), (holds[0], rest - sum(later)), *((holds[1], size) for size in later)]
+        return [Exchange(*size, sequential, vetoes=self.weighs_power) for size in sizes]
 
     def open_exchange(self, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
+        if node.first_link == node.end_link:
+            return
         if step.exchange == 0:
-            _weigh_links(self, mac, node, step, slot)
+            _weigh_links(self, mac, node, slot, mac.settings.super_slot - step.slot if self.pipelined else 0)
             _challenge_stay_or_release(self, mac, node, slot)
-        elif node.held != NONE:
-            announce(mac, node, node.held, step, slot)
-        elif not node.yielded:
+        elif node.held == NONE and not node.yielded:
             _bid_for_a_gap(self, mac, node, step, slot)
+        elif node.held != NONE and not node.has_announced:
+            link_id, node.has_announced = mac.links[node.held].id, True
+            announce(
+                node, node.held, spread_out(mac.settings.seed, link_id, slot, step.exchange, step.hold_slots)
+            )
 
     def close_exchange(self, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
         link = winner(node)
@@ -84,17 +111,16 @@ class Tuned(NamedTuple):
             # Taking the place of several holders at once would shrink the schedule.
             node.crowded = node.first_clear == _RELEASE_SLOT and not node.clear_decoded
             return
-        if step.exchange == 0 and link == NONE:
+        if step.exchange == 0 and not node.cleared:
             _estimate_rivals(node)
+        if step.exchange == 1 and node.bidder != NONE and node.first_clear < step.window:
+            _learn_price_scale(self, node, step)
         if link != NONE and winner_has_active_neighbour(node):
             _link(mac, link).refused = True
         elif link != NONE:
             node.held = link
-        node.yielded = node.echoes_heard != 0 or (link == NONE and node.first_clear < step.window)
-        if step.exchange == len(_FILL_SHARES):
-            for row in range(node.first_link, node.end_link):
-                kept = _link(mac, row).history & ((1 << MAX_CHAINS - 1) - 1)
-                _link(mac, row).history = kept << 1 | (1 if row == node.held else 0)
+            _link(mac, link).chains |= node.chain
+        node.yielded = node.hears_echo or (step.exchange == 0 and not node.cleared)
 
     def weight(self, mac: Mac, flow: PricedFlow, slot: int) -> float:
         return packet_worth(mac, flow, slot)
@@ -108,22 +134,41 @@ class Tuned(NamedTuple):
 @dataclass
 class TunedRecipe(Recipe):
     chains: Annotated[int, Interval(ge=1, le=MAX_CHAINS)] | None = None
-    steepness: Annotated[float, Interval(ge=1e-9, le=1e9)] = 3.0
+    steepness: Annotated[float, Interval(ge=1e-9, le=1e9)] = 5.0
 
     name, policy, records = "tuned", Tuned, Records(TunedNode, TunedLink, PricedFlow)
-    needs_energy_sensing = True
+    weighs_power = True
 
     def choose(self, choices: Choices, situation: Situation) -> None:
+        draft, sequential = self.build(choices, situation), choices.contention == "sequential"
+        choices.super_slot, choices.window, choices.pipelined = choose_plan(
+            [choices.super_slot] if choices.super_slot else super_slots_for(situation.deadline_in_packets),
+            [max(choices.window, _LEAST_WINDOW)] if choices.window else _WINDOWS,
+            [False, True] if choices.pipelined is None and not sequential else [bool(choices.pipelined)],
+            lambda window: draft.exchanges(window, sequential),
+            situation.airtime_of,
+        )
         super().choose(choices, situation)
-        assert choices.window and choices.super_slot
-        choices.window = max(choices.window, _LEAST_WINDOW)
         # A link that holds one chain is then served at least once in a deadline.
         turns = situation.shortest_deadline * 4 // 5 // choices.super_slot
         self.chains = self.chains or min(max(turns, 1), _CHAINS)
 
     def build(self, choices: Choices, situation: Situation) -> Tuned:
-        unit, rivals = situation.network.typical_price(), fmean(situation.network.rival_counts())
-        return Tuned(unit, rivals, bool(choices.pipelined), **vars(self))
+        weight = math.sqrt(situation.least_weight * situation.top_weight)
+        price = marginal_utility(
+            _TYPICAL_RATE / situation.job_types, weight, situation.utility_scale, situation.utility_alpha
+        )
+        weighs_power = situation.least_sinr > 0
+        return Tuned(
+            typical_price=max(price, 1e-200),
+            weighs_power=weighs_power,
+            senses_energy=situation.senses_energy,
+            pipelined=bool(choices.pipelined),
+            chains=self.chains or 1,
+            steepness=self.steepness,
+            # Links that only just fit together are hard to find again.
+            tenacity=2.0 if weighs_power else 0.0,
+        )
 
 
 @rule
@@ -132,46 +177,50 @@ def _link(mac: Mac, row: int) -> TunedLink:
 
 
 @rule
-def _weigh_links(policy: Tuned, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
-    node.held, node.yielded, node.crowded = NONE, False, False
-    ahead = mac.settings.super_slot - step.slot if policy.pipelined else 0
-    for row in range(node.first_link, node.end_link):
-        link = _link(mac, row)
-        link.weight = link_worth(mac, row, slot + ahead, ahead if node.serving == row else 0) / policy.unit
-        link.refused = False
+def _chain_bit(policy: Tuned, mac: Mac, slot: int) -> int:
+    return 1 << slot // mac.settings.super_slot % policy.chains
 
 
 @rule
-def _was_holder(policy: Tuned, mac: Mac, link: int) -> bool:
-    """x_i(n − K)."""
-    return (_link(mac, link).history >> policy.chains - 1) & 1 == 1
+def _weigh_links(policy: Tuned, mac: Mac, node: TunedNode, slot: int, ahead: int) -> None:
+    """For the super slot that begins `ahead` slots from now."""
+    node.held, node.former_holder, node.chain = NONE, NONE, _chain_bit(policy, mac, slot + ahead)
+    node.yielded = node.crowded = node.has_announced = False
+    unit = policy.typical_price * math.exp(node.log_scale)
+    for row in range(node.first_link, node.end_link):
+        link = _link(mac, row)
+        link.weight = link_worth(mac, row, slot + ahead, ahead if node.serving == row else 0) / unit
+        link.refused = False
+        # Only the packets show for sure whether a link fits among the others.
+        if link.unanswered_slot != NONE:
+            link.chains &= ~_chain_bit(policy, mac, link.unanswered_slot)
+            link.unanswered_slot = NONE
+        if link.chains & node.chain:
+            node.former_holder = row
+            link.chains ^= node.chain
 
 
 @rule
 def _challenge_stay_or_release(policy: Tuned, mac: Mac, node: TunedNode, slot: int) -> None:
-    holder, held_weight, challenger, heaviest = NONE, 0.0, NONE, 0.0
+    holder, challenger, heaviest = node.former_holder, NONE, 0.0
     for link in range(node.first_link, node.end_link):
-        if _was_holder(policy, mac, link):
-            holder, held_weight = link, _link(mac, link).weight
-        elif _link(mac, link).weight > heaviest:
+        if link != holder and _link(mac, link).weight > heaviest:
             challenger, heaviest = link, _link(mac, link).weight
-    seed, cost = mac.settings.seed, _CHALLENGE_MARGIN * (held_weight + node.rival_weight)
-    if heaviest > cost > 0:
+    seed, held_weight = mac.settings.seed, 0.0 if holder == NONE else _link(mac, holder).weight
+    cost = _CHALLENGE_MARGIN * max(held_weight + node.rival_weight, 1.0)
+    # Where powers add, a transmitter hears too few of those that it would displace to judge the cost.
+    if heaviest > cost and not (policy.weighs_power and is_overloaded(mac, challenger, slot)):
         chance = min(policy.boldness * (heaviest / cost - 1), 1.0)
         draw = uniform(seed, Purpose.BACKOFF, mac.links[challenger].id, slot, 0)
         if draw < chance:
             bid(node, challenger, int(draw / chance * _CHALLENGE_SLOTS))
             return
     if held_weight > 0:
-        owner, probability = (
-            mac.links[holder].id,
-            activation_probability(policy.steepness * held_weight - _STAY_OFFSET),
-        )
-        if uniform(seed, Purpose.ACTIVATION, owner, slot, 0) < _MOST_STAYING * probability:
-            clock = -math.log(1 - uniform(seed, Purpose.HOLD_SLOT, owner, slot, 0)) / (
-                _CLOCK_RATE * held_weight
-            )
-            bid(node, holder, _CHALLENGE_SLOTS + int(min(clock, _STAY_SLOTS - 1)))
+        owner = mac.links[holder].id
+        staying = activation_probability(policy.steepness * held_weight - _STAY_OFFSET + policy.tenacity)
+        if uniform(seed, Purpose.ACTIVATION, owner, slot, 0) < _MOST_STAYING * staying:
+            clock = -math.log(1 - uniform(seed, Purpose.HOLD_SLOT, owner, slot, 0)) / _CLOCK_RATE
+            bid(node, holder, _CHALLENGE_SLOTS + int(min(clock / held_weight, _STAY_SLOTS - 1)))
         else:
             bid(node, holder, _RELEASE_SLOT)
 
@@ -189,24 +238,29 @@ def _estimate_rivals(node: TunedNode) -> None:
 
 
 @rule
+def _learn_price_scale(policy: Tuned, node: TunedNode, step: Step) -> None:
+    """High prices and many rivals both bring the first CLEAR early, and both call for later bids."""
+    if not node.hears_echo:
+        place = (node.first_clear + 0.5) / step.window
+        error = max(_EARLIEST - place, 0.0) - max(place - _LATEST, 0.0)
+        node.log_scale += policy.scale_step * (error - _SCALE_LEAK * node.log_scale)
+
+
+@rule
 def _bid_for_a_gap(policy: Tuned, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
     """With Gumbel noise on the scores, a link comes first with odds of about its weight to the `priority`."""
-    # The scores that the window spans. The best of more rivals lies higher.
-    top = 4 + policy.priority + 0.8 * math.log((1 + policy.rivals) / 5)
-    span, best = 6 + policy.priority, -math.inf
-    # Rivals that are still here in the last exchange may have tied twice, at either end of the scale.
-    ranked = step.window >= _LEAST_RANKED and step.exchange < len(_FILL_SHARES)
+    best = -math.inf
     for row in range(node.first_link, node.end_link):
         link = _link(mac, row)
         if link.weight > 0 and not link.refused:
+            score = policy.priority * math.log(min(link.weight, _WEIGHT_CAP))
+            if row == node.former_holder:
+                score += 2 * policy.tenacity
+            elif node.crowded:
+                score -= policy.courtesy
             draw = uniform(mac.settings.seed, Purpose.BACKOFF, link.id, slot, step.exchange)
-            score = policy.priority * math.log(min(link.weight, _WEIGHT_CAP) + _WEIGHT_FLOOR) - math.log(
-                -math.log(draw + 1e-300)
-            )
-            score += (
-                _HOLDER_BONUS if _was_holder(policy, mac, row) else -policy.courtesy if node.crowded else 0.0
-            )
+            score = max(score, _LEAST_SCORE) - math.log(-math.log(draw + 1e-300))
             if score > best:
                 best = score
-                place = max(top - score, 0.0) / span if ranked else draw
+                place = max(_TOP_SCORE - score, 0.0) / _SCORE_SPAN if step.exchange <= _RANKED_FILLS else draw
                 bid(node, row, min(int(place * step.window), step.window - 1))

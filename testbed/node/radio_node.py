@@ -32,6 +32,7 @@ from testbed.node.payloads import Payloads
 
 _compile = Compiler(__file__, mac_package, frames, _nrt=False)
 _SECONDS_FOR_THE_HOST = 0.003
+_ANSWERS = (FrameKind.CLEAR, FrameKind.ECHO, FrameKind.VETO)
 
 
 class RadioNode:
@@ -41,6 +42,7 @@ class RadioNode:
         shared, config = harness.shared, harness.node
         _check_turnaround(shared, radio)
         self._health = Counter[str]()
+        self._weighs_power = shared.settings.least_sinr > 0
         self._unreported = merge_events([])
         self._radio = FaultyRadio(radio, shared.faults, config.id)
         self._policy, self._records = shared.policy.build(config.turns)
@@ -165,7 +167,9 @@ class RadioNode:
         return frame
 
     def _hear(self, index: int, slot: int, heard: Heard, frame: Frame | None) -> None:
-        if heard.signal is not None:
+        # An answer that was sent quietly on purpose says nothing of its path.
+        is_quiet = self._weighs_power and frame is not None and frame.kind in _ANSWERS
+        if heard.signal is not None and not is_quiet:
             snr, offset = round(100 * heard.signal.snr_db), round(heard.signal.frequency_offset * self._rate)
             self._health.update(measured_frames=1, snr_millibels=snr, offset_hertz=offset)
             if frame is not None:

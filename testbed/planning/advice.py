@@ -7,7 +7,7 @@ from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
 from testbed.planning.air_advice import air_warnings
 from testbed.planning.planned import PlannedScenario
 from testbed.scenario.channel import clock_errors
-from testbed.scenario.radios import frame_driver, time_masters
+from testbed.scenario.radios import time_masters
 from testbed.scenario.units import worded_time
 
 
@@ -132,12 +132,10 @@ def _carriers(scenario: PlannedScenario) -> Iterator[str]:
 
 
 def _sensing(scenario: PlannedScenario) -> Iterator[str]:
-    driver = frame_driver(scenario.spec.radio)
-    deaf = driver and not driver.capabilities.energy_sensing and len(scenario.network.links) > 2
-    if deaf and scenario.policy.recipe.needs_energy_sensing:
+    if scenario.network.physics and scenario.policy.recipe.weighs_power and not scenario.policy.least_sinr:
         yield (
-            f"Without energy sensing, {scenario.spec.mac.policy} collides where two rivals of a link send at "
-            "once. Use backoff."
+            f"{scenario.spec.mac.policy} weighs interference only on radios that sense energy, measure "
+            "power and can lower their own. On these, links give way to all that they hear, and send less."
         )
 
 

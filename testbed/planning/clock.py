@@ -47,3 +47,10 @@ class Clock:
     def pace(self, step: float) -> Fraction:
         """Steps of this length in a slot."""
         return Fraction(self.slot / step).limit_denominator(10**9)
+
+
+def in_packets(stated: float | Time, spec: ScenarioSpec) -> float:
+    """As so many times a packet's airtime, before there is a plan. A plan's own slot counts as one."""
+    if isinstance(stated, Time):
+        return stated.seconds / packet_seconds(spec)
+    return round(stated * spec.slot_time.seconds / packet_seconds(spec), 6) if spec.slot_time else stated

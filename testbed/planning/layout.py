@@ -1,6 +1,7 @@
 """Laying a policy's plan out in sample ticks."""
 
 import math
+from functools import partial
 
 from mac.plan import Action, Exchange, Step, is_window, make_plan
 from phy.frames import BEACON_BYTES, DATA_HEADER_BYTES, HEADER_BYTES, FrameKind, ack_bytes
@@ -12,17 +13,28 @@ _SECONDS_BETWEEN_BEACONS = 0.25  # of one node
 
 
 def lay_out(exchanges: list[Exchange], spec: ScenarioSpec, nodes: int) -> Timeline:
-    timeline = _lay_out(exchanges, spec, 0)
+    assert spec.mac.super_slot
+    with_beacons = partial(_lay_out, spec, spec.mac.super_slot, exchanges, bool(spec.mac.pipelined))
+    timeline = with_beacons(0)
     if spec.radio is None or spec.radio.sync != "beacon":
         return timeline
     share = timeline.period / spec.phy.sample_rate / _SECONDS_BETWEEN_BEACONS
-    return _lay_out(exchanges, spec, min(math.ceil(nodes * share), nodes))
+    return with_beacons(min(math.ceil(nodes * share), nodes))
 
 
-def _lay_out(exchanges: list[Exchange], spec: ScenarioSpec, beacons: int) -> Timeline:
+def airtime_of(
+    spec: ScenarioSpec, super_slot: int, exchanges: list[Exchange], pipelined: bool
+) -> tuple[float, float]:
+    """See `mac.plan_choice`. Beacons are left out, since they depend on the size of the network."""
+    shares = _lay_out(spec, super_slot, exchanges, pipelined, 0).shares()
+    return shares["control"], shares["turnaround"]
+
+
+def _lay_out(
+    spec: ScenarioSpec, super_slot: int, exchanges: list[Exchange], pipelined: bool, beacons: int
+) -> Timeline:
     """Each block starts as early as it can: after the one before, and a turnaround after what it needs."""
-    assert spec.mac.super_slot
-    plan = make_plan(spec.mac.super_slot, exchanges, bool(spec.mac.pipelined))
+    plan = make_plan(super_slot, exchanges, pipelined)
     turnaround = round((spec.phy.turnaround or 0) * spec.phy.sample_rate)
     ticks: dict[int, int] = {
         FrameKind.BEACON: _window_ticks(spec, BEACON_BYTES),
@@ -49,9 +61,7 @@ def _lay_out(exchanges: list[Exchange], spec: ScenarioSpec, beacons: int) -> Tim
             back, index = divmod(block.needs, len(spans))
             wait = spans[index][1] + turnaround - spans[block.first][0]
             period = max(period, -(wait // back))
-    return Timeline(
-        plan.super_slot, exchanges, bool(spec.mac.pipelined), turnaround, spans, period, beacons, ticks
-    )
+    return Timeline(plan.super_slot, exchanges, pipelined, turnaround, spans, period, beacons, ticks)
 
 
 def packet_seconds(spec: ScenarioSpec) -> float:

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from functools import cache
 
 from mac.bounds import configure_flow
+from mac.interference import FAINTEST_ENERGY
 from mac.state import Settings
 from phy.frames import MAX_AGE, SEQUENCE_NUMBERS
 from testbed.errors import KeyProblemError
@@ -72,7 +73,7 @@ def plan_scenario(scenario: Scenario, runs_file: bool = False) -> PlannedScenari
 
 
 def _draft_timeline(scenario: Scenario, runs_file: bool) -> Timeline:
-    """How long a slot takes depends on no deadline and no load, so it can be known before them."""
+    """A slot's length depends on no load, and on deadlines only as they are stated. So it comes first."""
     spec, idle = _spec_to_fill(scenario.spec), [[0.0] * len(scenario.network.links)] * len(scenario.traffic)
     policy = choose_policy(scenario, spec, [_DRAFT_DEADLINE], idle, runs_file)
     return lay_out(policy.exchanges, spec, len(scenario.network.nodes))
@@ -103,6 +104,7 @@ def _plan(
     for index, job_type in enumerate(types if refuses_deadlines else []):
         check_deadline(timeline, spec, index, job_type.size, len(network.nodes))
     assert spec.mac.V and spec.utility.drop_penalty
+    notes_power = policy.recipe.reads_power or policy.least_sinr > 0
     settings = Settings(
         spec.seed,
         timeline.super_slot,
@@ -112,7 +114,9 @@ def _plan(
         spec.utility.scale,
         scenario.alpha,
         policy.recipe.splits_jobs,
-        max(exchange.window for exchange in policy.exchanges) if policy.recipe.reads_power else 0,
+        max(exchange.window for exchange in policy.exchanges) if notes_power else 0,
+        FAINTEST_ENERGY if policy.recipe.weighs_power else 0.0,
+        policy.least_sinr,
     )
     configure = cache(configure_flow)
     flows = [

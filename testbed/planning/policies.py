@@ -1,7 +1,7 @@
 """From the [mac] table to a policy, with the defaults that follow from the scenario."""
 
-import statistics
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from pydantic import BaseModel
 from mac.plan import Exchange
 from mac.recipe import Choices, Recipe, Situation
 from mac.registry import POLICIES
-from mac.utility import marginal_utility
 from sim_backend import max_weight
 from testbed.errors import KeyProblemError, suggest
 from testbed.model.configs import PolicyConfig
 from testbed.model.policy_file import load_policy_file
+from testbed.planning.clock import in_packets
+from testbed.planning.hearing import can_weigh_power, least_sinr, senses_energy
+from testbed.planning.layout import airtime_of
 from testbed.scenario.network import Network
 from testbed.scenario.resolve import Scenario
 from testbed.scenario.spec import MacSpec, ScenarioSpec
@@ -31,6 +33,7 @@ class ChosenPolicy:
     config: PolicyConfig
     turns: NDArray[np.bool_] | None  # of all links, for a baseline that is told them
     exchanges: list[Exchange]
+    least_sinr: float = 0.0  # if it weighs power
 
 
 def policies_for(network: Network) -> list[str]:
@@ -46,10 +49,10 @@ def choose_policy(
     A policy file that may not run is taken to have one exchange.
     """
     mac, name, source = spec.mac, spec.mac.policy, scenario.policy_source
-    situation = _situation(scenario, deadlines, rates)
+    situation = _situation(scenario, spec, deadlines, rates)
     recipe = _fill_defaults(mac, situation)
     assert mac.super_slot and mac.window
-    if mac.super_slot < situation.largest_job:
+    if mac.super_slot < situation.largest_job and not recipe.splits_jobs:
         raise KeyProblemError(
             "mac.super_slot",
             f"a job of {situation.largest_job} packets never fits in {mac.super_slot} slots. Raise it.",
@@ -68,8 +71,14 @@ def choose_policy(
         policy = _with_settings(load_policy_file(name, source)[0], mac.own)
     values = policy._asdict()
     turns = values.pop("turns") if isinstance(values.get("turns"), np.ndarray) else None
-    exchanges = _checked(policy.exchanges(mac.window, sequential))
-    return ChosenPolicy(recipe, PolicyConfig(name, source, values), turns, exchanges)
+    exchanges = policy.exchanges(mac.window, sequential)
+    return ChosenPolicy(
+        recipe,
+        PolicyConfig(name, source, values),
+        turns,
+        exchanges if source is None else _checked(exchanges),
+        situation.least_sinr if recipe.weighs_power else 0.0,
+    )
 
 
 def without_defaults(mac: MacSpec) -> MacSpec:
@@ -132,17 +141,26 @@ def _checked(exchanges: object) -> list[Exchange]:
     return [Exchange(int(e.hold_slots), int(e.window), bool(e.sequential)) for e in exchanges]
 
 
-def _situation(scenario: Scenario, deadlines: list[int], rates: list[list[float]]) -> Situation:
-    weights, drop_penalty = scenario.weights, scenario.spec.utility.drop_penalty
+def _situation(
+    scenario: Scenario, spec: ScenarioSpec, deadlines: list[int], rates: list[list[float]]
+) -> Situation:
+    weights, drop_penalty = scenario.weights, spec.utility.drop_penalty
     assert drop_penalty
     return Situation(
-        max(traffic.packets for traffic in scenario.traffic),
-        min(deadlines),
-        max(deadlines),
-        min(map(min, weights)),
-        max(map(max, weights)),
-        drop_penalty,
-        _WholeNetwork(scenario, rates),
+        largest_job=max(traffic.packets for traffic in scenario.traffic),
+        shortest_deadline=min(deadlines),
+        longest_deadline=max(deadlines),
+        least_weight=min(map(min, weights)),
+        top_weight=max(map(max, weights)),
+        drop_penalty=drop_penalty,
+        utility_scale=spec.utility.scale,
+        utility_alpha=scenario.alpha,
+        job_types=len(scenario.traffic),
+        senses_energy=senses_energy(spec),
+        least_sinr=least_sinr(spec) if scenario.network.physics and can_weigh_power(spec) else 0.0,
+        deadline_in_packets=min(in_packets(job.deadline, spec) for job in spec.jobs),
+        airtime_of=partial(airtime_of, spec),
+        network=_WholeNetwork(scenario, rates),
     )
 
 
@@ -157,17 +175,6 @@ class _WholeNetwork:
 
     def rival_counts(self) -> list[int]:
         return list(map(len, self._scenario.network.conflicts))
-
-    def typical_price(self) -> float:
-        """If a link shares the air with half its rivals, and its flows alike."""
-        scenario, rivals, value, packets = self._scenario, statistics.fmean(self.rival_counts()), 0.0, 0.0
-        for loads, weights in zip(self._loads, zip(*scenario.weights, strict=True), strict=True):
-            flows = [(load, weight) for load, weight in zip(loads, weights, strict=True) if load]
-            rate = min(sum(load for load, _ in flows), 1 / (1 + rivals / 2)) / max(len(flows), 1)
-            scale = scenario.spec.utility.scale
-            value += rate * sum(marginal_utility(rate, weight, scale, scenario.alpha) for _, weight in flows)
-            packets += rate * len(flows)
-        return max(value / packets if packets else 1, 1e-200)
 
     def colouring(self) -> NDArray[np.bool_]:
         from testbed.planning.central_plans import limits_of  # only this waits for SciPy and NetworkX

@@ -1,0 +1,78 @@
+"""How much interference a link can bear, and how loudly its receiver says so (docs/tuned.md).
+
+Powers are multiples of the noise. Where they are not weighed, all that a node hears counts as infinite,
+and the same rules become those of a conflict graph.
+"""
+
+import math
+
+from mac.jit import rule
+from mac.plan import Action
+from mac.power import set_power
+from mac.state import InboundLink, Mac, Node
+
+# A detector that often gives false alarms has a low threshold, and they read only just above it.
+FAINTEST_ENERGY = 0.5
+# A CLEAR or ECHO reaches a transmitter at this power if that would take all of the link's room. It is
+# high enough for the link's own transmitter to decode it, where the way back is 10 dB worse.
+_ANSWER_POWER = 25.0
+# Radios differ by a few dB, so a transmitter yields only to a clear case, and leaves the rest to a VETO.
+_LOUD = 2 * _ANSWER_POWER
+_VETO_POWER = 40.0  # at the sender of the INTENT, if the way back is as good
+_LEAST_ROOM = 0.1  # of what the signal could bear alone, so that an answer is never infinitely loud
+_SIGNAL_STEP = 1.02  # following the median ignores the INTENTs that came with another
+
+# The margin settles where one turn in 25 is lost whole. Few turns are near the edge, so most lose nothing.
+_LOST_TURNS, _MARGIN_STEP = 0.04, 0.02
+_LEAST_MARGIN, _MOST_MARGIN = 0.95, 4.0  # losses that 6 dB do not cure have another cause
+
+
+@rule
+def weighs_power(mac: Mac, node: Node) -> bool:
+    return mac.settings.least_sinr > 0 and node.measures_power
+
+
+@rule
+def felt_power(mac: Mac, node: Node, power: float) -> float:
+    return power if weighs_power(mac, node) else math.inf
+
+
+@rule
+def is_loud(power: float) -> bool:
+    """Whether this node would harm the receiver whose CLEAR or ECHO it hears at that power."""
+    return power > _LOUD
+
+
+@rule
+def bearable(mac: Mac, link: InboundLink) -> float:
+    """The interference under which the link still decodes. A link with no known signal bears none."""
+    if link.signal == 0:
+        return 0.0
+    return max(link.signal / (mac.settings.least_sinr * link.margin) - 1, 0.0)
+
+
+@rule
+def answer_by_room(mac: Mac, node: Node, link: InboundLink, interference: float) -> None:
+    """The less room a link has, the louder it answers. A transmitter then hears what share it would take."""
+    if weighs_power(mac, node):
+        alone = bearable(mac, link)
+        set_power(node, Action.CLEAR, _ANSWER_POWER / max(alone - interference, _LEAST_ROOM * (1 + alone)))
+
+
+@rule
+def aim_veto(node: Node, intent_power: float) -> None:
+    """Just loud enough for the INTENT's sender, so that others who chose that mini-slot may miss it."""
+    set_power(node, Action.CLEAR, _VETO_POWER / max(intent_power, 1.0))
+
+
+@rule
+def learn_from_intent(mac: Mac, link: InboundLink, power: float) -> None:
+    """The margin moves here too: a slow radio may answer before it has heard the latest packets."""
+    step = _SIGNAL_STEP if power > link.signal else 1 / _SIGNAL_STEP
+    link.signal = link.signal * step if 0.25 * power < link.signal < 4 * power else power
+    if link.packets:
+        # Interference ruins whole turns, and noise single packets. The square tells them apart.
+        lost, turns = link.recovered / link.packets, link.packets / mac.settings.super_slot
+        margin = link.margin * (1 + _MARGIN_STEP * min(turns, 1.0) * (lost * lost - _LOST_TURNS))
+        link.margin = min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
+        link.packets = link.recovered = 0

@@ -1,0 +1,55 @@
+"""T, W and pipelining, from the deadlines and the price of control. All nodes can work this out alike."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+from mac.plan import Exchange
+
+# For a super slot, its exchanges and whether they are pipelined: the shares of airtime that go to
+# mini-slots, and to waiting for the radios to turn round.
+AirtimeOf = Callable[[int, list[Exchange], bool], tuple[float, float]]
+
+_MOST_CONTROL = 0.2
+_MOST_WAITING = 0.05  # is worth paying, to save a job the super slot that pipelining costs it
+_SUPER_SLOTS = (1, 2, 4, 8, 16, 32)
+
+
+class PlanChoice(NamedTuple):
+    super_slot: int
+    window: int
+    pipelined: bool
+
+
+def super_slots_for(deadline: float) -> list[int]:
+    """Those that suit a deadline of so many packet times, shortest first."""
+    # A job needs about five chances. Under 4 slots only then, and under 8 only while delay may matter.
+    shortest = min(deadline / 5, 4 if deadline <= 1000 else 8)
+    # Past that, a longer one must leave a turn for each of a dozen rivals, and past 8 for each of forty.
+    longest = max(min(deadline / 12, 8), deadline / 40)
+    first = max(slots for slots in _SUPER_SLOTS if slots <= max(shortest, 1))
+    return [slots for slots in _SUPER_SLOTS if first <= slots <= max(longest, first)]
+
+
+def choose_plan(
+    super_slots: Sequence[int],
+    windows: Sequence[int],
+    pipelining: Sequence[bool],
+    exchanges_for: Callable[[int], list[Exchange]],
+    airtime_of: AirtimeOf,
+) -> PlanChoice:
+    """The first that can be afforded, or else the cheapest. Each list has the most wanted value first."""
+    costs = {}
+    for choice in _candidates(super_slots, windows, pipelining):
+        control, waiting = airtime_of(choice.super_slot, exchanges_for(choice.window), choice.pipelined)
+        if control + waiting <= _MOST_CONTROL and waiting <= _MOST_WAITING:
+            return choice
+        costs[choice] = control + waiting
+    return min(costs, key=costs.__getitem__)
+
+
+def _candidates(
+    super_slots: Sequence[int], windows: Sequence[int], pipelining: Sequence[bool]
+) -> Iterator[PlanChoice]:
+    for window, super_slot, pipelined in product(windows, super_slots, pipelining):
+        yield PlanChoice(super_slot, window, pipelined)
