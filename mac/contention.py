@@ -70,11 +70,12 @@ def hear_intent(mac: Mac, node: Node, step: Step, inbound: int, power: float) ->
 
 @rule
 def _bears_rivals(mac: Mac, node: Node, inbound: int) -> bool:
-    """A link that the holders block is answered all the same, and told so."""
+    """Of those whose INTENTs came earlier. A link that the holders block is answered, to be told so."""
     if node.rival_power == 0:
         return True
-    holders = 0.0 if receiver_is_blocked(mac, node, inbound) else node.hold_power
-    return holders + node.rival_power < bearable(mac, mac.inbound_links[inbound])
+    if node.hold_power + node.rival_power < bearable(mac, mac.inbound_links[inbound]):
+        return True
+    return weighs_power(mac, node) and receiver_is_blocked(mac, node, inbound)
 
 
 @rule

@@ -15,15 +15,15 @@ from mac.state import InboundLink, Mac, Node
 FAINTEST_ENERGY = 0.5
 # A CLEAR or ECHO reaches a transmitter at this power if that would take all of the link's room. It is
 # high enough for the link's own transmitter to decode it, where the way back is 10 dB worse.
-_ANSWER_POWER = 25.0
+_ANSWER_POWER = 20.0
 # Radios differ by a few dB, so a transmitter yields only to a clear case, and leaves the rest to a VETO.
-_LOUD = 2 * _ANSWER_POWER
-_VETO_POWER = 40.0  # at the sender of the INTENT, if the way back is as good
+_LOUD = 1.6 * _ANSWER_POWER
+_VETO_POWER = 25.0  # at the sender of the INTENT, if the way back is as good
 _LEAST_ROOM = 0.1  # of what the signal could bear alone, so that an answer is never infinitely loud
 _SIGNAL_STEP = 1.02  # following the median ignores the INTENTs that came with another
 
-# The margin settles where one turn in 25 is lost whole. Few turns are near the edge, so most lose nothing.
-_LOST_TURNS, _MARGIN_STEP = 0.04, 0.02
+# The margin settles where one turn in 40 is lost whole. Few turns are near the edge, so most lose nothing.
+_LOST_TURNS, _MARGIN_STEP = 0.025, 0.04
 _LEAST_MARGIN, _MOST_MARGIN = 0.95, 4.0  # losses that 6 dB do not cure have another cause
 
 

@@ -46,9 +46,9 @@ _TOP_SCORE, _SCORE_SPAN = 6.7, 11.0
 _LEAST_SCORE, _WEIGHT_CAP = -5.3, 3.0  # further out, rivals would all meet in the last mini-slot or the first
 _RANKED_FILLS = 2  # rivals that are still there in a third may have tied twice, and so bid at random
 
-# The first CLEAR in a gap should come in this part of the window. The price scale moves while it does not.
-_EARLIEST, _LATEST = 0.22, 0.7
-_SCALE_LEAK = 0.015  # neighbours compare bids, so their scales must not drift apart without need
+# On average the first CLEAR in a gap should come in this part of the window.
+_EARLIEST, _LATEST = 0.22, 0.65
+_SCALE_LEAK = 0.015  # bounds the scale where no change of it moves that CLEAR
 
 
 class TunedNode(Node):
@@ -120,7 +120,7 @@ class Tuned(NamedTuple):
         elif link != NONE:
             node.held = link
             _link(mac, link).chains |= node.chain
-        node.yielded = node.hears_echo or (step.exchange == 0 and not node.cleared)
+        node.yielded = node.hears_echo or (step.exchange == 0 and node.first_clear != node.backoff)
 
     def weight(self, mac: Mac, flow: PricedFlow, slot: int) -> float:
         return packet_worth(mac, flow, slot)
@@ -167,7 +167,7 @@ class TunedRecipe(Recipe):
             chains=self.chains or 1,
             steepness=self.steepness,
             # Links that only just fit together are hard to find again.
-            tenacity=2.0 if weighs_power else 0.0,
+            tenacity=2.25 if weighs_power else 0.0,
         )
 
 
@@ -239,10 +239,12 @@ def _estimate_rivals(node: TunedNode) -> None:
 
 @rule
 def _learn_price_scale(policy: Tuned, node: TunedNode, step: Step) -> None:
-    """High prices and many rivals both bring the first CLEAR early, and both call for later bids."""
+    """High prices and many rivals both bring the first CLEAR early, and both call for later bids.
+
+    Neighbours compare bids, so the scale leaves the one that they share no further than it must.
+    """
     if not node.hears_echo:
-        place = (node.first_clear + 0.5) / step.window
-        error = max(_EARLIEST - place, 0.0) - max(place - _LATEST, 0.0)
+        error = (_EARLIEST if node.log_scale > 0 else _LATEST) - (node.first_clear + 0.5) / step.window
         node.log_scale += policy.scale_step * (error - _SCALE_LEAK * node.log_scale)
 
 
