@@ -14,6 +14,9 @@ from mac.plan import Step
 from mac.state import Header, Link, Mac, Node, SentPacket
 
 _REMEMBERED_SLOTS = 62  # more than `slots_until_settled`, and fits a signed word
+# The choice of mini-slots repeats as often as `tuned`'s schedules do. One whose ACKs meet then dies out, and
+# the others last. With a fresh choice each time, every schedule would meet that fate in the end.
+_PATTERNS = 20
 
 
 @rule
@@ -33,14 +36,18 @@ def remember_sent(mac: Mac, node: Node, slot: int, packet: int) -> None:
 
 
 @rule
+def _mini_slot_of(mac: Mac, link_id: int, step: Step, slot: int) -> int:
+    pattern = slot // mac.settings.super_slot % _PATTERNS
+    return spread_out(mac.settings.seed, link_id, pattern, 0, step.window)
+
+
+@rule
 def send_ack(mac: Mac, node: Node, step: Step, slot: int, out: Header) -> bool:
     """After a fault two inbound links may have sent. The last is answered, and the other retries."""
     answers = False
     for row in range(node.first_inbound, node.end_inbound):
         link = mac.inbound_links[row]
-        if not link.received or step.mini_slot != spread_out(
-            mac.settings.seed, link.id, slot, 0, step.window
-        ):
+        if not link.received or step.mini_slot != _mini_slot_of(mac, link.id, step, slot):
             continue
         received = 0
         for index in range(step.covers):

@@ -89,9 +89,8 @@ def _guarded_link(mac: Mac, node: Node) -> int:
 @rule
 def _would_do_harm(mac: Mac, node: Node, power: float) -> bool:
     link = _guarded_link(mac, node)
-    return link != NONE and node.hold_power + node.rival_power + power > bearable(
-        mac, mac.inbound_links[link]
-    )
+    interference = node.hold_power + node.rival_power + power
+    return link != NONE and interference > bearable(mac, mac.inbound_links[link])
 
 
 @rule

@@ -58,7 +58,7 @@ def hear_hold(node: Node, step: Step, inbound: int, power: float) -> None:
         return
     if node.hold_link != NONE:
         node.hold_power = math.inf
-    node.hold_link, node.hold_link_slot = inbound, step.mini_slot
+    node.hold_link, node.hold_link_slot = inbound, step.mini_slot % step.echo_slots
 
 
 @rule

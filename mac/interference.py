@@ -17,14 +17,14 @@ FAINTEST_ENERGY = 0.5
 # high enough for the link's own transmitter to decode it, where the way back is 10 dB worse.
 _ANSWER_POWER = 20.0
 # Radios differ by a few dB, so a transmitter yields only to a clear case, and leaves the rest to a VETO.
-_LOUD = 1.6 * _ANSWER_POWER
-_VETO_POWER = 25.0  # at the sender of the INTENT, if the way back is as good
+_LOUD = 2 * _ANSWER_POWER
+_VETO_POWER = 50.0  # at the sender of the INTENT, if the way back is as good
 _LEAST_ROOM = 0.1  # of what the signal could bear alone, so that an answer is never infinitely loud
 _SIGNAL_STEP = 1.02  # following the median ignores the INTENTs that came with another
 
-# The margin settles where one turn in 40 is lost whole. Few turns are near the edge, so most lose nothing.
-_LOST_TURNS, _MARGIN_STEP = 0.025, 0.04
-_LEAST_MARGIN, _MOST_MARGIN = 0.95, 4.0  # losses that 6 dB do not cure have another cause
+# The margin settles where one turn in 30 is lost whole. Few turns are near the edge, so most lose nothing.
+_LOST_TURNS, _MARGIN_STEP = 0.033, 0.03
+_MOST_MARGIN = 4.0  # losses that 6 dB do not cure have another cause
 
 
 @rule
@@ -74,5 +74,5 @@ def learn_from_intent(mac: Mac, link: InboundLink, power: float) -> None:
         # Interference ruins whole turns, and noise single packets. The square tells them apart.
         lost, turns = link.recovered / link.packets, link.packets / mac.settings.super_slot
         margin = link.margin * (1 + _MARGIN_STEP * min(turns, 1.0) * (lost * lost - _LOST_TURNS))
-        link.margin = min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
+        link.margin = min(max(margin, 1.0), _MOST_MARGIN)
         link.packets = link.recovered = 0

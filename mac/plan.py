@@ -48,6 +48,7 @@ class Step(Record):
     mini_slot: int  # among those of its kind in the exchange
     exchange: int
     hold_slots: int  # of the exchange
+    echo_slots: int
     window: int  # W of the exchange; for an ACK, how many mini-slots it has to choose from
     covers_from: int  # ACK and SETTLE: the first data slot covered, counted from this step's slot
     covers: int
@@ -62,6 +63,11 @@ class Exchange:
     window: int
     sequential: bool
     vetoes: bool = field(default=False, kw_only=True)  # a VETO mini-slot follows each CLEAR
+
+    @property
+    def echo_slots(self) -> int:
+        """With vetoes behind it, an ECHO is only a first warning, and all can share a mini-slot."""
+        return min(self.hold_slots, 1) if self.vetoes else self.hold_slots
 
 
 class Block(NamedTuple):
@@ -130,7 +136,7 @@ def _turns(exchanges: Sequence[Exchange]) -> list[list[_Draft]]:
         forward = [_Draft(Action.CLOSE, exchange=index - 1)] if index else []
         forward.append(_Draft(Action.OPEN, exchange=index))
         forward += [_Draft(Action.HOLD, k, index) for k in range(exchange.hold_slots)]
-        reverse = [_Draft(Action.ECHO, k, index) for k in range(exchange.hold_slots)]
+        reverse = [_Draft(Action.ECHO, k, index) for k in range(exchange.echo_slots)]
         for k in range(exchange.window):
             if exchange.sequential and k:
                 turns += [forward, reverse]
@@ -163,6 +169,7 @@ def _steps(
             step.window = ack_slots
         elif exchanges:
             step.hold_slots = exchanges[draft.exchange].hold_slots
+            step.echo_slots = exchanges[draft.exchange].echo_slots
             step.window = exchanges[draft.exchange].window
     to_come = False
     for step in list(steps)[::-1]:

@@ -30,12 +30,12 @@ _FILL_SHARES = (6, 4, 3)  # of the rest, for each later exchange: fewer links ar
 _WINDOWS, _LEAST_WINDOW = (32, 24, 16), 12  # for three fills, two and one
 # HOLD mini-slots in the first fill, where most holders are, and in the later ones. A neighbour can add up
 # their powers only if they come apart, and without energy sensing it hears nothing of two in one.
-_HOLDS_TO_WEIGH, _HOLDS_TO_DECODE = (10, 2), (10, 4)
+_HOLDS_TO_WEIGH, _HOLDS_TO_DECODE = (20, 4), (10, 4)
 _CHAINS, MAX_CHAINS = 20, 62  # more would take too long to settle; they are the bits of a signed word
 
 # Weights are in units of a typical price: that of a link which has this share of the slots.
 _TYPICAL_RATE = 0.25
-_STAY_OFFSET = 3.0  # with the steepness, a holder of weight 0.6 stays half the time
+_EVEN_WEIGHT = 0.6  # at which a holder stays half the time
 _MOST_STAYING = 0.97  # or a heavy holder would keep out lighter rivals that outweigh it together
 _CLOCK_RATE = 0.25  # of a holder of weight 1, so that a few holders mostly ring in the first two mini-slots
 _OBSERVATIONS = 32  # of those clocks, for an estimate within about a fifth
@@ -167,7 +167,7 @@ class TunedRecipe(Recipe):
             chains=self.chains or 1,
             steepness=self.steepness,
             # Links that only just fit together are hard to find again.
-            tenacity=2.25 if weighs_power else 0.0,
+            tenacity=2.0 if weighs_power else 0.0,
         )
 
 
@@ -217,7 +217,7 @@ def _challenge_stay_or_release(policy: Tuned, mac: Mac, node: TunedNode, slot: i
             return
     if held_weight > 0:
         owner = mac.links[holder].id
-        staying = activation_probability(policy.steepness * held_weight - _STAY_OFFSET + policy.tenacity)
+        staying = activation_probability(policy.steepness * (held_weight - _EVEN_WEIGHT) + policy.tenacity)
         if uniform(seed, Purpose.ACTIVATION, owner, slot, 0) < _MOST_STAYING * staying:
             clock = -math.log(1 - uniform(seed, Purpose.HOLD_SLOT, owner, slot, 0)) / _CLOCK_RATE
             bid(node, holder, _CHALLENGE_SLOTS + int(min(clock / held_weight, _STAY_SLOTS - 1)))
