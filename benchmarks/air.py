@@ -12,7 +12,7 @@ from multiprocessing import get_context
 
 import testbed
 from benchmarks.networks import PHYSICAL, scattered_radios
-from benchmarks.results import Page, cells, table
+from benchmarks.runs import Runs, cells, table
 from benchmarks.simulator import measure
 from mac.registry import POLICIES
 from testbed.analysis.optimum.solve import find_optimum
@@ -28,12 +28,15 @@ def policies(sources: list[str]) -> None:
         for title, decode_db in _DECODING.items():
             keys = {"channel.decode_db": decode_db}
             grids = {
-                policy: Page(pool).seeded([(source, keys | {"mac.policy": policy}, "") for source in sources])
+                policy: Runs(pool).seeded([(source, keys | {"mac.policy": policy}, "") for source in sources])
                 for policy in POLICIES
             }
             optima = [find_optimum(testbed.load_scenario(source, keys)).value for source in sources]
             rows = [[f"`{policy}`", *cells(grid)] for policy, grid in grids.items()]
-            print(table([title, *names], [*rows, ["the optimum itself", *(f"{x:.4f}" for x in optima)]]))
+            lost = ["`tuned`'s packets lost to interference", *cells(grids["tuned"], "collided", ".1%")]
+            print(
+                table([title, *names], [*rows, lost, ["the optimum itself", *(f"{x:.4f}" for x in optima)]])
+            )
             every = [[run.ratio for run in runs] for grid in grids.values() for runs in grid]
             print(
                 f"\nThe widest 95% interval is ±{max(half_interval(x) or 0 for x in every):.3f}.\n",

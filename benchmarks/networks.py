@@ -9,8 +9,54 @@ from typing import Any
 
 BENCHMARKS = ("clique4", "fim3", "ring9", "grid24", "rgg30", "lattice25")
 PHYSICAL = ("field6", "dense12", "field12", "field18")
-# `tuned`'s constants were fitted on the first of these ranges, and on the benchmarks.
+# `tuned`'s constants were fitted on the first of these ranges, and with the benchmarks in view.
 TUNING_SEEDS, UNSEEN_SEEDS = range(1000, 1048), range(60)
+
+# To set in any built-in scenario. Each leaves T to the policy.
+BURSTS: dict[str, Any] = {
+    "mac": {},
+    "network": {"generate": {"kind": "line", "links": 3}},
+    "jobs": [
+        {"name": "frame", "size": 4, "deadline": 500, "rate": 0.02}
+        | {"arrivals": "bursty", "on_slots": 20, "off_slots": 980}
+    ],
+}
+MOVING_LOAD: dict[str, Any] = {
+    "mac": {},
+    "jobs": [
+        {"name": "packet", "size": 1, "deadline": 500, "rate": 0.2}
+        | {"arrivals": "bursty", "on_slots": 1000, "off_slots": 3000}
+    ],
+}
+LIGHT_LOAD: dict[str, Any] = {
+    "mac": {},
+    "jobs": [
+        {"name": "message", "size": 1, "deadline": 500, "rate": 0.005},
+        {"name": "clip", "size": 4, "deadline": 500, "rate": 0.00125},
+    ],
+}
+SHORT_DEADLINE: dict[str, Any] = {
+    "mac": {},
+    "jobs": [{"name": "job", "size": 1, "deadline": 20, "rate": 0.05}],
+}
+VOICE_AND_BULK: dict[str, Any] = {
+    "mac": {},
+    "network": {"generate": {"kind": "clique", "links": 3}},
+    "jobs": [
+        {
+            "name": "voice",
+            "size": 1,
+            "deadline": 40,
+            "arrivals": "periodic",
+            "rate": {"l0": 0.05, "l1": 0.05},
+        },
+        {"name": "bulk", "size": 8, "deadline": 4000, "rate": {"l2": 0.2}},
+    ],
+}
+
+
+def crowded(links: int) -> dict[str, Any]:
+    return {"mac": {}, "network": {"generate": {"kind": "clique", "links": links}}, "jobs.deadline": 200}
 
 
 def random_keys(seed: int) -> dict[str, Any]:
@@ -37,7 +83,7 @@ def random_keys(seed: int) -> dict[str, Any]:
         size, deadline = rng.randint(1, 8), round(200 * 10 ** rng.random())
         rate = min(load * share / sum(shares) / size, 1)
         jobs.append({"name": f"t{index}", "size": size, "deadline": deadline, "rate": rate})
-    return {"name": f"{kind}-{seed}", "network": network, "jobs": jobs}
+    return {"name": f"{kind}-{seed}", "network": network, "jobs": jobs, "mac": {}}
 
 
 def random_radios(seed: int) -> dict[str, Any]:

@@ -1,86 +1,44 @@
-"""Writes docs/comparison.md and its plots. It takes about ten minutes on two cores."""
+"""Writes docs/comparison.md and its plots. It takes about a quarter of an hour on two cores."""
 
-import math
-import statistics
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from itertools import chain
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any, NamedTuple
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import testbed
-from benchmarks.networks import BENCHMARKS, UNSEEN_SEEDS, q_csma_grid, random_keys, random_radios
+from benchmarks.networks import (
+    BENCHMARKS,
+    BURSTS,
+    LIGHT_LOAD,
+    MOVING_LOAD,
+    PHYSICAL,
+    SHORT_DEADLINE,
+    UNSEEN_SEEDS,
+    VOICE_AND_BULK,
+    crowded,
+    q_csma_grid,
+    random_air,
+    random_keys,
+    random_radios,
+)
+from benchmarks.runs import SEEDS, Case, Outcome, Runs, cells, mean, run_case, table
 from benchmarks.variants import VARIANTS
 from mac.registry import POLICIES
 from testbed.analysis.optimum.solve import find_optimum
 from testbed.sweeps.figures import half_interval
 
 DOCS = Path(__file__).parents[1] / "docs"
-SEEDS = range(1, 6)
-Keys = dict[str, Any]
-Case = tuple[str, Keys, str]  # a built-in scenario, keys, and a variant or ""
+_PACKET_TIME = {"slot_time": "49.008 ms"}  # of 1500 bytes at 500 kS/s
 
 
-class Outcome(NamedTuple):
-    ratio: float
-    charged: float
-    on_time: float
-    worst_on_time: float
-    least_share: float  # of its optimal rate, among links where that is above 0.02
-    collisions: int
-    queue: float  # mean, a link
-
-
-def run_case(case: Case) -> Outcome:
-    name, keys, variant = case
-    scenario = testbed.load_scenario(name, keys)
-    # Only the table of all policies shows the charged figure.
-    charged = keys.keys() == {"mac.policy", "seed"}
-    summary = testbed.run(VARIANTS[variant](scenario) if variant else scenario, charged=charged)
-    got, due, queues = (
-        np.reshape([flow[key] for flow in summary["flows"]], (len(scenario.network.links), -1)).sum(axis=1)
-        for key in ("throughput", "optimal_throughput", "mean_Q")
-    )
-    return Outcome(
-        summary["optimum"]["ratio"],
-        summary["charged_optimum"]["ratio"] if charged else math.nan,
-        summary["on_time"],
-        summary["worst_flow"]["on_time"],
-        min(got[due > 0.02] / due[due > 0.02], default=1),
-        summary["collisions"],
-        queues.mean(),
-    )
-
-
-def table(heading: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (heading, *rows)]
-    return "\n".join([lines[0], "|---" * len(heading) + "|", *lines[1:]])
-
-
-def mean(runs: Sequence[Outcome], figure: str = "ratio") -> float:
-    return statistics.fmean(getattr(run, figure) for run in runs)
-
-
-def cells(grid: Iterable[Sequence[Outcome]], figure: str = "ratio") -> list[str]:
-    return [f"{mean(runs, figure):.3f}".replace("-", "−") for runs in grid]
-
-
-class Page:
-    def __init__(self, pool: ProcessPoolExecutor) -> None:
-        self._pool = pool
-
-    def seeded(self, cases: Sequence[Case], seeds: range = SEEDS) -> list[list[Outcome]]:
-        every = [(name, keys | {"seed": seed}, variant) for name, keys, variant in cases for seed in seeds]
-        outcomes = list(self._pool.map(run_case, every))
-        return [outcomes[first : first + len(seeds)] for first in range(0, len(every), len(seeds))]
-
-    def on_benchmarks(self, keys: Keys, variant: str = "", seeds: range = SEEDS) -> list[list[Outcome]]:
-        return self.seeded([(name, keys, variant) for name in BENCHMARKS], seeds)
-
+class Page(Runs):
     def policies(self) -> Iterator[str]:
         results = {policy: self.on_benchmarks({"mac.policy": policy}) for policy in POLICIES}
         longer = self.on_benchmarks({"jobs.deadline": 5000})
@@ -140,46 +98,110 @@ class Page:
         figure.legend(loc="outside upper center", ncols=6, frameon=False, fontsize="small", columnspacing=1)
         figure.savefig(DOCS / "policies.png", dpi=110)
 
-    def unseen(self) -> Iterator[str]:
-        yield "## `tuned` on networks that it was not tuned on"
-        yield "From `benchmarks/networks.py`, 100,000 slots each. Cliques like the last two were tuned on."
-        crowded = {"network": {"generate": {"kind": "clique", "links": 16}}, "jobs.deadline": 200}
-        groups = {
-            "conflict graphs": [random_keys(seed) for seed in UNSEEN_SEEDS],
-            "radios that share nodes": [random_radios(seed) for seed in UNSEEN_SEEDS[:30]],
-            "a clique of 16 at a deadline of 200": [crowded],
-            "a clique of 30 at a deadline of 200": [crowded | {"network.generate.links": 30}],
+    def by_policy(self, cases: dict[str, Case], slots: int) -> dict[str, list[list[Outcome]]]:
+        return {
+            f"`{policy}`": self.seeded(
+                [
+                    (name, keys | {"slots": slots, "mac.policy": policy}, "")
+                    for name, keys, _ in cases.values()
+                ]
+            )
+            for policy in POLICIES
+        }
+
+    def real_conditions(self) -> Iterator[str]:
+        yield "## Physical networks, bursts and a load that moves, with control charged"
+        yield (
+            "Means over 5 seeds of 100,000 packet times, with the same radios as above. On the physical "
+            "networks frames decode from 6 dB; [air.md](air.md#the-policies) has them uncharged. The bursts "
+            "are of 80 packets on average, on a line of three links that is mostly idle. Under the moving "
+            "load, each link is offered 0.8 packets a slot for about 1000 slots, and then nothing for about "
+            "3000. The optimum knows only the mean loads, so no policy can reach it there. After the slash "
+            "is the share of jobs that were delivered on time."
+        )
+        cases: dict[str, Case] = {name: (name, _PACKET_TIME, "") for name in PHYSICAL}
+        cases["bursts"] = "fim3", BURSTS | _PACKET_TIME, ""
+        cases |= {f"moving, {name}": (name, MOVING_LOAD | _PACKET_TIME, "") for name in ("clique4", "grid24")}
+        rows = [
+            [
+                policy,
+                *map(" / ".join, zip(cells(grid, "charged"), cells(grid, "on_time", ".1%"), strict=True)),
+            ]
+            for policy, grid in self.by_policy(cases, 100_000).items()
+        ]
+        yield table(["charged", *cases], rows)
+
+    def light_load(self) -> Iterator[str]:
+        yield "## Light load and short deadlines"
+        yield (
+            "Means over 5 seeds of 50,000 slots, with each policy's default T. The light load is 0.01 "
+            "packets a slot on each link, half of it in jobs of 4 packets. The short deadline is 20 slots, "
+            "for jobs of one packet at a rate of 0.05. After the slash is the share of airtime that control "
+            "takes."
+        )
+        cases: dict[str, Case] = {
+            "mean delay in slots at light load, grid24": ("grid24", LIGHT_LOAD, ""),
+            "the same, field12": ("field12", LIGHT_LOAD, ""),
+            "utility at the short deadline, rgg30": ("rgg30", SHORT_DEADLINE, ""),
         }
         rows = []
-        for name, group in groups.items():
-            runs = list(self._pool.map(run_case, [("fim3", keys | {"slots": 100_000}, "") for keys in group]))
-            ratios, shares = [run.ratio for run in runs], [run.least_share for run in runs]
-            figures = f"{mean(runs):.3f}", f"{min(ratios):.3f}", sum(ratio < 0.95 for ratio in ratios)
-            rows.append(
-                [name, len(runs), *figures, f"{min(shares):.2f}", sum(share < 0.5 for share in shares)]
-            )
+        for policy, grid in self.by_policy(cases, 50_000).items():
+            figures = [*cells(grid[:2], "delay", ".1f"), *cells(grid[2:])]
+            rows.append([policy, *map(" / ".join, zip(figures, cells(grid, "control", ".0%"), strict=True))])
+        yield table(["policy", *cases], rows)
+
+    def unseen(self) -> Iterator[str]:
+        yield "## `tuned` on networks that it was not tuned on"
+        yield (
+            "From `benchmarks/networks.py`, one run of 100,000 slots each. The physical networks decode "
+            "from 6 dB. Half of them have shared nodes, a third have 3 dB of spread between radios, and a "
+            "fifth have paths that go one way. Cliques like the last two were tuned on."
+        )
+        with TemporaryDirectory() as folder:
+            groups = {
+                "conflict graphs": [("fim3", random_keys(seed)) for seed in UNSEEN_SEEDS],
+                "radios that share nodes": [("fim3", random_radios(seed)) for seed in UNSEEN_SEEDS[:30]],
+                "physical networks": [
+                    ("field6", random_air(seed, Path(folder))) for seed in UNSEEN_SEEDS[:30]
+                ],
+                "a clique of 16 at a deadline of 200": [("fim3", crowded(16))],
+                "a clique of 30 at a deadline of 200": [("fim3", crowded(30))],
+            }
+            rows = []
+            for title, group in groups.items():
+                runs = list(
+                    self._pool.map(run_case, [(name, keys | {"slots": 100_000}, "") for name, keys in group])
+                )
+                ratios = [run.ratio for run in runs]
+                rows.append(
+                    [
+                        title,
+                        len(runs),
+                        f"{mean(runs):.3f}",
+                        f"{min(ratios):.3f}",
+                        sum(ratio < 0.92 for ratio in ratios),
+                        sum(run.least_share < 0.5 for run in runs),
+                        f"{max(run.collided for run in runs):.1%}",
+                    ]
+                )
+        starving = "with a link under half its optimal rate"
         yield table(
-            [
-                "networks",
-                "count",
-                "mean",
-                "worst",
-                "under 0.95",
-                "least share of a link",
-                "with one under half",
-            ],
-            rows,
+            ["networks", "count", "mean", "worst", "under 0.92", starving, "most packets collided"], rows
         )
 
     def deadlines(self) -> Iterator[str]:
         yield "## Utility against deadline, and the paper's trade-off"
-        yield "On `grid24`, with 2 seeds. On the right the deadline is 2000. The left is cut off at 0."
+        yield (
+            "On `grid24`, with 2 seeds. On the left each policy has its default T, and the plot is cut off "
+            "at 0. On the right the deadline is 2000."
+        )
         figure = Figure(figsize=(9, 3.6), layout="constrained")
         left, right = figure.subplots(1, 2)
         deadlines, vs = [50, 100, 200, 500, 1000, 2000, 5000], [3, 5, 8, 12, 20, 30, 50]
         for policy in POLICIES:
             cases = [
-                ("grid24", {"mac.policy": policy, "jobs.deadline": deadline}, "") for deadline in deadlines
+                ("grid24", {"mac": {}, "mac.policy": policy, "jobs.deadline": deadline, "slots": 100_000}, "")
+                for deadline in deadlines
             ]
             left.semilogx(
                 deadlines,
@@ -205,16 +227,32 @@ class Page:
     def parts(self) -> Iterator[str]:
         yield "## What each part of `tuned` gives"
         yield (
-            "One part is taken away at a time, with no retuning. The benchmarks have 2 seeds. "
-            "The last columns are over the first 30 of the conflict graphs above, for 50,000 slots."
+            "One part is taken away at a time, with no retuning. Each column is a mean over its networks "
+            "and 2 seeds, for 50,000 slots. The random graphs are the first 12 of those above. In the last "
+            "column two links with periodic jobs and a deadline of 40 slots share a clique with a saturated "
+            "one."
         )
+        groups: dict[str, list[tuple[str, dict[str, Any]]]] = {
+            "six graphs": [(name, {}) for name in BENCHMARKS],
+            "random graphs": [("fim3", random_keys(seed)) for seed in UNSEEN_SEEDS[:12]],
+            "clique of 30": [("fim3", crowded(30))],
+            "four physical networks": [(name, {}) for name in PHYSICAL],
+            "urgent jobs on time": [("fim3", VOICE_AND_BULK)],
+        }
         rows = []
-        for name in VARIANTS:
-            cases = [("fim3", random_keys(seed) | {"slots": 50_000}, name) for seed in UNSEEN_SEEDS[:30]]
-            runs = list(self._pool.map(run_case, cases))
-            worst = f"{min(run.ratio for run in runs):.3f}", f"{min(run.least_share for run in runs):.2f}"
-            rows.append([name, *cells([*self.on_benchmarks({}, name, SEEDS[:2]), runs]), *worst])
-        yield table(["variant", *BENCHMARKS, "random, mean", "worst", "least share of a link"], rows)
+        for variant in VARIANTS:
+            *ratios, urgent = (
+                list(
+                    chain(
+                        *self.seeded(
+                            [(name, keys | {"slots": 50_000}, variant) for name, keys in group], SEEDS[:2]
+                        )
+                    )
+                )
+                for group in groups.values()
+            )
+            rows.append([variant, *cells(ratios), *cells([urgent], "first_on_time", ".1%")])
+        yield table(["variant", *groups], rows)
 
     def outside_check(self) -> Iterator[str]:
         yield "## Q-CSMA on its own grid"
@@ -253,12 +291,15 @@ def main() -> None:
     parts = [
         "# Comparison",
         "`python -m benchmarks.results` writes this page. Figures are net utility over the offline optimum "
-        "unless they say otherwise, in simulation and with each [policy](policies.md)'s defaults.",
+        "unless they say otherwise, in simulation and with each [policy](policies.md)'s defaults. The six "
+        "graphs set T = 8. [Where a baseline wins](policies.md#where-a-baseline-wins) sums the page up.",
     ]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         page = Page(pool)
         for section in (
             page.policies,
+            page.real_conditions,
+            page.light_load,
             page.unseen,
             page.deadlines,
             page.parts,

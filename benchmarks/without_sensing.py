@@ -1,6 +1,8 @@
 """What each policy loses on radios that cannot sense energy."""
 
-import testbed
+from statistics import fmean
+
+from benchmarks.runs import SEEDS, run_case
 
 
 def main() -> None:
@@ -13,8 +15,7 @@ def main() -> None:
                 {"mac.policy": policy, "slots": 50_000, "faults.missed_energy": chance} for chance in (0, 1)
             )
             sensing, deaf = (
-                testbed.run(testbed.load_scenario(name, own), charged=False)["optimum"]["ratio"]
-                for own in keys
+                fmean(run_case((name, own | {"seed": seed}, "")).ratio for seed in SEEDS) for own in keys
             )
             cells.append(f"{sensing:.2f} → {deaf:.2f}")
         print(f"| `{policy}` | {' | '.join(cells)} |")

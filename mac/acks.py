@@ -73,14 +73,17 @@ def settle(mac: Mac, node: Node, step: Step, slot: int) -> None:
     """Retire the covered packets that arrived, and queue the rest again while their deadline allows."""
     if node.first_link == node.end_link:
         return
-    settled = 0
+    settled, previous = 0, NONE
     for covered in range(slot + step.covers_from, slot + step.covers_from + step.covers):
         sent = _sent_in(mac, node, covered)
         if sent.link != NONE:
             link = mac.links[sent.link]
             _settle_packet(mac, sent, link.acknowledged & slot_bit(covered) != 0, slot)
-            if not link.acknowledged:
-                link.unanswered_slot = covered
+            if link.acknowledged:
+                link.unanswered_turns = 0
+            else:
+                link.unanswered_turns += 1 if sent.link != previous else 0
+                link.unanswered_slot, previous = covered, sent.link
             sent.link = NONE
         settled |= slot_bit(covered)
     for row in range(node.first_link, node.end_link):

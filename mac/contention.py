@@ -15,7 +15,15 @@ import math
 
 from mac.draws import Purpose, uniform
 from mac.hold import receiver_is_blocked, transmitter_hears_other_holder
-from mac.interference import aim_veto, answer_by_room, bearable, is_loud, learn_from_intent, weighs_power
+from mac.interference import (
+    aim_veto,
+    answer_by_room,
+    bearable,
+    complains,
+    is_loud,
+    learn_from_intent,
+    weighs_power,
+)
 from mac.jit import NONE, rule
 from mac.plan import Step
 from mac.state import NEVER, Header, Mac, Node
@@ -52,14 +60,15 @@ def send_intent(mac: Mac, node: Node, step: Step, out: Header) -> bool:
         return False
     if step.mini_slot < node.first_intent:
         node.first_intent, node.intent_link = step.mini_slot, NONE
-    out.link, out.flag = mac.links[node.bidder].id, False
+    link = mac.links[node.bidder]
+    out.link, out.flag = link.id, weighs_power(mac, node) and complains(link)
     return True
 
 
 @rule
-def hear_intent(mac: Mac, node: Node, step: Step, inbound: int, power: float) -> None:
+def hear_intent(mac: Mac, node: Node, step: Step, inbound: int, complaint: bool, power: float) -> None:
     if inbound != NONE and weighs_power(mac, node):
-        learn_from_intent(mac, mac.inbound_links[inbound], power)
+        learn_from_intent(mac, mac.inbound_links[inbound], complaint, power)
     if inbound != NONE and step.mini_slot < node.first_intent and _bears_rivals(mac, node, inbound):
         node.first_intent, node.intent_link = step.mini_slot, inbound
     elif mac.settings.least_sinr > 0 and _would_do_harm(mac, node, power):

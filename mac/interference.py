@@ -9,7 +9,7 @@ import math
 from mac.jit import rule
 from mac.plan import Action
 from mac.power import set_power
-from mac.state import InboundLink, Mac, Node
+from mac.state import InboundLink, Link, Mac, Node
 
 # A detector that often gives false alarms has a low threshold, and they read only just above it.
 FAINTEST_ENERGY = 0.5
@@ -21,9 +21,11 @@ _LOUD = 2 * _ANSWER_POWER
 _VETO_POWER = 50.0  # at the sender of the INTENT, if the way back is as good
 _LEAST_ROOM = 0.1  # of what the signal could bear alone, so that an answer is never infinitely loud
 _SIGNAL_STEP = 1.02  # following the median ignores the INTENTs that came with another
+_JUMP = 4.0  # no other INTENT could add so much and leave this one to decode, so the path has changed
 
 # The margin settles where one turn in 30 is lost whole. Few turns are near the edge, so most lose nothing.
 _LOST_TURNS, _MARGIN_STEP = 0.033, 0.03
+_TURNS_TO_COMPLAIN = 2  # one may be only a lost ACK
 _MOST_MARGIN = 4.0  # losses that 6 dB do not cure have another cause
 
 
@@ -66,13 +68,23 @@ def aim_veto(node: Node, intent_power: float) -> None:
 
 
 @rule
-def learn_from_intent(mac: Mac, link: InboundLink, power: float) -> None:
-    """The margin moves here too: a slow radio may answer before it has heard the latest packets."""
+def complains(link: Link) -> bool:
+    """For the flag of its INTENT. A receiver that gets nothing cannot tell that anything was sent."""
+    if link.unanswered_turns < _TURNS_TO_COMPLAIN:
+        return False
+    link.unanswered_turns = 0
+    return True
+
+
+@rule
+def learn_from_intent(mac: Mac, link: InboundLink, complaint: bool, power: float) -> None:
+    """The margin moves only here: a slow radio may answer before it has heard the latest packets."""
     step = _SIGNAL_STEP if power > link.signal else 1 / _SIGNAL_STEP
-    link.signal = link.signal * step if 0.25 * power < link.signal < 4 * power else power
+    link.signal = link.signal * step if power / _JUMP < link.signal < power * _JUMP else power
+    excess = 1.0 if complaint else 0.0
     if link.packets:
         # Interference ruins whole turns, and noise single packets. The square tells them apart.
         lost, turns = link.recovered / link.packets, link.packets / mac.settings.super_slot
-        margin = link.margin * (1 + _MARGIN_STEP * min(turns, 1.0) * (lost * lost - _LOST_TURNS))
-        link.margin = min(max(margin, 1.0), _MOST_MARGIN)
+        excess += min(turns, 1.0) * (lost * lost - _LOST_TURNS)
         link.packets = link.recovered = 0
+    link.margin = min(max(link.margin * (1 + _MARGIN_STEP * excess), 1.0), _MOST_MARGIN)

@@ -93,7 +93,7 @@ def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Head
     if goes_forward(action):
         inbound = _inbound_row(mac, node, link_id)
         if action == Action.INTENT:
-            contention.hear_intent(mac, node, step, inbound, power)
+            contention.hear_intent(mac, node, step, inbound, frame.flag, power)
         elif action == Action.HOLD:
             hold.hear_hold(node, step, inbound, power)
         elif inbound != NONE:

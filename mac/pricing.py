@@ -111,9 +111,9 @@ def _fullness(flow: PricedFlow) -> float:
 
 @rule
 def _urgency(mac: Mac, flow: PricedFlow, slot: int) -> float:
-    """It looks a super slot ahead, which is when the job's next chance would come."""
+    """It looks ahead to the middle of the job's next chance."""
     waited = waiting_time(mac, flow, slot)
-    lateness = (waited + min(mac.settings.super_slot, waited / 2)) / flow.deadline
+    lateness = (waited + min(1.5 * mac.settings.super_slot, waited / 2)) / flow.deadline
     return _URGENCY * mac.settings.drop_penalty * lateness**_URGENCY_EXPONENT
 
 

@@ -81,6 +81,7 @@ class Link(LinkSetup):
 
     acknowledged: int  # bits of data slots (`mac.acks.slot_bit`)
     unanswered_slot: int = NONE  # the latest in which it sent, and then got no ACK at all
+    unanswered_turns: int  # in a row
 
 
 class FlowSetup(Record):

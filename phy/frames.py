@@ -32,7 +32,7 @@ FORWARD_KINDS = (FrameKind.INTENT, FrameKind.HOLD, FrameKind.DATA)  # the others
 class Frame(NamedTuple):
     kind: int
     link: int
-    flag: bool = False  # CLEAR and ECHO: another holder is near. DATA: sent before.
+    flag: bool = False  # INTENT: turns were lost. CLEAR and ECHO: a holder is near. DATA: sent before.
     received: int = 0  # ACK: a bit for each data slot it covers, the earliest lowest
     job_type: int = 0
     packet: int = 0  # its place in the job

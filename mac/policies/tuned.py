@@ -48,6 +48,7 @@ _RANKED_FILLS = 2  # rivals that are still there in a third may have tied twice,
 
 # On average the first CLEAR in a gap should come in this part of the window.
 _EARLIEST, _LATEST = 0.22, 0.65
+_LEAST_SCALE_ALONE = math.log(0.5)  # or a link with no rival would grow too heavy for one that turns up
 _SCALE_LEAK = 0.015  # bounds the scale where no change of it moves that CLEAR
 
 
@@ -78,7 +79,7 @@ class Tuned(NamedTuple):
     steepness: float
     # No scenario sets these. benchmarks/variants.py takes them away, to show what each gives.
     tenacity: float  # added to a holder's log odds of staying, and twice to its score for a gap
-    boldness: float = 0.33  # the chance of a challenge, for each time over that its margin is outweighed
+    boldness: float = 0.6  # the chance of a challenge, for each time over that its margin is outweighed
     priority: float = 3.7
     courtesy: float = 6.0
     scale_step: float = 0.015
@@ -243,7 +244,7 @@ def _learn_price_scale(policy: Tuned, node: TunedNode, step: Step) -> None:
 
     Neighbours compare bids, so the scale leaves the one that they share no further than it must.
     """
-    if not node.hears_echo:
+    if not (node.hears_echo or (node.cleared and node.log_scale < _LEAST_SCALE_ALONE)):
         error = (_EARLIEST if node.log_scale > 0 else _LATEST) - (node.first_clear + 0.5) / step.window
         node.log_scale += policy.scale_step * (error - _SCALE_LEAK * node.log_scale)
 

@@ -17,7 +17,9 @@ from testbed.planning.planner import announce_policy_file, in_packet_times, plan
 from testbed.scenario.overrides import parse_assignment
 
 MAX_RUNS = 100_000
-_SHAPING_A_SLOT = {"mac", "mac.policy", "mac.super_slot", "mac.window", "mac.contention", "mac.pipelined"}
+# The last parts of the keys that shape a policy's plan, or its defaults for one.
+_SHAPING_A_SLOT = {"mac", "policy", "super_slot", "window", "contention", "pipelined"}
+_SHAPING_A_SLOT |= {"jobs", "deadline", "network", "faults", "missed_energy"}
 _MIXED = (
     "The scenario mixes slots and seconds. So that all runs get the same traffic, a slot in its keys counts "
     "as one packet's airtime, which is less than `run` takes it for. To choose the time, set slot_time."
@@ -102,7 +104,7 @@ class _Reader:
         if scenario.spec.mac.policy not in self._announced:
             self._announced.add(scenario.spec.mac.policy)
             announce_policy_file(scenario)
-        if scenario.is_timed and not _SHAPING_A_SLOT.isdisjoint(map(folded, varied)):
+        if scenario.is_timed and any(folded(key).rpartition(".")[2] in _SHAPING_A_SLOT for key in varied):
             if "slots" in scenario.units:
                 self.tell([_MIXED])
             scenario = in_packet_times(scenario)

@@ -80,8 +80,8 @@ def test_survey_recovers_strengths_that_do_not_decode_and_its_file_predicts_the_
     predicted = testbed.run(testbed.load_scenario(tmp_path / "found.toml"))
     run = testbed.run(testbed.load_scenario(tmp_path / "testbed.toml"), backend="virtual", speed=SPEED)
     assert run["throughput"] == pytest.approx(predicted["throughput"], rel=0.1)
-    # Only the paths that are too weak to decode make the two links take turns.
-    assert 0.8 < predicted["throughput"] < 1.3
+    # The paths that are too weak to decode are also too weak to do harm, so the links send together.
+    assert predicted["throughput"] > 1.5
 
 
 def test_survey_finds_that_control_frames_fail_where_beacons_pass(tmp_path, sockets):

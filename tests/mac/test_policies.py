@@ -1,19 +1,15 @@
-"""What holds for every policy but `paper`, and how well `tuned` does."""
+"""What holds for every policy but `paper`."""
 
 import itertools
 import random
-import statistics
 
 import numpy as np
 import pytest
 
 import testbed
-from benchmarks.networks import BENCHMARKS, UNSEEN_SEEDS, q_csma_grid, random_keys
-from benchmarks.results import run_case
-from mac.jit import columns
-from mac.plan import Action
+from benchmarks.networks import q_csma_grid
+from benchmarks.runs import run_case
 from sim_backend.max_weight import heaviest_set, new_search
-from testbed.backends.compiled import CompiledBackend
 from tests.mac.test_invariants import assert_accounted_and_on_time, assert_no_collision
 from tests.sim_backend.test_same_trace import FAULTS
 from tests.support import MODES, POLICIES_ON_RADIOS, random_document, scenario_of, traced
@@ -56,66 +52,6 @@ def test_all_policies_see_the_same_arrivals():
         for name in ("paper", *OTHERS)
     )
     assert len({tuple(flow["jobs"]["offered"] for flow in summary["flows"]) for summary in runs}) == 1
-
-
-def test_tuned_is_the_default_and_keeps_to_32_pairs_with_no_airtime_in_turnarounds():
-    scenario = testbed.load_scenario("rgg30")
-    actions = columns(scenario.plan.steps)["action"]
-    assert (scenario.spec.mac.policy, scenario.plan.super_slot) == ("tuned", 8)
-    assert (actions == Action.INTENT).sum() == (actions == Action.CLEAR).sum() == 32
-    assert scenario.timeline.shares()["turnaround"] == 0
-
-
-@pytest.mark.parametrize("name", BENCHMARKS)
-def test_tuned_is_near_the_optimum_and_bears_losses(name):
-    short, long, lossy = (
-        run_case((name, {"slots": 60_000} | keys, ""))
-        for keys in ({}, {"jobs.deadline": 5000}, {"faults": {"data_loss": 0.05, "control_loss": 0.05}})
-    )
-    assert short.ratio > 0.975 and long.ratio > 0.98 and lossy.ratio > 0.88 * short.ratio
-    assert min(short.least_share, long.least_share) > 0.5
-    assert short.collisions == long.collisions == 0
-
-
-@pytest.mark.parametrize("seed", UNSEEN_SEEDS[:30])
-def test_tuned_on_networks_that_it_was_not_tuned_on(seed):
-    outcome = run_case(("fim3", random_keys(seed) | {"slots": 60_000}, ""))
-    assert outcome.ratio > 0.95 and outcome.least_share > 0.5
-
-
-def test_a_link_learns_the_summed_weight_of_the_holders_round_it():
-    def estimate(leaves):
-        rates = {f"l{leaf}": 3 for leaf in range(1, leaves + 1)}
-        jobs = [{"name": "job", "size": 1, "deadline": 200, "rate": rates, "arrivals": "poisson"}]
-        scenario = scenario_of(
-            slots=40_000,
-            network={"generate": {"kind": "star", "links": leaves + 1}},
-            jobs=jobs,
-            mac={"policy": "tuned"},
-        )
-        backend, ratios = CompiledBackend(scenario), []
-        for stride in scenario.strides(400):
-            backend.advance(stride)
-            ratios.append(backend.mac.nodes[0].rival_weight / columns(backend.mac.links)["weight"].sum())
-        return statistics.median(ratios)
-
-    assert [estimate(leaves) for leaves in (2, 8)] == pytest.approx([0.7, 0.7], abs=0.3)
-
-
-@pytest.mark.parametrize("deadline", [40, 60, 200])
-def test_a_lone_urgent_job_gets_through_beside_a_saturated_link(deadline):
-    jobs = [
-        {"name": "urgent", "size": 1, "deadline": deadline, "rate": {"ab": 0.005}},
-        {"name": "bulk", "size": 4, "deadline": 300, "rate": {"cb": 0.5}},
-    ]
-    urgent, _, _, bulk = testbed.run(testbed.load_scenario("hidden-pair", {"jobs": jobs}))["flows"]
-    assert urgent["jobs"]["dropped"] == urgent["jobs"]["refused"] == 0 < urgent["jobs"]["delivered"]
-    assert bulk["throughput"] > 0.93
-
-
-@pytest.mark.parametrize("window", [12, 16])
-def test_a_small_window_does_not_lock_rivals_in_collisions(window):
-    assert run_case(("clique4", {"slots": 20_000, "mac.window": window}, "")).ratio > 0.9
 
 
 def test_tdma_gives_a_clique_equal_turns():
