@@ -11,6 +11,7 @@ local f = {
     version = ProtoField.uint32("intentmac.version", "Version", base.DEC, nil, 0xE0000000),
     kind = ProtoField.uint32("intentmac.kind", "Kind", base.DEC, KINDS, 0x1E000000),
     contested = ProtoField.bool("intentmac.contested", "Another holder is near", 32, nil, 0x01000000),
+    complaint = ProtoField.bool("intentmac.complaint", "Turns were lost", 32, nil, 0x01000000),
     retry = ProtoField.bool("intentmac.retry", "Sent before", 32, nil, 0x01000000),
     network = ProtoField.uint32("intentmac.network", "Network", base.HEX, nil, 0x00FFF000),
     link = ProtoField.uint32("intentmac.link", "Link", base.DEC, nil, 0x00000FFF),
@@ -29,6 +30,7 @@ protocol.fields = f
 local function contested(tree, buffer) tree:add(f.contested, buffer(FRAME, 4)) end
 
 local bodies = {
+    INTENT = function(tree, buffer) tree:add(f.complaint, buffer(FRAME, 4)) end,
     CLEAR = contested,
     ECHO = contested,
     ACK = function(tree, buffer) tree:add_le(f.received, buffer(BODY)) end,
