@@ -14,8 +14,8 @@ from mac.plan import Step
 from mac.state import Header, Link, Mac, Node, SentPacket
 
 _REMEMBERED_SLOTS = 62  # more than `slots_until_settled`, and fits a signed word
-# The choice of mini-slots repeats as often as `tuned`'s schedules do. One whose ACKs meet then dies out, and
-# the others last. With a fresh choice each time, every schedule would meet that fate in the end.
+# The choice of mini-slots repeats as `tuned`'s usual 20 chains do. A schedule whose ACKs meet then dies out,
+# and the others last. With a fresh choice each time, every schedule would meet that fate in the end.
 _PATTERNS = 20
 
 

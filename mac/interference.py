@@ -25,8 +25,12 @@ _JUMP = 4.0  # no other INTENT could add so much and leave this one to decode, s
 
 # The margin settles where one turn in 30 is lost whole. Few turns are near the edge, so most lose nothing.
 _LOST_TURNS, _MARGIN_STEP = 0.033, 0.03
-_TURNS_TO_COMPLAIN = 2  # one may be only a lost ACK
 _MOST_MARGIN = 4.0  # losses that 6 dB do not cure have another cause
+
+# Fewer may be only a lost ACK, or INTENTs that met others.
+_TURNS_TO_COMPLAIN, _BIDS_TO_COMPLAIN = 2, 12
+# A complaint makes the answers louder, in case the way back is weak. 100 good turns undo one.
+_LOUDER, _QUIETER = 2.0, 0.007
 
 
 @rule
@@ -58,7 +62,8 @@ def answer_by_room(mac: Mac, node: Node, link: InboundLink, interference: float)
     """The less room a link has, the louder it answers. A transmitter then hears what share it would take."""
     if weighs_power(mac, node):
         alone = bearable(mac, link)
-        set_power(node, Action.CLEAR, _ANSWER_POWER / max(alone - interference, _LEAST_ROOM * (1 + alone)))
+        room = max(alone - interference, _LEAST_ROOM * (1 + alone))
+        set_power(node, Action.CLEAR, link.loudness * _ANSWER_POWER / room)
 
 
 @rule
@@ -68,11 +73,20 @@ def aim_veto(node: Node, intent_power: float) -> None:
 
 
 @rule
+def count_unanswered_bid(node: Node, link: Link) -> None:
+    """When an exchange closes. A bid that a rival or a VETO stopped shows nothing about the way back."""
+    if node.cleared:
+        link.unanswered_bids = 0
+    elif node.first_clear > node.backoff and not node.vetoed:
+        link.unanswered_bids += 1
+
+
+@rule
 def complains(link: Link) -> bool:
-    """For the flag of its INTENT. A receiver that gets nothing cannot tell that anything was sent."""
-    if link.unanswered_turns < _TURNS_TO_COMPLAIN:
+    """For the flag of its INTENT. A receiver cannot tell that its answers, or all packets, are being lost."""
+    if link.unanswered_turns < _TURNS_TO_COMPLAIN and link.unanswered_bids < _BIDS_TO_COMPLAIN:
         return False
-    link.unanswered_turns = 0
+    link.unanswered_turns = link.unanswered_bids = 0
     return True
 
 
@@ -82,9 +96,12 @@ def learn_from_intent(mac: Mac, link: InboundLink, complaint: bool, power: float
     step = _SIGNAL_STEP if power > link.signal else 1 / _SIGNAL_STEP
     link.signal = link.signal * step if power / _JUMP < link.signal < power * _JUMP else power
     excess = 1.0 if complaint else 0.0
+    if complaint and link.loudness * _ANSWER_POWER < bearable(mac, link):
+        link.loudness *= _LOUDER
     if link.packets:
         # Interference ruins whole turns, and noise single packets. The square tells them apart.
         lost, turns = link.recovered / link.packets, link.packets / mac.settings.super_slot
         excess += min(turns, 1.0) * (lost * lost - _LOST_TURNS)
+        link.loudness = max(link.loudness * (1 - _QUIETER * min(turns, 1.0)), 1.0)
         link.packets = link.recovered = 0
     link.margin = min(max(link.margin * (1 + _MARGIN_STEP * excess), 1.0), _MOST_MARGIN)

@@ -93,6 +93,7 @@ def take_packet(flow: Flow, job: Job) -> None:
 def return_packet(flow: Flow, job: Job, number: int, packet: int) -> None:
     job.to_send |= 1 << packet
     flow.backlog += 1
+    flow.returned += 1
     flow.oldest_waiting = min(flow.oldest_waiting, number)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mac import acks, contention, hold, job_queue, service
-from mac.interference import felt_power
+from mac.interference import count_unanswered_bid, felt_power, weighs_power
 from mac.jit import NONE, rule
 from mac.plan import Action, Step, goes_forward
 from mac.policy import Policy
@@ -76,6 +76,8 @@ def work(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: 
         policy.open_exchange(mac, node, step, slot)
     elif action == Action.CLOSE and node.running:
         node.powers_complete = True
+        if node.bidder != NONE and weighs_power(mac, node):
+            count_unanswered_bid(node, mac.links[node.bidder])
         policy.close_exchange(mac, node, step, slot)
 
 

@@ -50,6 +50,7 @@ def admit_what_can_be_served(
     """Call it in every slot. It also keeps the flow's price up to date."""
     super_slot = mac.settings.super_slot
     lived = slot - node.running_since + _FIRST_HORIZON * _SHORTEST_SUPER_SLOT
+    served, flow.returned = served - flow.returned, 0  # a packet that was lost was no service
     flow.service_rate += (served - flow.service_rate) / min(horizon(super_slot), lived)
     flow.served_packets += served
     if slot % super_slot == 0:
@@ -64,7 +65,7 @@ def admit_what_can_be_served(
 def _review(mac: Mac, flow: PricedFlow, slot: int) -> None:
     settings = mac.settings
     flow.price = marginal_utility(
-        flow.service_rate, flow.utility_weight, settings.utility_scale, settings.utility_alpha
+        max(flow.service_rate, 0.0), flow.utility_weight, settings.utility_scale, settings.utility_alpha
     )
     slots = _DEADLINE_SHARE * min(flow.deadline, horizon(settings.super_slot))
     # No link sends more than a packet a slot, and it may wait for two super slots before it begins.
@@ -89,7 +90,7 @@ def _capacity(mac: Mac, flow: PricedFlow) -> float:
         flow.pressing_slots = horizon(super_slot)
     # Good times must not pile up a credit that would outlast them.
     flow.served_packets = min(flow.served_packets, flow.pressing_slots / _DEADLINE_SHARE + super_slot)
-    return flow.served_packets / flow.pressing_slots
+    return max(flow.served_packets, 0.0) / flow.pressing_slots
 
 
 @rule

@@ -62,7 +62,8 @@ class Recipe:
     contention: ClassVar[Literal["sequential", "batched"]] = "batched"  # by default
     splits_jobs: ClassVar[bool] = True  # a job may cross the end of a super slot
     contends: ClassVar[bool] = True  # or else it is told when to send
-    weighs_power: ClassVar[bool] = False  # where the radios can (`mac.interference`)
+    # It ignores false alarms, and weighs interference where the radios can (`mac.interference`).
+    measures_rivals: ClassVar[bool] = False
     reads_power: ClassVar[bool] = False
     is_scheduled_centrally: ClassVar[bool] = False  # in each super slot, which only the simulator can do
 

@@ -81,7 +81,9 @@ class Link(LinkSetup):
 
     acknowledged: int  # bits of data slots (`mac.acks.slot_bit`)
     unanswered_slot: int = NONE  # the latest in which it sent, and then got no ACK at all
-    unanswered_turns: int  # in a row
+    # In a row, since it last complained (`mac.interference`).
+    unanswered_turns: int
+    unanswered_bids: int
 
 
 class FlowSetup(Record):
@@ -114,6 +116,7 @@ class Flow(FlowSetup):
     backlog: int  # Q
     tokens: float  # Y
     delay_debt: float  # Z
+    returned: int  # packets that came back for want of an ACK, for `mac.pricing` to take
     last_expiry: int = -NEVER
     safe_until: int  # no job can expire before this slot is past
 
@@ -158,6 +161,7 @@ class InboundLink(LinkSetup):
     # `mac.interference`
     signal: float
     margin: float = 1.0  # on the least SINR
+    loudness: float = 1.0  # on the power of its answers
     packets: int  # since the margin last moved
     recovered: int  # those of them that had been lost before
 

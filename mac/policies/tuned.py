@@ -27,7 +27,7 @@ from mac.utility import marginal_utility
 _CHALLENGE_SLOTS, _STAY_SLOTS = 2, 3
 _RELEASE_SLOT = _CHALLENGE_SLOTS + _STAY_SLOTS
 _FILL_SHARES = (6, 4, 3)  # of the rest, for each later exchange: fewer links are left each time
-_WINDOWS, _LEAST_WINDOW = (32, 24, 16), 12  # for three fills, two and one
+_WINDOWS, _LEAST_WINDOW = (32, 24, 16), 12  # the defaults, and where a third and a second fill begin
 # HOLD mini-slots in the first fill, where most holders are, and in the later ones. A neighbour can add up
 # their powers only if they come apart, and without energy sensing it hears nothing of two in one.
 _HOLDS_TO_WEIGH, _HOLDS_TO_DECODE = (20, 4), (10, 4)
@@ -49,6 +49,7 @@ _RANKED_FILLS = 2  # rivals that are still there in a third may have tied twice,
 # On average the first CLEAR in a gap should come in this part of the window.
 _EARLIEST, _LATEST = 0.22, 0.65
 _LEAST_SCALE_ALONE = math.log(0.5)  # or a link with no rival would grow too heavy for one that turns up
+_COLLISION_ERROR = 10.0  # counts for much, because while the first bids collide nobody sends
 _SCALE_LEAK = 0.015  # bounds the scale where no change of it moves that CLEAR
 
 
@@ -114,7 +115,7 @@ class Tuned(NamedTuple):
             return
         if step.exchange == 0 and not node.cleared:
             _estimate_rivals(node)
-        if step.exchange == 1 and node.bidder != NONE and node.first_clear < step.window:
+        if step.exchange == 1 and node.bidder != NONE and not node.hears_echo:
             _learn_price_scale(self, node, step)
         if link != NONE and winner_has_active_neighbour(node):
             _link(mac, link).refused = True
@@ -138,7 +139,7 @@ class TunedRecipe(Recipe):
     steepness: Annotated[float, Interval(ge=1e-9, le=1e9)] = 5.0
 
     name, policy, records = "tuned", Tuned, Records(TunedNode, TunedLink, PricedFlow)
-    weighs_power = True
+    measures_rivals = True
 
     def choose(self, choices: Choices, situation: Situation) -> None:
         draft, sequential = self.build(choices, situation), choices.contention == "sequential"
@@ -244,7 +245,10 @@ def _learn_price_scale(policy: Tuned, node: TunedNode, step: Step) -> None:
 
     Neighbours compare bids, so the scale leaves the one that they share no further than it must.
     """
-    if not (node.hears_echo or (node.cleared and node.log_scale < _LEAST_SCALE_ALONE)):
+    if node.first_clear >= step.window:
+        if node.backoff == 0:  # nothing came before its INTENT, so that met others
+            node.log_scale += policy.scale_step * _COLLISION_ERROR
+    elif not (node.cleared and node.log_scale < _LEAST_SCALE_ALONE):
         error = (_EARLIEST if node.log_scale > 0 else _LATEST) - (node.first_clear + 0.5) / step.window
         node.log_scale += policy.scale_step * (error - _SCALE_LEAK * node.log_scale)
 

@@ -132,10 +132,10 @@ def _carriers(scenario: PlannedScenario) -> Iterator[str]:
 
 
 def _sensing(scenario: PlannedScenario) -> Iterator[str]:
-    if scenario.network.physics and scenario.policy.recipe.weighs_power and not scenario.policy.least_sinr:
+    if scenario.network.physics and scenario.policy.recipe.measures_rivals and not scenario.policy.least_sinr:
         yield (
-            f"{scenario.spec.mac.policy} weighs interference only on radios that sense energy, measure "
-            "power and can lower their own. On these, links give way to all that they hear, and send less."
+            f"These radios cannot measure and lower their power, so {scenario.spec.mac.policy} does not "
+            "weigh interference. Its links give way to all that they hear, and send less."
         )
 
 

@@ -36,7 +36,7 @@ def check_deadline(timeline: Timeline, spec: ScenarioSpec, job_type: int, packet
         )
     if slots > packets:
         return
-    least, ample = packets + 1, max(2 * timeline.super_slot, packets + timeline.super_slot)
+    least, ample = packets + 1, max(2 * timeline.super_slot, packets + max(timeline.super_slot, 4))
     needed, roomy = (
         _rounded_up(timeline.longest_run(count) / spec.phy.sample_rate) for count in (least, ample)
     )

@@ -18,8 +18,7 @@ def senses_energy(spec: ScenarioSpec) -> bool:
 
 def can_weigh_power(spec: ScenarioSpec) -> bool:
     driver = frame_driver(spec.radio)
-    has_both = driver is None or (driver.capabilities.measures_power and driver.capabilities.controls_power)
-    return has_both and senses_energy(spec)
+    return driver is None or (driver.capabilities.measures_power and driver.capabilities.controls_power)
 
 
 def least_sinr(spec: ScenarioSpec) -> float:

@@ -115,7 +115,7 @@ def _plan(
         scenario.alpha,
         policy.recipe.splits_jobs,
         max(exchange.window for exchange in policy.exchanges) if notes_power else 0,
-        FAINTEST_ENERGY if policy.recipe.weighs_power else 0.0,
+        FAINTEST_ENERGY if policy.recipe.measures_rivals else 0.0,
         policy.least_sinr,
     )
     configure = cache(configure_flow)

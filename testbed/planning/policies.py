@@ -77,7 +77,7 @@ def choose_policy(
         PolicyConfig(name, source, values),
         turns,
         exchanges if source is None else _checked(exchanges),
-        situation.least_sinr if recipe.weighs_power else 0.0,
+        situation.least_sinr if recipe.measures_rivals else 0.0,
     )
 
 

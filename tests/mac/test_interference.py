@@ -80,7 +80,7 @@ def test_it_is_near_the_optimum_on_networks_that_it_was_not_tuned_on(tmp_path):
 
 def test_radios_that_cannot_weigh_power_take_turns_and_the_run_says_so(tmp_path):
     scenario = two_links(tmp_path, WEAKLY_COUPLED, radio={"driver": "kiss"})
-    assert any("links give way to all that they hear" in warning for warning in warnings_for(scenario))
+    assert any("cannot measure and lower their power" in warning for warning in warnings_for(scenario))
     assert testbed.run(scenario)["throughput"] == pytest.approx(1, abs=0.1)
 
 
@@ -117,3 +117,12 @@ def test_weakly_coupled_links_send_together_on_virtual_b200s(tmp_path):
     keys = {"radio": radio, "slots": 96, "phy": {"packet_bytes": 600}, "decode_db": "modem"}
     summary = testbed.run(two_links(tmp_path, WEAKLY_COUPLED, **keys), backend="virtual", speed=SPEED)
     assert summary["throughput"] > 1.3
+
+
+def test_a_link_whose_way_back_is_far_weaker_learns_to_answer_louder(tmp_path):
+    assert testbed.run(physical(tmp_path, ["ab"], {"ab": 40, "ba": 12}, slots=4000))["throughput"] > 0.9
+
+
+def test_a_link_whose_packets_are_lost_to_a_rival_too_faint_to_sense_stops_admitting(tmp_path):
+    summary = testbed.run(two_links(tmp_path, both_ways(ab=7, cd=25, ad=-3, cb=-3), slots=10_000))
+    assert summary["jobs"]["dropped"] < 0.03 * summary["jobs"]["delivered"]

@@ -155,3 +155,9 @@ def test_links_that_nobody_hears_change_no_other_node_s_configuration_or_trace(t
     assert len(alone[0]) > 2000
     for name, rates in (("idle", {}), ("busy", {"pq": 0.5, "rq": 0.01})):
         assert own_part(scenario(["pq", "rq", "sq", "tu"], [["t", "q"]], rates), tmp_path / name) == alone
+
+
+def test_a_crowd_whose_first_bids_all_collide_soon_spreads_out():
+    jobs = [{"name": "job", "size": 1, "deadline": 2000, "rate": 0.2}]
+    keys = {"mac": {}, "network": networks.crowded(30)["network"], "jobs": jobs}
+    assert outcome("fim3", keys, 20_000).ratio > 0.92
