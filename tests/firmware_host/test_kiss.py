@@ -13,7 +13,6 @@ from firmware_host.kiss.framing import Command, Deframer, command, unwrap, wrap
 from firmware_host.kiss.radio import KissRadio
 from firmware_host.kiss.timing import ModemTiming
 from phy.radio import Burst, Heard, RadioError, Sensed, Trouble, Window
-from testbed.planning.advice import warnings_for
 from testbed.scenario.radios import frame_timing
 from tests.firmware_host.direwolf import modems
 from tests.support import scenario_of, wait_until
@@ -21,9 +20,9 @@ from tests.support import scenario_of, wait_until
 TIMING = ModemTiming(bit_rate=9600, baud=115_200, tx_delay=0.03, tx_tail=0.02, slack=2.0, max_frame=2048)
 
 
-def test_the_default_policy_is_advised_against():
+def test_the_default_policy_spreads_its_holds_since_a_modem_senses_no_energy():
     scenario = testbed.load_scenario("fim3", {"radio": {"driver": "kiss", "bit_rate": "9.6 kbit/s"}})
-    assert "Use backoff" in warnings_for(scenario)[0]
+    assert scenario.policy.exchanges[1].hold_slots == 10
 
 
 def test_the_defaults_are_dire_wolf_s_and_a_frame_that_it_would_cut_is_refused():

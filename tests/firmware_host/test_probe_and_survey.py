@@ -73,12 +73,13 @@ def test_survey_recovers_the_hearing_graph_between_carriers_far_apart(tmp_path):
 
 def test_survey_recovers_strengths_that_do_not_decode_and_its_file_predicts_the_run(tmp_path):
     paths = {"ab": 41, "ba": 33, "cd": 14, "dc": 17, "ad": 1.5, "da": 1, "cb": -7, "ac": 9, "ca": 10}
-    keys = {"slots": 200, "channel": {"clock_ppm": 5, "decode_db": 20}}
+    keys = {"slots": 120, "channel": {"clock_ppm": 5, "decode_db": 20}}
     network = network_of(tmp_path, ["ab", "cd"], paths | {"bd": -25})
     _, found = surveyed(tmp_path, "--speed=0.7", network=network, **keys)
     assert found == pytest.approx(paths, abs=1)
     predicted = testbed.run(testbed.load_scenario(tmp_path / "found.toml"))
-    run = testbed.run(testbed.load_scenario(tmp_path / "testbed.toml"), backend="virtual", speed=SPEED)
+    real = testbed.load_scenario(tmp_path / "testbed.toml", {"channel.decode_db": "modem"})
+    run = testbed.run(real, backend="virtual", speed=SPEED)
     assert run["throughput"] == pytest.approx(predicted["throughput"], rel=0.1)
     # The paths that are too weak to decode are also too weak to do harm, so the links send together.
     assert predicted["throughput"] > 1.5

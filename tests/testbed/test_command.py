@@ -38,7 +38,7 @@ def test_json_is_the_summary_and_nothing_else(name):
         ("mac.V=-1", ["mac.V", "greater than"]),
         ("mac.V=nan", ["mac.V", "finite"]),
         ("mac.V=true", ["mac.V", "number"]),
-        ("mac.super_slot=3", ["mac.super_slot", "never fits"]),
+        ('mac={policy="paper",super_slot=3}', ["mac.super_slot", "never fits"]),
         ("mac.policy=best", ["mac.policy", "paper"]),
         ("slots=1.5", ["slots", "whole number"]),
         ("slots.x=1", ["slots.x", "not a table"]),

@@ -101,8 +101,9 @@ def test_a_spell_within_a_run_is_found_and_dated(is_late, stage, cause, caplog):
 
 
 def test_a_channel_that_is_always_busy_is_named():
-    assert gist(diagnosis(faults={"false_energy": 1})) == [("ab", "sensing", "busy channel")]
-    assert diagnosis(faults={"false_energy": 0.01}) == []
+    mac = {"policy": "backoff"}  # `tuned` is not held up by energy that has no power
+    assert gist(diagnosis(mac=mac, faults={"false_energy": 1})) == [("ab", "sensing", "busy channel")]
+    assert diagnosis(mac=mac, faults={"false_energy": 0.01}) == []
 
 
 WEAK, LATE = Reason(Cause.TOO_WEAK, 1.6), Reason(Cause.OFF_TIME, 114, was_seen=True)

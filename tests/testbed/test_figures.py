@@ -116,9 +116,9 @@ def test_an_impossible_deadline_shows_its_arithmetic_and_cures_that_work():
     least, ample = re.findall(r'"(.*?)"', str(refusal.value))[:2]
     assert half_control(rate=0.1, deadline=least).job_types[0].deadline > 1
     assert testbed.run(half_control(rate=0.1, deadline=ample))["on_time"] > 0.99
-    with pytest.raises(testbed.InputError, match=r'phy.sample_rate = "10 MS/s"'):
+    with pytest.raises(testbed.InputError, match=r'phy.sample_rate = "20 MS/s"'):
         testbed.load_scenario("fim3", {"jobs.deadline": "50 ms"})
-    assert testbed.load_scenario("fim3", {"jobs.deadline": "50 ms", "phy.sample_rate": "10 MS/s"})
+    assert testbed.load_scenario("fim3", {"jobs.deadline": "50 ms", "phy.sample_rate": "20 MS/s"})
 
 
 def test_compare_goes_on_with_the_policies_that_can_and_check_agrees_with_run():
