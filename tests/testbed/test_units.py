@@ -1,5 +1,7 @@
 """Times, rates and sizes in a scenario."""
 
+import math
+
 import pytest
 
 import testbed
@@ -70,7 +72,8 @@ def test_a_duration_and_slots_replace_each_other(tmp_path):
     assert (scenario.slots - 1) * scenario.clock.slot < 10 <= scenario.slots * scenario.clock.slot
     (tmp_path / "s.toml").write_text(text := scenario.files["scenario.toml"])
     assert testbed.load_scenario(tmp_path / "s.toml", {"slots": 7}).slots == 7
-    assert f"{2 * scenario.slots} slots (20.0 s)" in command("run", "fim3", "--duration", "20s").stdout
+    slots = math.ceil(20 / scenario.clock.slot)
+    assert f"{slots} slots (20.0 s)" in command("run", "fim3", "--duration", "20s").stdout
     assert command("run", "fim3", "--duration=1 s", "--slots=5").exit_code == 2
     (tmp_path / "s.toml").write_text("slots = 5\n" + text)
     assert "slots: has no meaning beside a duration" in command("check", tmp_path / "s.toml").stderr
