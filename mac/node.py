@@ -60,6 +60,18 @@ def mini_slot_for(node: Node, kind: int) -> int:
 
 
 @rule
+def heeds(mac: Mac, node: Node, step: Step) -> bool:
+    """False only if nothing in this mini-slot could change what the node does, which spares a simulator."""
+    if mac.settings.least_sinr == 0:
+        return True  # a user's policy may read any mini-slot's power
+    if step.action == Action.VETO:
+        return step.mini_slot == node.backoff
+    if goes_forward(step.action):
+        return node.first_inbound < node.end_inbound
+    return node.first_link < node.end_link
+
+
+@rule
 def work(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: Arrivals) -> None:
     """Take a step that is not a window. A node that has no link to send on has only OPEN and CLOSE to do."""
     action = step.action

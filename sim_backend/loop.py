@@ -10,7 +10,7 @@ from mac.contention import vetoes
 from mac.events import RowCount
 from mac.jit import Record, Table, columns, rule, table
 from mac.lifecycle import report_queued
-from mac.node import Arrivals, hear, speak, work
+from mac.node import Arrivals, hear, heeds, speak, work
 from mac.plan import Action, Plan, Step, goes_forward, is_window
 from mac.policy import Policy
 from mac.power import sending_power
@@ -154,6 +154,8 @@ def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> N
     moment = Moment(slot, step.number, step.action)
     reached = air.reached[: air.medium.propagate(senders, moment, air.reached)]
     for row in air.everyone if air.faults.false_energy else reached:
+        if not heeds(mac, mac.nodes[row], step):
+            continue
         reception = air.medium.sense(row, moment)
         sensed = degrade(air.faults, reception.sensed, row, slot, step.number, False)
         if sensed != Sensed.SILENCE:
