@@ -44,7 +44,6 @@ _CHALLENGE_MARGIN = 2.5  # a challenge also wastes what the displaced holders' o
 # A bid for a gap has a score, and the window spans these. A link of weight 1 is near its middle.
 _TOP_SCORE, _SCORE_SPAN = 6.7, 11.0
 _LEAST_SCORE, _WEIGHT_CAP = -5.3, 3.0  # further out, rivals would all meet in the last mini-slot or the first
-_RANKED_FILLS = 2  # rivals that are still there in a third may have tied twice, and so bid at random
 
 # On average the first CLEAR in a gap should come in this part of the window.
 _EARLIEST, _LATEST = 0.22, 0.65
@@ -76,6 +75,7 @@ class Tuned(NamedTuple):
     weighs_power: bool
     senses_energy: bool
     pipelined: bool
+    ranked_fills: int  # rivals that are still there after these may keep tying, and so bid at random
     chains: int  # K
     steepness: float
     # No scenario sets these. benchmarks/variants.py takes them away, to show what each gives.
@@ -86,7 +86,7 @@ class Tuned(NamedTuple):
     scale_step: float = 0.015
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
-        shares = _FILL_SHARES[: max(sum(window >= least for least in _WINDOWS), 1)]
+        shares = _FILL_SHARES[: _fills(window)]
         rest = window - _RELEASE_SLOT - 1
         later = [rest * share // sum(shares) for share in shares[1:]]
         holds = _HOLDS_TO_WEIGH if self.weighs_power else (1, 1) if self.senses_energy else _HOLDS_TO_DECODE
@@ -166,11 +166,16 @@ class TunedRecipe(Recipe):
             weighs_power=weighs_power,
             senses_energy=situation.senses_energy,
             pipelined=bool(choices.pipelined),
+            ranked_fills=max(_fills(choices.window or 0) - 1, 1),
             chains=self.chains or 1,
             steepness=self.steepness,
             # Links that only just fit together are hard to find again.
             tenacity=2.0 if weighs_power else 0.0,
         )
+
+
+def _fills(window: int) -> int:
+    return max(sum(window >= least for least in _WINDOWS), 1)
 
 
 @rule
@@ -269,5 +274,9 @@ def _bid_for_a_gap(policy: Tuned, mac: Mac, node: TunedNode, step: Step, slot: i
             score = max(score, _LEAST_SCORE) - math.log(-math.log(draw + 1e-300))
             if score > best:
                 best = score
-                place = max(_TOP_SCORE - score, 0.0) / _SCORE_SPAN if step.exchange <= _RANKED_FILLS else draw
+                place = (
+                    max(_TOP_SCORE - score, 0.0) / _SCORE_SPAN
+                    if step.exchange <= policy.ranked_fills
+                    else draw
+                )
                 bid(node, row, min(int(place * step.window), step.window - 1))
