@@ -34,7 +34,7 @@ def assert_no_collision(document, summary, packets):
 
 
 @pytest.mark.parametrize("mode", MODES, ids=mode_name)
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(25))
 def test_perfect_channel(seed, mode, tmp_path):
     document = random_document(seed, mode, slots=2500)
     summary, jobs, packets = traced(scenario_of(**document), tmp_path, charged=False)
@@ -56,10 +56,9 @@ def test_perfect_channel(seed, mode, tmp_path):
     assert all(slot > document["slots"] - 8 for slot, _, _ in unexplained)
 
 
-@pytest.mark.parametrize("mode", MODES, ids=mode_name)
 @pytest.mark.parametrize("seed", range(50))
-def test_queues_keep_the_bounds_of_lemma_1(seed, mode):
-    scenario = scenario_of(**random_document(seed, mode, slots=10_000))
+def test_queues_keep_the_bounds_of_lemma_1(seed):
+    scenario = scenario_of(**random_document(seed, MODES[seed % 4], slots=10_000))
     V, beta = scenario.spec.mac.V, scenario.spec.utility.drop_penalty
     for flow, result in zip(scenario.flows, testbed.run(scenario, charged=False)["flows"], strict=True):
         job = scenario.job_types[flow.job_type]

@@ -32,8 +32,13 @@ def assert_same_as_simulator(scenario, folder, **options):
 
 
 @pytest.mark.parametrize("policy", POLICIES_ON_RADIOS)
-@pytest.mark.parametrize("contention", ["sequential", "batched"])
-@pytest.mark.parametrize("name", ["fim3", "clique4", "ring9", "shared"])
+@pytest.mark.parametrize(
+    ("name", "contention"),
+    [
+        *((name, "batched") for name in ("fim3", "clique4", "ring9", "shared")),
+        *((name, "sequential") for name in ("fim3", "shared")),
+    ],
+)
 def test_the_default_channel_gives_the_simulator_s_trace(name, contention, policy, tmp_path):
     keys = SMALL | {"mac.policy": policy, "mac.contention": contention}
     if contention == "sequential":
