@@ -1,6 +1,6 @@
 """T, W and pipelining, from the deadlines and the price of control. All nodes can work this out alike."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -40,16 +40,10 @@ def choose_plan(
 ) -> PlanChoice:
     """The first that can be afforded, or else the cheapest. Each list has the most wanted value first."""
     costs = {}
-    for choice in _candidates(super_slots, windows, pipelining):
-        control, waiting = airtime_of(choice.super_slot, exchanges_for(choice.window), choice.pipelined)
+    for window, super_slot, pipelined in product(windows, super_slots, pipelining):
+        choice = PlanChoice(super_slot, window, pipelined)
+        control, waiting = airtime_of(super_slot, exchanges_for(window), pipelined)
         if control + waiting <= _MOST_CONTROL and waiting <= _MOST_WAITING:
             return choice
         costs[choice] = control + waiting
     return min(costs, key=costs.__getitem__)
-
-
-def _candidates(
-    super_slots: Sequence[int], windows: Sequence[int], pipelining: Sequence[bool]
-) -> Iterator[PlanChoice]:
-    for window, super_slot, pipelined in product(windows, super_slots, pipelining):
-        yield PlanChoice(super_slot, window, pipelined)

@@ -166,12 +166,7 @@ def _situation(
 
 class _WholeNetwork:
     def __init__(self, scenario: Scenario, rates: list[list[float]]) -> None:
-        self._scenario = scenario
-        # Packets offered a slot, by link and job type.
-        by_type = zip(scenario.traffic, rates, strict=True)
-        self._loads = list(
-            zip(*([rate * traffic.packets for rate in own] for traffic, own in by_type), strict=True)
-        )
+        self._scenario, self._rates = scenario, rates
 
     def rival_counts(self) -> list[int]:
         return list(map(len, self._scenario.network.conflicts))
@@ -181,6 +176,5 @@ class _WholeNetwork:
         from testbed.planning.colouring import tdma_turns
 
         limits = limits_of(self._scenario.spec, self._scenario.network)
-        return tdma_turns(
-            limits, [link for link, loads in enumerate(self._loads) if any(loads) and limits.worth[link]]
-        )
+        by_link = enumerate(zip(*self._rates, strict=True))
+        return tdma_turns(limits, [link for link, rates in by_link if any(rates) and limits.worth[link]])
