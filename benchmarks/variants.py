@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from mac.plan import Exchange
 from testbed.planning.layout import lay_out
 from testbed.planning.planned import PlannedScenario
 
@@ -18,32 +19,46 @@ def _with(**settings: Any) -> Variant:
     return change
 
 
-def _with_exchanges(scenario: PlannedScenario, **changes: Any) -> PlannedScenario:
-    exchanges = [replace(exchange, **changes) for exchange in scenario.policy.exchanges]
-    return replace(scenario, timeline=lay_out(exchanges, scenario.spec, len(scenario.network.nodes)))
+def _with_exchanges(scenario: PlannedScenario, exchanges: list[Exchange], **settings: Any) -> PlannedScenario:
+    noted = max(exchange.window for exchange in exchanges) if scenario.settings.noted_mini_slots else 0
+    return replace(
+        _with(**settings)(scenario),
+        timeline=lay_out(exchanges, scenario.spec, len(scenario.network.nodes)),
+        settings=scenario.settings._replace(noted_mini_slots=noted),
+    )
 
 
 def _one_fill(scenario: PlannedScenario) -> PlannedScenario:
-    first, *fills = scenario.policy.exchanges
-    exchanges = [first, replace(fills[0], window=sum(fill.window for fill in fills))]
-    noted = exchanges[1].window if scenario.settings.noted_mini_slots else 0
-    return replace(
-        scenario,
-        timeline=lay_out(exchanges, scenario.spec, len(scenario.network.nodes)),
-        settings=scenario.settings._replace(noted_mini_slots=noted),
+    first = int(scenario.policy.config.values["first_fill"])
+    opening, fills = scenario.policy.exchanges[:first], scenario.policy.exchanges[first:]
+    fill = replace(fills[0], window=sum(fill.window for fill in fills))
+    return _with_exchanges(scenario, [*opening, fill], last_fill=first)
+
+
+def _no_queries(scenario: PlannedScenario) -> PlannedScenario:
+    """Their mini-slots go to one more fill."""
+    exchanges = [replace(exchange, queries=False) for exchange in scenario.policy.exchanges]
+    return _with_exchanges(scenario, exchanges, first_fill=1)
+
+
+def _any_energy_counts(scenario: PlannedScenario) -> PlannedScenario:
+    as_on_a_graph = _with(weighs_power=False, first_fill=1, last_fill=3)(scenario)
+    exchanges = as_on_a_graph.policy.config.build(None)[0].exchanges(32, False)
+    return _with_exchanges(
+        replace(as_on_a_graph, settings=scenario.settings._replace(least_sinr=0.0)), exchanges
     )
 
 
 VARIANTS: dict[str, Variant] = {
     "all of `tuned`": lambda scenario: scenario,
     "one chain": _with(chains=1),
-    "one long exchange to fill gaps, not three": _one_fill,
+    "one long exchange to fill gaps, not several": _one_fill,
     "gaps filled regardless of weight": _with(priority=0.0),
     "no standing back from several holders": _with(courtesy=0.0),
     "no challenges": _with(boldness=0.0),
     "no learned price scale": _with(scale_step=0.0),
     "no job crosses a super slot": lambda s: replace(s, settings=s.settings._replace(splits_jobs=False)),
-    "no tenacity": _with(tenacity=0.0),
-    "any energy counts": lambda s: replace(s, settings=s.settings._replace(least_sinr=0.0)),
-    "no VETO, and one mini-slot for ACKs": lambda scenario: _with_exchanges(scenario, vetoes=False),
+    "no tenacity": _with(tenacity=0.0, tenacity_if_hidden=0.0),
+    "any energy counts": _any_energy_counts,
+    "no QUERY": _no_queries,
 }

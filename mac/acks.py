@@ -14,9 +14,6 @@ from mac.plan import Step
 from mac.state import Header, Link, Mac, Node, SentPacket
 
 _REMEMBERED_SLOTS = 62  # more than `slots_until_settled`, and fits a signed word
-# The choice of mini-slots repeats as `tuned`'s usual 20 chains do. A schedule whose ACKs meet then dies out,
-# and the others last. With a fresh choice each time, every schedule would meet that fate in the end.
-_PATTERNS = 20
 
 
 @rule
@@ -37,8 +34,10 @@ def remember_sent(mac: Mac, node: Node, slot: int, packet: int) -> None:
 
 @rule
 def _mini_slot_of(mac: Mac, link_id: int, step: Step, slot: int) -> int:
-    pattern = slot // mac.settings.super_slot % _PATTERNS
-    return spread_out(mac.settings.seed, link_id, pattern, 0, step.window)
+    """The choice returns with the schedule. A schedule whose ACKs meet then dies out, and the others last.
+    With a fresh choice each time, every schedule would meet that fate in the end."""
+    chain = slot // mac.settings.super_slot % mac.settings.chains
+    return spread_out(mac.settings.seed, link_id, chain, 0, step.ack_slots)
 
 
 @rule

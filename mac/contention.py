@@ -7,31 +7,29 @@ Undecodable energy counts as heard, and so does what a node sends itself.
 
 Sequential and batched contention are these same rules, with the mini-slots in a different order.
 
-Where power is weighed (`mac.interference`), only what would do harm counts as heard. A transmitter can
-only guess at that from a CLEAR, so a receiver that it would harm also sends a VETO against its INTENT.
+Where power is weighed, a transmitter cannot judge from another link's CLEAR whether it would do harm. It
+ignores that CLEAR, and a receiver that it would harm sends a VETO against its INTENT (`mac.veto`).
 """
-
-import math
 
 from mac.draws import Purpose, uniform
 from mac.hold import receiver_is_blocked, transmitter_hears_other_holder
 from mac.interference import (
-    aim_veto,
-    answer_by_room,
+    aim_answer,
     bearable,
     complains,
-    is_loud,
     learn_from_intent,
+    network_weighs_power,
     weighs_power,
 )
 from mac.jit import NONE, rule
 from mac.plan import Step
 from mac.state import NEVER, Header, Mac, Node
+from mac.veto import veto_if_harmful
 
 
 @rule
 def forget_contention(node: Node) -> None:
-    node.bidder = node.backoff = node.intent_link = NONE
+    node.bidder = node.queried = node.backoff = node.intent_link = NONE
     node.first_intent = node.first_clear = NEVER
     node.cleared = node.clear_blocked = node.vetoed = False
     node.rival_power = 0.0
@@ -71,9 +69,7 @@ def hear_intent(mac: Mac, node: Node, step: Step, inbound: int, complaint: bool,
         learn_from_intent(mac, mac.inbound_links[inbound], complaint, power)
     if inbound != NONE and step.mini_slot < node.first_intent and _bears_rivals(mac, node, inbound):
         node.first_intent, node.intent_link = step.mini_slot, inbound
-    elif mac.settings.least_sinr > 0 and _would_do_harm(mac, node, power):
-        mac.power_notes[node.first_note + step.mini_slot].is_vetoed = True
-    else:
+    elif not (network_weighs_power(mac) and veto_if_harmful(mac, node, step, power)):
         node.rival_power += power
 
 
@@ -88,58 +84,21 @@ def _bears_rivals(mac: Mac, node: Node, inbound: int) -> bool:
 
 
 @rule
-def _guarded_link(mac: Mac, node: Node) -> int:
-    """The inbound link that has the schedule or is about to win it, or NONE."""
-    if node.intent_link == NONE or receiver_is_blocked(mac, node, node.intent_link):
-        return node.hold_link
-    return node.intent_link
-
-
-@rule
-def _would_do_harm(mac: Mac, node: Node, power: float) -> bool:
-    link = _guarded_link(mac, node)
-    interference = node.hold_power + node.rival_power + power
-    return link != NONE and interference > bearable(mac, mac.inbound_links[link])
-
-
-@rule
 def send_clear(mac: Mac, node: Node, step: Step, out: Header) -> bool:
     if step.mini_slot != node.first_intent or node.intent_link == NONE:
         return False
-    hear_clear(node, step, True, NONE, False, math.inf)
-    link, blocked = mac.inbound_links[node.intent_link], receiver_is_blocked(mac, node, node.intent_link)
-    answer_by_room(mac, node, link, 0.0 if blocked else node.hold_power)
-    out.link, out.flag = link.id, blocked
+    hear_clear(node, step, True, NONE, False)
+    link = mac.inbound_links[node.intent_link]
+    aim_answer(mac, node, link.signal / link.loudness)
+    out.link, out.flag = link.id, receiver_is_blocked(mac, node, node.intent_link)
     return True
 
 
 @rule
-def hear_clear(node: Node, step: Step, decoded: bool, link: int, blocked: bool, power: float) -> None:
-    is_own = link != NONE and link == node.bidder and step.mini_slot == node.backoff
-    if step.mini_slot < node.first_clear and (is_own or is_loud(power)):
-        node.first_clear, node.cleared = step.mini_slot, is_own
-        node.clear_blocked, node.clear_decoded = blocked, decoded
-
-
-@rule
-def vetoes(mac: Mac, node: Node, mini_slot: int) -> bool:
-    return mac.settings.least_sinr > 0 and mac.power_notes[node.first_note + mini_slot].is_vetoed
-
-
-@rule
-def send_veto(mac: Mac, node: Node, step: Step, out: Header) -> bool:
-    """It names the link that it guards, since the INTENT may not have decoded."""
-    if not vetoes(mac, node, step.mini_slot):
-        return False
-    aim_veto(node, mac.power_notes[node.first_note + step.mini_slot].intent)
-    out.link, out.flag = mac.inbound_links[_guarded_link(mac, node)].id, False
-    return True
-
-
-@rule
-def hear_veto(node: Node, step: Step) -> None:
-    if step.mini_slot == node.backoff:
-        node.vetoed = True
+def hear_clear(node: Node, step: Step, decoded: bool, link: int, blocked: bool) -> None:
+    if step.mini_slot < node.first_clear:
+        node.first_clear, node.clear_blocked, node.clear_decoded = step.mini_slot, blocked, decoded
+        node.cleared = link != NONE and link == node.bidder and step.mini_slot == node.backoff
 
 
 @rule

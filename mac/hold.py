@@ -2,7 +2,7 @@
 
 A scheduled link may have nothing to send, so its transmitter says HOLD and its receiver echoes it.
 Every conflicting link has an end that hears one of the two. A node counts what it sends itself as
-heard, which covers links that share it.
+heard, which covers links that share it. Where power is weighed, `mac.veto` takes the echo's place.
 
 Lost frames or capture can leave two conflicting holders. Each picks its mini-slot at random: in
 different ones they hear each other, and in the same one a HOLD is destroyed and gets no echo.
@@ -11,7 +11,7 @@ different ones they hear each other, and in the same one a HOLD is destroyed and
 import math
 
 from mac.draws import Purpose, uniform
-from mac.interference import answer_by_room, bearable, is_loud
+from mac.interference import bearable
 from mac.jit import NONE, rule
 from mac.plan import Step
 from mac.state import Header, Mac, Node
@@ -58,25 +58,23 @@ def hear_hold(node: Node, step: Step, inbound: int, power: float) -> None:
         return
     if node.hold_link != NONE:
         node.hold_power = math.inf
-    node.hold_link, node.hold_link_slot = inbound, step.mini_slot % step.echo_slots
+    node.hold_link, node.hold_link_slot = inbound, step.mini_slot
 
 
 @rule
 def send_echo(mac: Mac, node: Node, step: Step, out: Header) -> bool:
     if step.mini_slot != node.hold_link_slot:
         return False
-    node.hears_echo = True
-    link = mac.inbound_links[node.hold_link]
-    answer_by_room(mac, node, link, node.hold_power)
-    out.link, out.flag = link.id, receiver_is_blocked(mac, node, node.hold_link)
+    out.link = mac.inbound_links[node.hold_link].id
+    out.flag = receiver_is_blocked(mac, node, node.hold_link)
     return True
 
 
 @rule
-def hear_echo(node: Node, step: Step, link: int, contested: bool, power: float) -> None:
+def hear_echo(node: Node, step: Step, link: int, contested: bool) -> None:
     if link != NONE and link == node.announced and step.mini_slot == node.hold_slot:
         node.echoed, node.echo_contested = True, contested
-    elif is_loud(power):
+    else:
         node.hears_echo = True
 
 
@@ -88,8 +86,14 @@ def receiver_is_blocked(mac: Mac, node: Node, inbound: int) -> bool:
 
 
 @rule
+def is_near_a_holder_s_receiver(node: Node) -> bool:
+    """Or is that receiver itself."""
+    return node.hears_echo or node.hold_link != NONE
+
+
+@rule
 def transmitter_hears_other_holder(node: Node, link: int) -> bool:
-    return node.hears_echo or (node.announced != NONE and node.announced != link)
+    return is_near_a_holder_s_receiver(node) or (node.announced != NONE and node.announced != link)
 
 
 @rule

@@ -1,4 +1,4 @@
-"""How much interference a link can bear, and how loudly its receiver says so (docs/tuned.md).
+"""How much interference a link can bear, and how loudly its receiver answers (docs/tuned.md).
 
 Powers are multiples of the noise. Where they are not weighed, all that a node hears counts as infinite,
 and the same rules become those of a conflict graph.
@@ -13,13 +13,9 @@ from mac.state import InboundLink, Link, Mac, Node
 
 # A detector that often gives false alarms has a low threshold, and they read only just above it.
 FAINTEST_ENERGY = 0.5
-# A CLEAR or ECHO reaches a transmitter at this power if that would take all of the link's room. It is
-# high enough for the link's own transmitter to decode it, where the way back is 10 dB worse.
-_ANSWER_POWER = 20.0
-# Radios differ by a few dB, so a transmitter yields only to a clear case, and leaves the rest to a VETO.
-_LOUD = 2 * _ANSWER_POWER
-_VETO_POWER = 50.0  # at the sender of the INTENT, if the way back is as good
-_LEAST_ROOM = 0.1  # of what the signal could bear alone, so that an answer is never infinitely loud
+# An answer arrives at this power if the way back is as good as the way out. That leaves room for radios
+# that differ, and is quiet enough to spare most others who use the same mini-slot.
+_ANSWER_POWER = 200.0
 _SIGNAL_STEP = 1.02  # following the median ignores the INTENTs that came with another
 _JUMP = 4.0  # no other INTENT could add so much and leave this one to decode, so the path has changed
 
@@ -34,19 +30,18 @@ _LOUDER, _QUIETER = 2.0, 0.007
 
 
 @rule
+def network_weighs_power(mac: Mac) -> bool:
+    return mac.settings.least_sinr > 0
+
+
+@rule
 def weighs_power(mac: Mac, node: Node) -> bool:
-    return mac.settings.least_sinr > 0 and node.measures_power
+    return network_weighs_power(mac) and node.measures_power
 
 
 @rule
 def felt_power(mac: Mac, node: Node, power: float) -> float:
     return power if weighs_power(mac, node) else math.inf
-
-
-@rule
-def is_loud(power: float) -> bool:
-    """Whether this node would harm the receiver whose CLEAR or ECHO it hears at that power."""
-    return power > _LOUD
 
 
 @rule
@@ -58,18 +53,10 @@ def bearable(mac: Mac, link: InboundLink) -> float:
 
 
 @rule
-def answer_by_room(mac: Mac, node: Node, link: InboundLink, interference: float) -> None:
-    """The less room a link has, the louder it answers. A transmitter then hears what share it would take."""
+def aim_answer(mac: Mac, node: Node, heard: float) -> None:
+    """Set the power of a CLEAR or VETO for a node that was heard at this power."""
     if weighs_power(mac, node):
-        alone = bearable(mac, link)
-        room = max(alone - interference, _LEAST_ROOM * (1 + alone))
-        set_power(node, Action.CLEAR, link.loudness * _ANSWER_POWER / room)
-
-
-@rule
-def aim_veto(node: Node, intent_power: float) -> None:
-    """Just loud enough for the INTENT's sender, so that others who chose that mini-slot may miss it."""
-    set_power(node, Action.CLEAR, _VETO_POWER / max(intent_power, 1.0))
+        set_power(node, Action.CLEAR, _ANSWER_POWER / max(heard, 1.0))
 
 
 @rule
@@ -91,12 +78,17 @@ def complains(link: Link) -> bool:
 
 
 @rule
-def learn_from_intent(mac: Mac, link: InboundLink, complaint: bool, power: float) -> None:
-    """The margin moves only here: a slow radio may answer before it has heard the latest packets."""
+def learn_signal(link: InboundLink, power: float) -> None:
     step = _SIGNAL_STEP if power > link.signal else 1 / _SIGNAL_STEP
     link.signal = link.signal * step if power / _JUMP < link.signal < power * _JUMP else power
+
+
+@rule
+def learn_from_intent(mac: Mac, link: InboundLink, complaint: bool, power: float) -> None:
+    """The margin moves only here: a slow radio may answer before it has heard the latest packets."""
+    learn_signal(link, power)
     excess = 1.0 if complaint else 0.0
-    if complaint and link.loudness * _ANSWER_POWER < bearable(mac, link):
+    if complaint and link.loudness * _ANSWER_POWER < link.signal:
         link.loudness *= _LOUDER
     if link.packets:
         # Interference ruins whole turns, and noise single packets. The square tells them apart.

@@ -8,8 +8,8 @@ and the node behaves the same. That is what lets a slow radio and the simulator 
 import numpy as np
 from numpy.typing import NDArray
 
-from mac import acks, contention, hold, job_queue, service
-from mac.interference import count_unanswered_bid, felt_power, weighs_power
+from mac import acks, contention, hold, job_queue, service, veto
+from mac.interference import count_unanswered_bid, felt_power, network_weighs_power, weighs_power
 from mac.jit import NONE, rule
 from mac.plan import Action, Step, goes_forward
 from mac.policy import Policy
@@ -38,7 +38,9 @@ def speak(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: Head
     elif action == Action.ECHO:
         sends = hold.send_echo(mac, node, step, out)
     elif action == Action.VETO:
-        sends = contention.send_veto(mac, node, step, out)
+        sends = veto.send_veto(mac, node, step, out)
+    elif action == Action.QUERY:
+        sends = veto.send_query(mac, node, step, out)
     else:
         sends = acks.send_ack(mac, node, step, slot, out)
     if sends:
@@ -51,6 +53,7 @@ def mini_slot_for(node: Node, kind: int) -> int:
     """The only mini-slot in which `speak` may send that kind of frame, as things stand, or NONE.
 
     For INTENT and HOLD only `work` changes it, and for their answers only hearing one of them does.
+    A QUERY goes where an INTENT would.
     """
     if kind == Action.INTENT:
         return node.backoff
@@ -62,13 +65,11 @@ def mini_slot_for(node: Node, kind: int) -> int:
 @rule
 def heeds(mac: Mac, node: Node, step: Step) -> bool:
     """False only if nothing in this mini-slot could change what the node does, which spares a simulator."""
-    if mac.settings.least_sinr == 0:
+    if not network_weighs_power(mac):
         return True  # a user's policy may read any mini-slot's power
-    if step.action == Action.VETO:
-        return step.mini_slot == node.backoff
     if goes_forward(step.action):
         return node.first_inbound < node.end_inbound
-    return node.first_link < node.end_link
+    return step.mini_slot == node.backoff or not node.measures_power
 
 
 @rule
@@ -110,16 +111,19 @@ def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Head
             contention.hear_intent(mac, node, step, inbound, frame.flag, power)
         elif action == Action.HOLD:
             hold.hear_hold(node, step, inbound, power)
+        elif action == Action.QUERY:
+            veto.hear_query(mac, node, step, inbound, power)
         elif inbound != NONE:
             hear_data(mac, node, mac.inbound_links[inbound], slot, frame)
         return
     outbound = _outbound_row(mac, node, link_id)
     if action == Action.CLEAR:
-        contention.hear_clear(node, step, link_id != NONE, outbound, frame.flag, power)
+        if outbound != NONE or not weighs_power(mac, node):
+            contention.hear_clear(node, step, link_id != NONE, outbound, frame.flag)
     elif action == Action.ECHO:
-        hold.hear_echo(node, step, outbound, frame.flag, power)
+        hold.hear_echo(node, step, outbound, frame.flag)
     elif action == Action.VETO:
-        contention.hear_veto(node, step)
+        veto.hear_veto(node, step)
     elif outbound != NONE:
         acks.hear_ack(mac.links[outbound], step, slot, frame.received)
 

@@ -19,6 +19,7 @@ class Action(IntEnum):
     CLEAR = FrameKind.CLEAR
     HOLD = FrameKind.HOLD
     ECHO = FrameKind.ECHO
+    QUERY = FrameKind.QUERY
     VETO = FrameKind.VETO
     ACK = FrameKind.ACK
     DATA = FrameKind.DATA
@@ -38,7 +39,7 @@ def is_window(action: int) -> bool:
 @rule
 def goes_forward(kind: int) -> bool:
     """Whether that kind of frame is sent by a link's transmitter, and not by its receiver."""
-    return kind == Action.DATA or kind == Action.INTENT or kind == Action.HOLD
+    return kind == Action.DATA or kind == Action.INTENT or kind == Action.HOLD or kind == Action.QUERY
 
 
 class Step(Record):
@@ -48,8 +49,8 @@ class Step(Record):
     mini_slot: int  # among those of its kind in the exchange
     exchange: int
     hold_slots: int  # of the exchange
-    echo_slots: int
-    window: int  # W of the exchange; for an ACK, how many mini-slots it has to choose from
+    window: int  # W of the exchange
+    ack_slots: int  # that an ACK has to choose from
     covers_from: int  # ACK and SETTLE: the first data slot covered, counted from this step's slot
     covers: int
     precedes_intents: bool  # of local work: some of the exchange's INTENTs are still to come
@@ -62,12 +63,9 @@ class Exchange:
     hold_slots: int
     window: int
     sequential: bool
-    vetoes: bool = field(default=False, kw_only=True)  # a VETO mini-slot follows each CLEAR
-
-    @property
-    def echo_slots(self) -> int:
-        """With vetoes behind it, an ECHO is only a first warning, and all can share a mini-slot."""
-        return min(self.hold_slots, 1) if self.vetoes else self.hold_slots
+    # `mac.veto`
+    vetoes: bool = field(default=False, kw_only=True)  # no echo, and a VETO mini-slot after each CLEAR
+    queries: bool = field(default=False, kw_only=True)  # QUERY in place of INTENT, and no CLEAR
 
 
 class Block(NamedTuple):
@@ -136,13 +134,15 @@ def _turns(exchanges: Sequence[Exchange]) -> list[list[_Draft]]:
         forward = [_Draft(Action.CLOSE, exchange=index - 1)] if index else []
         forward.append(_Draft(Action.OPEN, exchange=index))
         forward += [_Draft(Action.HOLD, k, index) for k in range(exchange.hold_slots)]
-        reverse = [_Draft(Action.ECHO, k, index) for k in range(exchange.echo_slots)]
+        reverse = [
+            _Draft(Action.ECHO, k, index) for k in range(0 if exchange.vetoes else exchange.hold_slots)
+        ]
         for k in range(exchange.window):
             if exchange.sequential and k:
                 turns += [forward, reverse]
                 forward, reverse = [], []
-            forward.append(_Draft(Action.INTENT, k, index))
-            reverse.append(_Draft(Action.CLEAR, k, index))
+            forward.append(_Draft(Action.QUERY if exchange.queries else Action.INTENT, k, index))
+            reverse += [_Draft(Action.CLEAR, k, index)] * (not exchange.queries)
             reverse += [_Draft(Action.VETO, k, index)] * exchange.vetoes
         turns += [forward, reverse]
     return turns
@@ -163,13 +163,10 @@ def _steps(
     for step, (slot, draft) in zip(steps, placed, strict=True):
         for name, value in draft._asdict().items():
             setattr(step, name, value)
-        step.slot, step.number = slot, windows
+        step.slot, step.number, step.ack_slots = slot, windows, ack_slots
         windows += is_window(draft.action)
-        if draft.action == Action.ACK:
-            step.window = ack_slots
-        elif exchanges:
+        if exchanges:
             step.hold_slots = exchanges[draft.exchange].hold_slots
-            step.echo_slots = exchanges[draft.exchange].echo_slots
             step.window = exchanges[draft.exchange].window
     to_come = False
     for step in list(steps)[::-1]:
@@ -193,7 +190,7 @@ def _blocks(placed: Sequence[tuple[int, _Draft]]) -> tuple[Block, ...]:
 _ANSWERS: dict[Action, tuple[Action, ...]] = {
     Action.ECHO: (Action.HOLD,),
     Action.CLEAR: (Action.INTENT,),
-    Action.VETO: (Action.INTENT,),
+    Action.VETO: (Action.INTENT, Action.QUERY),
     Action.INTENT: (Action.CLEAR,),
     Action.CLOSE: (Action.ECHO, Action.CLEAR, Action.VETO),
     Action.SETTLE: (Action.ACK,),

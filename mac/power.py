@@ -1,8 +1,8 @@
 """The power at which a node sends, and the power that it heard while contending."""
 
-from mac.jit import rule
+from mac.jit import NONE, rule
 from mac.plan import Action, Step, goes_forward
-from mac.state import Mac, Node
+from mac.state import Mac, Node, PowerNote
 
 LEAST_POWER = 1e-6  # of full power. Converters of 12 bits have little left below that.
 
@@ -23,7 +23,7 @@ def set_power(node: Node, kind: Action, share: float) -> None:
 
 @rule
 def sending_power(node: Node, step: Step) -> float:
-    """HOLD goes the way of INTENT, and ECHO and VETO the way of CLEAR, so they share their power."""
+    """HOLD and QUERY go the way of INTENT, and ECHO and VETO the way of CLEAR, so they share their power."""
     if not node.controls_power:
         return 1.0
     if step.action == Action.DATA:
@@ -34,20 +34,25 @@ def sending_power(node: Node, step: Step) -> float:
 
 
 @rule
+def note_for(mac: Mac, node: Node, mini_slot: int) -> PowerNote:
+    return mac.power_notes[node.first_note + mini_slot]
+
+
+@rule
 def forget_powers(mac: Mac, node: Node) -> None:
     node.powers_complete = False
-    for row in range(node.first_note, node.first_note + mac.settings.noted_mini_slots):
-        note = mac.power_notes[row]
-        note.intent, note.clear, note.is_vetoed = 0.0, 0.0, False
+    for mini_slot in range(mac.settings.noted_mini_slots):
+        note = note_for(mac, node, mini_slot)
+        note.intent, note.clear, note.veto_for = 0.0, 0.0, NONE
 
 
 @rule
 def note_power(mac: Mac, node: Node, step: Step, power: float) -> None:
     if step.mini_slot < mac.settings.noted_mini_slots:
-        if step.action == Action.INTENT:
-            mac.power_notes[node.first_note + step.mini_slot].intent = power
+        if step.action == Action.INTENT or step.action == Action.QUERY:
+            note_for(mac, node, step.mini_slot).intent = power
         elif step.action == Action.CLEAR:
-            mac.power_notes[node.first_note + step.mini_slot].clear = power
+            note_for(mac, node, step.mini_slot).clear = power
 
 
 @rule
@@ -58,5 +63,5 @@ def power_heard(mac: Mac, node: Node, kind: Action, mini_slot: int) -> float:
     """
     if not (node.powers_complete and 0 <= mini_slot < mac.settings.noted_mini_slots):
         return 0.0
-    note = mac.power_notes[node.first_note + mini_slot]
+    note = note_for(mac, node, mini_slot)
     return note.intent if kind == Action.INTENT else note.clear if kind == Action.CLEAR else 0.0

@@ -50,6 +50,10 @@ class Situation:
     airtime_of: AirtimeOf
     network: WholeNetwork
 
+    @property
+    def weighs_power(self) -> bool:
+        return self.least_sinr > 0
+
 
 @dataclass
 class Recipe:
@@ -71,6 +75,11 @@ class Recipe:
     def bounded_queues(self) -> str:
         """Which of Q, Y and Z keep to Lemma 1."""
         return "Q"
+
+    @property
+    def schedule_period(self) -> int:
+        """The super slots after which a schedule tends to return."""
+        return 1
 
     def choose(self, choices: Choices, situation: Situation) -> None:
         """Fill in the choices that are still open, and its own fields."""

@@ -42,7 +42,7 @@ class Node(NodeSetup):
     # The holders of the coming super slot, as all its exchanges so far have shown them.
     hold_link: int = NONE  # the row of an inbound link whose HOLD it decoded
     hold_power: float  # of all other HOLDs
-    hears_echo: bool  # a loud one, of another link
+    hears_echo: bool  # of another link
 
     # The exchange under way. Hearing only takes notes here; the plan's steps act on them.
     announced: int = NONE  # the link row that it sends HOLD for
@@ -51,11 +51,12 @@ class Node(NodeSetup):
     echoed: bool  # its own HOLD came back
     echo_contested: bool
     bidder: int = NONE  # the link row that it sends INTENT for
+    queried: int = NONE  # or QUERY
     backoff: int = NONE  # T_i
     first_intent: int = NEVER  # that it sent, or will answer
     intent_link: int = NONE  # the row of the inbound link that it will answer
     rival_power: float  # of the other INTENTs, but for those that it vetoes
-    first_clear: int = NEVER  # that was loud, or its own
+    first_clear: int = NEVER  # that it heard or sent
     cleared: bool  # the first CLEAR was its own
     clear_blocked: bool
     clear_decoded: bool
@@ -150,7 +151,7 @@ class PowerNote(Record):
 
     intent: float
     clear: float
-    is_vetoed: bool  # by this node
+    veto_for: int = NONE  # the row of the inbound link for whose sake it sends a VETO
 
 
 class InboundLink(LinkSetup):
@@ -206,6 +207,7 @@ class Settings(NamedTuple):
     noted_mini_slots: int = 0  # whose power each node keeps
     faintest_energy: float = 0.0  # over the noise. Less is taken for a false alarm.
     least_sinr: float = 0.0  # at which the radios decode a packet, or 0 if any energy counts as a conflict
+    chains: int = 1  # K: a schedule tends to return after so many super slots
 
 
 class Mac(NamedTuple):

@@ -24,9 +24,13 @@ class FrameKind(IntEnum):
     DATA = 6
     BEACON = 7  # the radios' own; the MAC never sees one
     VETO = 8
+    QUERY = 9
 
 
-FORWARD_KINDS = (FrameKind.INTENT, FrameKind.HOLD, FrameKind.DATA)  # the others go back to the transmitter
+# The others go back to the link's transmitter.
+FORWARD_KINDS = (FrameKind.INTENT, FrameKind.HOLD, FrameKind.QUERY, FrameKind.DATA)
+_WITH_BODIES = (FrameKind.ACK, FrameKind.DATA, FrameKind.BEACON)
+_BARE_KINDS = frozenset(FrameKind).difference(_WITH_BODIES)
 
 
 class Frame(NamedTuple):
@@ -120,9 +124,7 @@ def describe(data: bytes) -> str:
 
 def _with_body(frame: Frame, body: bytes) -> Frame:
     match frame.kind:
-        case FrameKind.INTENT | FrameKind.CLEAR | FrameKind.HOLD | FrameKind.ECHO | FrameKind.VETO if (
-            not body
-        ):
+        case kind if kind in _BARE_KINDS and not body:
             return frame
         case FrameKind.ACK if 0 < len(body) <= MAX_ACK_SLOTS // 8:
             return frame._replace(received=int.from_bytes(body, "little"))

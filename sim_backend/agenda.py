@@ -37,11 +37,11 @@ def book_in(agenda: Agenda, row: int, kind: int, mini_slot: int) -> None:
 @rule
 def take_booked(agenda: Agenda, step: Step, rows: NodeIds) -> int:
     """Count them into `rows`."""
-    count = 0
+    count, kind = 0, Action.INTENT.value if step.action == Action.QUERY else step.action
     for word in range(agenda.shape[2]):
-        bits = agenda[step.action, step.mini_slot, word]
+        bits = agenda[kind, step.mini_slot, word]
         while bits:
             rows[count] = word * _NODES_IN_A_WORD + _PLACE_OF_BIT[(bits & -bits) % 37]
             count, bits = count + 1, bits & (bits - 1)
-        agenda[step.action, step.mini_slot, word] = 0
+        agenda[kind, step.mini_slot, word] = 0
     return count

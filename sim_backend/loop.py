@@ -6,7 +6,6 @@ import numpy as np
 
 import mac as mac_package
 import sim_backend
-from mac.contention import vetoes
 from mac.events import RowCount
 from mac.jit import Record, Table, columns, rule, table
 from mac.lifecycle import report_queued
@@ -15,6 +14,7 @@ from mac.plan import Action, Plan, Step, goes_forward, is_window
 from mac.policy import Policy
 from mac.power import sending_power
 from mac.state import Header, Mac
+from mac.veto import vetoes
 from phy import frames, radio
 from phy.host.compile_cache import Compiler, variant_for
 from phy.modem import energy
@@ -161,9 +161,9 @@ def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> N
         if sensed != Sensed.SILENCE:
             frame = air.headers[reception.sender]
             hear(mac, mac.nodes[row], step, slot, sensed == Sensed.FRAME, frame, reception.power)
-            if goes_forward(step.action):
+            if step.action == Action.INTENT or step.action == Action.HOLD:
                 book(air.agenda, mac.nodes[row], row, step.action + 1)  # CLEAR or ECHO
-            if step.action == Action.INTENT and vetoes(mac, mac.nodes[row], step.mini_slot):
+            if goes_forward(step.action) and vetoes(mac, mac.nodes[row], step.mini_slot):
                 book_in(air.agenda, row, Action.VETO.value, step.mini_slot)
     air.medium.fall_silent(senders, reached)
 

@@ -1,7 +1,8 @@
 """Glauber scheduling made for short deadlines and real air (docs/tuned.md).
 
 Super slot n inherits the schedule of super slot n − K. In its first exchange, challengers go before holders
-that stay, and those before holders that let go. In the others, links with no active neighbour fill the gaps.
+that stay, and those before holders that let go. Where power is weighed, the other links then ask whether
+they would fit. In the remaining exchanges, the fills, links with no active neighbour take the gaps.
 A schedule is won anew each time, so a fault leaves nothing to repair.
 """
 
@@ -12,62 +13,58 @@ from typing import Annotated, NamedTuple
 from annotated_types import Interval
 
 from mac.contention import bid, winner, winner_has_active_neighbour
+from mac.crowding import CLOCK_SLOTS, ObservantNode, clock_slot, estimate_rivals, learn_price_scale
 from mac.draws import Purpose, spread_out, uniform
 from mac.glauber import activation_probability
-from mac.hold import announce
+from mac.hold import announce, is_near_a_holder_s_receiver
 from mac.jit import NONE, rule
 from mac.plan import Exchange, Step
 from mac.plan_choice import choose_plan, super_slots_for
 from mac.pricing import PricedFlow, admit_what_can_be_served, is_overloaded, link_worth, packet_worth
 from mac.recipe import Choices, Recipe, Situation
-from mac.state import Link, Mac, Node, Records
+from mac.state import Link, Mac, Records
 from mac.utility import marginal_utility
+from mac.veto import query
 
-# The first exchange's mini-slots.
-_CHALLENGE_SLOTS, _STAY_SLOTS = 2, 3
-_RELEASE_SLOT = _CHALLENGE_SLOTS + _STAY_SLOTS
-_FILL_SHARES = (6, 4, 3)  # of the rest, for each later exchange: fewer links are left each time
-_WINDOWS, _LEAST_WINDOW = (32, 24, 16), 12  # the defaults, and where a third and a second fill begin
-# HOLD mini-slots in the first fill, where most holders are, and in the later ones. A neighbour can add up
-# their powers only if they come apart, and without energy sensing it hears nothing of two in one.
-_HOLDS_TO_WEIGH, _HOLDS_TO_DECODE = (20, 4), (10, 4)
+# The first exchange has mini-slots for challengers, then for the clocks of holders, and one to let go in.
+_CHALLENGE_SLOTS = 2
+_RELEASE_SLOT = _CHALLENGE_SLOTS + CLOCK_SLOTS
+# From so large a W, the fills divide the rest of it in these shares. Fewer links are left each time.
+_FILL_SHARES = {32: (6, 4, 3), 20: (6, 4), 12: (1,)}
+# W by default, the most wanted first. After the queries few links bid, so a small one does.
+_GRAPH_WINDOWS, _WEIGHING_WINDOWS = (32, 24, 16), (22, 16)
+# A receiver can weigh HOLDs and QUERYs only if they come apart, and without energy sensing it hears
+# nothing of two in one mini-slot. The holders are many at first, and each fill adds a few.
+_TO_WEIGH, _TO_DECODE, _FOR_NEW_HOLDERS = 20, 10, 4
 _CHAINS, MAX_CHAINS = 20, 62  # more would take too long to settle; they are the bits of a signed word
 
 # Weights are in units of a typical price: that of a link which has this share of the slots.
 _TYPICAL_RATE = 0.25
 _EVEN_WEIGHT = 0.6  # at which a holder stays half the time
 _MOST_STAYING = 0.97  # or a heavy holder would keep out lighter rivals that outweigh it together
-_CLOCK_RATE = 0.25  # of a holder of weight 1, so that a few holders mostly ring in the first two mini-slots
-_OBSERVATIONS = 32  # of those clocks, for an estimate within about a fifth
 _CHALLENGE_MARGIN = 2.5  # a challenge also wastes what the displaced holders' other neighbours could not use
+_MEANT_TO_STAY = 3  # times the tenacity, for a holder that lost its place only because its bid met others
 
 # A bid for a gap has a score, and the window spans these. A link of weight 1 is near its middle.
 _TOP_SCORE, _SCORE_SPAN = 6.7, 11.0
 _LEAST_SCORE, _WEIGHT_CAP = -5.3, 3.0  # further out, rivals would all meet in the last mini-slot or the first
 
-# On average the first CLEAR in a gap should come in this part of the window.
-_EARLIEST, _LATEST = 0.22, 0.65
-_LEAST_SCALE_ALONE = math.log(0.5)  # or a link with no rival would grow too heavy for one that turns up
-_COLLISION_ERROR = 10.0  # counts for much, because while the first bids collide nobody sends
-_SCALE_LEAK = 0.015  # bounds the scale where no change of it moves that CLEAR
 
-
-class TunedNode(Node):
+class TunedNode(ObservantNode):
     chain: int  # the bit of the coming super slot's
     former_holder: int = NONE  # its link that held that chain until now
     yielded: bool  # a neighbour has the coming super slot
     crowded: bool  # several neighbours let it go
+    has_let_go: bool  # its former holder has
     has_announced: bool
-    clock_rings: float
-    clock_slots: float
-    rival_weight: float  # the summed weight of the holders round it, on average
-    log_scale: float  # of the prices round it, against the typical one
+    tied: bool  # its latest bid for a gap met another, and nobody won
 
 
 class TunedLink(Link):
     chains: int  # a bit for each chain in which it holds
     weight: float
-    refused: bool  # its receiver hears that the coming super slot is taken
+    refused: bool  # it has been told that the coming super slot has no room for it
+    has_hidden_rivals: bool  # it has been told so when its transmitter heard no holder
 
 
 class Tuned(NamedTuple):
@@ -75,54 +72,60 @@ class Tuned(NamedTuple):
     weighs_power: bool
     senses_energy: bool
     pipelined: bool
-    ranked_fills: int  # rivals that are still there after these may keep tying, and so bid at random
+    # The numbers of these exchanges.
+    first_fill: int
+    last_fill: int
     chains: int  # K
     steepness: float
     # No scenario sets these. benchmarks/variants.py takes them away, to show what each gives.
-    tenacity: float  # added to a holder's log odds of staying, and twice to its score for a gap
     boldness: float = 0.6  # the chance of a challenge, for each time over that its margin is outweighed
     priority: float = 3.7
     courtesy: float = 6.0
-    scale_step: float = 0.015
+    scale_step: float = 0.015  # the price scale then settles within some hundred super slots
+    # Added to a holder's log odds of staying, and to its score for a gap. Much would freeze a lattice, but
+    # a good schedule is hard to find again among links that bid without hearing each other.
+    tenacity: float = 0.5
+    tenacity_if_hidden: float = 2.0
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
-        shares = _FILL_SHARES[: _fills(window)]
-        rest = window - _RELEASE_SLOT - 1
-        later = [rest * share // sum(shares) for share in shares[1:]]
-        holds = _HOLDS_TO_WEIGH if self.weighs_power else (1, 1) if self.senses_energy else _HOLDS_TO_DECODE
-        sizes = [(0, _RELEASE_SLOT + 1), (holds[0], rest - sum(later)), *((holds[1], size) for size in later)]
-        return [Exchange(*size, sequential, vetoes=self.weighs_power) for size in sizes]
+        first = Exchange(0, _RELEASE_SLOT + 1, sequential, vetoes=self.weighs_power)
+        sizes = _fill_sizes(window)
+        if self.weighs_power:
+            queries = Exchange(_TO_WEIGH, _TO_WEIGH, False, vetoes=True, queries=True)
+            holds, opening = (0, _FOR_NEW_HOLDERS, _FOR_NEW_HOLDERS), [first, queries]
+        else:
+            holds = (1, 1, 1) if self.senses_energy else (_TO_DECODE, _FOR_NEW_HOLDERS, _FOR_NEW_HOLDERS)
+            opening = [first]
+        fills = zip(holds, sizes, strict=False)
+        return opening + [Exchange(*fill, sequential, vetoes=self.weighs_power) for fill in fills]
 
     def open_exchange(self, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
         if node.first_link == node.end_link:
             return
         if step.exchange == 0:
             _weigh_links(self, mac, node, slot, mac.settings.super_slot - step.slot if self.pipelined else 0)
-            _challenge_stay_or_release(self, mac, node, slot)
+            if not _challenge(self, mac, node, slot):
+                _stay_or_release(self, mac, node, slot)
         elif node.held == NONE and not node.yielded:
-            _bid_for_a_gap(self, mac, node, step, slot)
+            _seek_a_gap(self, mac, node, step, slot)
         elif node.held != NONE and not node.has_announced:
-            link_id, node.has_announced = mac.links[node.held].id, True
-            announce(
-                node, node.held, spread_out(mac.settings.seed, link_id, slot, step.exchange, step.hold_slots)
-            )
+            announce(node, node.held, _own_mini_slot(mac, node.held, step, slot, step.hold_slots))
+            node.has_announced = True
 
     def close_exchange(self, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
-        link = winner(node)
-        if step.exchange == 0 and node.first_clear >= _RELEASE_SLOT:
+        is_first = step.exchange == 0
+        if is_first and node.first_clear >= _RELEASE_SLOT:
             # Taking the place of several holders at once would shrink the schedule.
             node.crowded = node.first_clear == _RELEASE_SLOT and not node.clear_decoded
             return
-        if step.exchange == 0 and not node.cleared:
-            _estimate_rivals(node)
-        if step.exchange == 1 and node.bidder != NONE and not node.hears_echo:
-            _learn_price_scale(self, node, step)
-        if link != NONE and winner_has_active_neighbour(node):
-            _link(mac, link).refused = True
-        elif link != NONE:
-            node.held = link
-            _link(mac, link).chains |= node.chain
-        node.yielded = node.hears_echo or (step.exchange == 0 and node.first_clear != node.backoff)
+        if is_first and not node.cleared and node.first_clear >= _CHALLENGE_SLOTS:
+            estimate_rivals(node, node.first_clear - _CHALLENGE_SLOTS)
+        if step.exchange == self.first_fill and _hears_all_who_seek_its_gap(self, mac, node):
+            learn_price_scale(node, step, self.scale_step)
+        if not is_first and node.bidder != NONE:
+            node.tied = node.first_clear >= step.window and not node.vetoed
+        _take_the_answer(mac, node)
+        node.yielded = is_near_a_holder_s_receiver(node) or (is_first and node.first_clear != node.backoff)
 
     def weight(self, mac: Mac, flow: PricedFlow, slot: int) -> float:
         return packet_worth(mac, flow, slot)
@@ -141,11 +144,16 @@ class TunedRecipe(Recipe):
     name, policy, records = "tuned", Tuned, Records(TunedNode, TunedLink, PricedFlow)
     measures_rivals = True
 
+    @property
+    def schedule_period(self) -> int:
+        return self.chains or 1
+
     def choose(self, choices: Choices, situation: Situation) -> None:
         draft, sequential = self.build(choices, situation), choices.contention == "sequential"
+        windows = _WEIGHING_WINDOWS if situation.weighs_power else _GRAPH_WINDOWS
         choices.super_slot, choices.window, choices.pipelined = choose_plan(
             [choices.super_slot] if choices.super_slot else super_slots_for(situation.deadline_in_packets),
-            [max(choices.window, _LEAST_WINDOW)] if choices.window else _WINDOWS,
+            [max(choices.window, min(_FILL_SHARES))] if choices.window else windows,
             [False, True] if choices.pipelined is None and not sequential else [bool(choices.pipelined)],
             lambda window: draft.exchanges(window, sequential),
             situation.airtime_of,
@@ -160,22 +168,24 @@ class TunedRecipe(Recipe):
         price = marginal_utility(
             _TYPICAL_RATE / situation.job_types, weight, situation.utility_scale, situation.utility_alpha
         )
-        weighs_power = situation.least_sinr > 0
+        first_fill = 2 if situation.weighs_power else 1
         return Tuned(
             typical_price=max(price, 1e-200),
-            weighs_power=weighs_power,
+            weighs_power=situation.weighs_power,
             senses_energy=situation.senses_energy,
             pipelined=bool(choices.pipelined),
-            ranked_fills=max(_fills(choices.window or 0) - 1, 1),
-            chains=self.chains or 1,
+            first_fill=first_fill,
+            last_fill=first_fill + len(_fill_sizes(choices.window or 0)) - 1,
+            chains=self.schedule_period,
             steepness=self.steepness,
-            # Links that only just fit together are hard to find again.
-            tenacity=2.0 if weighs_power else 0.0,
         )
 
 
-def _fills(window: int) -> int:
-    return max(sum(window >= least for least in _WINDOWS), 1)
+def _fill_sizes(window: int) -> list[int]:
+    shares = next((shares for least, shares in _FILL_SHARES.items() if window >= least), (1,))
+    rest = window - _RELEASE_SLOT - 1
+    later = [rest * share // sum(shares) for share in shares[1:]]
+    return [rest - sum(later), *later]
 
 
 @rule
@@ -189,10 +199,15 @@ def _chain_bit(policy: Tuned, mac: Mac, slot: int) -> int:
 
 
 @rule
+def _own_mini_slot(mac: Mac, row: int, step: Step, slot: int, mini_slots: int) -> int:
+    return spread_out(mac.settings.seed, mac.links[row].id, slot, step.exchange, mini_slots)
+
+
+@rule
 def _weigh_links(policy: Tuned, mac: Mac, node: TunedNode, slot: int, ahead: int) -> None:
     """For the super slot that begins `ahead` slots from now."""
     node.held, node.former_holder, node.chain = NONE, NONE, _chain_bit(policy, mac, slot + ahead)
-    node.yielded = node.crowded = node.has_announced = False
+    node.yielded = node.crowded = node.has_let_go = node.has_announced = False
     unit = policy.typical_price * math.exp(node.log_scale)
     for row in range(node.first_link, node.end_link):
         link = _link(mac, row)
@@ -208,75 +223,118 @@ def _weigh_links(policy: Tuned, mac: Mac, node: TunedNode, slot: int, ahead: int
 
 
 @rule
-def _challenge_stay_or_release(policy: Tuned, mac: Mac, node: TunedNode, slot: int) -> None:
-    holder, challenger, heaviest = node.former_holder, NONE, 0.0
+def _former_weight(mac: Mac, node: TunedNode) -> float:
+    return 0.0 if node.former_holder == NONE else _link(mac, node.former_holder).weight
+
+
+@rule
+def _tenacity(policy: Tuned, mac: Mac, row: int) -> float:
+    return policy.tenacity_if_hidden if _link(mac, row).has_hidden_rivals else policy.tenacity
+
+
+@rule
+def _challenge(policy: Tuned, mac: Mac, node: TunedNode, slot: int) -> bool:
+    challenger, heaviest = NONE, 0.0
     for link in range(node.first_link, node.end_link):
-        if link != holder and _link(mac, link).weight > heaviest:
+        if link != node.former_holder and _link(mac, link).weight > heaviest:
             challenger, heaviest = link, _link(mac, link).weight
-    seed, held_weight = mac.settings.seed, 0.0 if holder == NONE else _link(mac, holder).weight
-    cost = _CHALLENGE_MARGIN * max(held_weight + node.rival_weight, 1.0)
-    # Where powers add, a transmitter hears too few of those that it would displace to judge the cost.
-    if heaviest > cost and not (policy.weighs_power and is_overloaded(mac, challenger, slot)):
-        chance = min(policy.boldness * (heaviest / cost - 1), 1.0)
-        draw = uniform(seed, Purpose.BACKOFF, mac.links[challenger].id, slot, 0)
-        if draw < chance:
-            bid(node, challenger, int(draw / chance * _CHALLENGE_SLOTS))
-            return
-    if held_weight > 0:
-        owner = mac.links[holder].id
-        staying = activation_probability(policy.steepness * (held_weight - _EVEN_WEIGHT) + policy.tenacity)
-        if uniform(seed, Purpose.ACTIVATION, owner, slot, 0) < _MOST_STAYING * staying:
-            clock = -math.log(1 - uniform(seed, Purpose.HOLD_SLOT, owner, slot, 0)) / _CLOCK_RATE
-            bid(node, holder, _CHALLENGE_SLOTS + int(min(clock / held_weight, _STAY_SLOTS - 1)))
-        else:
-            bid(node, holder, _RELEASE_SLOT)
+    cost = _CHALLENGE_MARGIN * max(_former_weight(mac, node) + node.rival_weight, 1.0)
+    if heaviest <= cost:
+        return False
+    # A starved link's price is always high. That is no ground for displacing holders that it cannot count.
+    if _link(mac, challenger).has_hidden_rivals and is_overloaded(mac, challenger, slot):
+        return False
+    chance = min(policy.boldness * (heaviest / cost - 1), 1.0)
+    draw = uniform(mac.settings.seed, Purpose.BACKOFF, mac.links[challenger].id, slot, 0)
+    if draw < chance:
+        bid(node, challenger, int(draw / chance * _CHALLENGE_SLOTS))
+    return draw < chance
 
 
 @rule
-def _estimate_rivals(node: TunedNode) -> None:
-    """Each holder's mini-slot is an exponential clock at the rate of its weight. The first of several
-    such clocks runs at the sum of their rates, which is what a challenge would displace."""
-    waited = node.first_clear - _CHALLENGE_SLOTS
-    if waited >= 0:
-        rang = 1 if waited < _STAY_SLOTS - 1 else 0  # the last mini-slot takes all that are later
-        node.clock_rings += (rang - node.clock_rings) / _OBSERVATIONS
-        node.clock_slots += (waited + rang - node.clock_slots) / _OBSERVATIONS
-        node.rival_weight = -math.log(1 - min(node.clock_rings / node.clock_slots, 0.99)) / _CLOCK_RATE
+def _stay_or_release(policy: Tuned, mac: Mac, node: TunedNode, slot: int) -> None:
+    """The Glauber update."""
+    holder, weight = node.former_holder, _former_weight(mac, node)
+    if weight == 0:
+        return
+    seed, owner = mac.settings.seed, mac.links[holder].id
+    staying = activation_probability(
+        policy.steepness * (weight - _EVEN_WEIGHT) + _tenacity(policy, mac, holder)
+    )
+    if uniform(seed, Purpose.ACTIVATION, owner, slot, 0) < _MOST_STAYING * staying:
+        bid(
+            node,
+            holder,
+            _CHALLENGE_SLOTS + clock_slot(weight, uniform(seed, Purpose.HOLD_SLOT, owner, slot, 0)),
+        )
+    else:
+        bid(node, holder, _RELEASE_SLOT)
+        node.has_let_go = True
 
 
 @rule
-def _learn_price_scale(policy: Tuned, node: TunedNode, step: Step) -> None:
-    """High prices and many rivals both bring the first CLEAR early, and both call for later bids.
-
-    Neighbours compare bids, so the scale leaves the one that they share no further than it must.
-    """
-    if node.first_clear >= step.window:
-        if node.backoff == 0:  # nothing came before its INTENT, so that met others
-            node.log_scale += policy.scale_step * _COLLISION_ERROR
-    elif not (node.cleared and node.log_scale < _LEAST_SCALE_ALONE):
-        error = (_EARLIEST if node.log_scale > 0 else _LATEST) - (node.first_clear + 0.5) / step.window
-        node.log_scale += policy.scale_step * (error - _SCALE_LEAK * node.log_scale)
-
-
-@rule
-def _bid_for_a_gap(policy: Tuned, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
+def _seek_a_gap(policy: Tuned, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
     """With Gumbel noise on the scores, a link comes first with odds of about its weight to the `priority`."""
-    best = -math.inf
+    chosen, best, its_draw = NONE, -math.inf, 0.0
     for row in range(node.first_link, node.end_link):
-        link = _link(mac, row)
-        if link.weight > 0 and not link.refused:
-            score = policy.priority * math.log(min(link.weight, _WEIGHT_CAP))
-            if row == node.former_holder:
-                score += 2 * policy.tenacity
-            elif node.crowded:
-                score -= policy.courtesy
-            draw = uniform(mac.settings.seed, Purpose.BACKOFF, link.id, slot, step.exchange)
-            score = max(score, _LEAST_SCORE) - math.log(-math.log(draw + 1e-300))
+        if _link(mac, row).weight > 0 and not _link(mac, row).refused:
+            draw = uniform(mac.settings.seed, Purpose.BACKOFF, mac.links[row].id, slot, step.exchange)
+            score = _score(policy, mac, node, row) - math.log(-math.log(draw + 1e-300))
             if score > best:
-                best = score
-                place = (
-                    max(_TOP_SCORE - score, 0.0) / _SCORE_SPAN
-                    if step.exchange <= policy.ranked_fills
-                    else draw
-                )
-                bid(node, row, min(int(place * step.window), step.window - 1))
+                chosen, best, its_draw = row, score, draw
+    if chosen == NONE:
+        return
+    if step.exchange < policy.first_fill:
+        query(node, chosen, _own_mini_slot(mac, chosen, step, slot, step.window))
+    elif policy.first_fill < step.exchange == policy.last_fill:  # rivals that are left may keep tying
+        bid(node, chosen, int(its_draw * step.window))
+    else:
+        _bid_by_score(mac, node, step, slot, chosen, best)
+
+
+@rule
+def _bid_by_score(mac: Mac, node: TunedNode, step: Step, slot: int, row: int, score: float) -> None:
+    """Light links meet in the last mini-slot. Those that have just met try it again only half the time."""
+    backoff, last = int(max(_TOP_SCORE - score, 0.0) / _SCORE_SPAN * step.window), step.window - 1
+    if backoff < last or not node.tied:
+        bid(node, row, min(backoff, last))
+    elif uniform(mac.settings.seed, Purpose.ACTIVATION, mac.links[row].id, slot, step.exchange) < 0.5:
+        bid(node, row, last)
+
+
+@rule
+def _score(policy: Tuned, mac: Mac, node: TunedNode, row: int) -> float:
+    score = policy.priority * math.log(min(_link(mac, row).weight, _WEIGHT_CAP))
+    if row == node.former_holder:
+        score += _tenacity(policy, mac, row) * (1 if node.has_let_go else _MEANT_TO_STAY)
+    elif node.crowded:
+        score -= policy.courtesy
+    return max(score, _LEAST_SCORE)
+
+
+@rule
+def _hears_all_who_seek_its_gap(policy: Tuned, mac: Mac, node: TunedNode) -> bool:
+    """Otherwise a starved link would take its own early bids for a sign of high prices all round."""
+    if policy.weighs_power or node.bidder == NONE or is_near_a_holder_s_receiver(node):
+        return False
+    return not _link(mac, node.bidder).has_hidden_rivals
+
+
+@rule
+def _take_the_answer(mac: Mac, node: TunedNode) -> None:
+    link = winner(node)
+    if node.queried != NONE:  # a VETO is mostly against the transmitter, whichever link it asked for
+        for row in range(node.first_link, node.end_link if node.vetoed else 0):
+            _refuse(node, _link(mac, row))
+    elif link != NONE and winner_has_active_neighbour(node):
+        _refuse(node, _link(mac, link))
+    elif link != NONE:
+        node.held = link
+        _link(mac, link).chains |= node.chain
+
+
+@rule
+def _refuse(node: TunedNode, link: TunedLink) -> None:
+    link.refused = True
+    if not is_near_a_holder_s_receiver(node):
+        link.has_hidden_rivals = True

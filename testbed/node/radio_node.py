@@ -32,7 +32,7 @@ from testbed.node.payloads import Payloads
 
 _compile = Compiler(__file__, mac_package, frames, _nrt=False)
 _SECONDS_FOR_THE_HOST = 0.003
-_ANSWERS = (FrameKind.CLEAR, FrameKind.ECHO, FrameKind.VETO)
+_ANSWERS = (FrameKind.CLEAR, FrameKind.VETO)
 
 
 class RadioNode:

@@ -117,6 +117,7 @@ def _plan(
         max(exchange.window for exchange in policy.exchanges) if notes_power else 0,
         FAINTEST_ENERGY if policy.recipe.measures_rivals else 0.0,
         policy.least_sinr,
+        policy.recipe.schedule_period,
     )
     configure = cache(configure_flow)
     flows = [

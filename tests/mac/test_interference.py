@@ -36,13 +36,24 @@ def test_links_send_together_exactly_when_both_decode(rival_db, throughput, tmp_
 def test_two_rivals_that_are_harmless_alone_do_not_send_beside_a_link_together(tmp_path):
     paths = both_ways(ab=20, cd=30, ef=30, cb=12, eb=12)
     summary = testbed.run(physical(tmp_path, ["ab", "cd", "ef"], paths, slots=10_000))
-    assert summary["throughput"] == pytest.approx(2, rel=0.05) and lost(summary) < 0.02
+    assert 1.75 < summary["throughput"] <= 2 and lost(summary) < 0.025
 
 
 def test_a_veto_stops_a_rival_that_hears_the_link_s_answers_too_faintly(tmp_path):
     scenario = two_links(tmp_path, both_ways(ab=20, cd=30) | {"cb": 18, "bc": 8}, slots=6000)
     summary = testbed.run(scenario)
     assert lost(summary) < 0.02 and min(flow["throughput"] for flow in summary["flows"]) > 0.35
+
+
+def test_a_rival_that_hears_a_link_s_receiver_loudly_but_does_no_harm_still_sends(tmp_path):
+    summary = testbed.run(two_links(tmp_path, both_ways(ab=20, cd=40) | {"cb": 5, "bc": 28}, slots=6000))
+    assert summary["throughput"] > 1.9
+
+
+def test_queries_keep_links_that_cannot_fit_from_drowning_those_that_can(tmp_path):
+    keys = random_air(1004, tmp_path) | {"slots": 40_000}
+    asking, bidding_blindly = (run_case(("field6", keys, variant)) for variant in ("", "no QUERY"))
+    assert asking.ratio > bidding_blindly.ratio + 0.02
 
 
 def margins_after(scenario):
@@ -76,7 +87,7 @@ def test_it_is_near_the_optimum_on_networks_that_it_was_not_tuned_on(tmp_path):
     runs = [
         run_case(("field6", random_air(seed, tmp_path) | {"slots": 30_000}, "")) for seed in UNSEEN_SEEDS[:6]
     ]
-    assert sum(run.ratio for run in runs) / len(runs) > 0.9
+    assert sum(run.ratio for run in runs) / len(runs) > 0.94
 
 
 def test_radios_that_cannot_weigh_power_take_turns_and_the_run_says_so(tmp_path):

@@ -67,6 +67,12 @@ def test_a_small_window_does_not_lock_rivals_in_collisions(window):
     assert run_case(("clique4", {"slots": 20_000, "mac.window": window}, "")).ratio > 0.9
 
 
+def test_light_rivals_do_not_keep_meeting_in_the_last_mini_slot_of_a_small_window():
+    jobs = [{"name": "job", "size": 1, "deadline": 500, "arrivals": "periodic", "rate": 0.02}]
+    keys = {"mac": {"window": 16, "super_slot": 4, "pipelined": False}, "jobs": jobs, "slots": 20_000}
+    assert run_case(("fim3", keys | {"network": networks.crowded(6)["network"]}, "")).delay < 10
+
+
 def outcome(name, keys, slots, **more):
     return run_case((name, keys | {"slots": slots} | more, ""))
 

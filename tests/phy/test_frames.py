@@ -9,6 +9,8 @@ STORED = {
     "22abc005": Frame(FrameKind.INTENT, 5),
     "25abc005": Frame(FrameKind.CLEAR, 5, flag=True),
     "26abcfff": Frame(FrameKind.HOLD, 4095),
+    "30abc005": Frame(FrameKind.VETO, 5),
+    "32abc005": Frame(FrameKind.QUERY, 5),
     "28abc000": Frame(FrameKind.ECHO, 0),
     "2aabc0050301": Frame(FrameKind.ACK, 5, received=0x103),
     "2dabc00501020003040000056869": Frame(FrameKind.DATA, 5, True, 0, 1, 2, 0x304, 5, b"hi"),

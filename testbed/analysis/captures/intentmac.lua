@@ -2,7 +2,7 @@
 -- A packet is a version byte, a slot number of 8 bytes, and a frame.
 
 local protocol = Proto("intentmac", "intentmac")
-local KINDS = { "INTENT", "CLEAR", "HOLD", "ECHO", "ACK", "DATA", "BEACON", "VETO" }
+local KINDS = { "INTENT", "CLEAR", "HOLD", "ECHO", "ACK", "DATA", "BEACON", "VETO", "QUERY" }
 local FRAME, BODY = 9, 13
 local sender = Field.new("frame.interface_name")
 

@@ -12,10 +12,11 @@ from testbed.planning.planned import PlannedScenario
 
 SYNC, SENSING = "sync", "sensing"
 STAGES = ("INTENT", "CLEAR", "data", "ACK")
-# HOLD and its echo go the ways of INTENT and CLEAR.
+# HOLD, QUERY and the echo go the ways of INTENT and CLEAR.
 _STAGE_OF: dict[int, str] = {
     FrameKind.INTENT: "INTENT",
     FrameKind.HOLD: "INTENT",
+    FrameKind.QUERY: "INTENT",
     FrameKind.CLEAR: "CLEAR",
     FrameKind.ECHO: "CLEAR",
     FrameKind.DATA: "data",
