@@ -11,24 +11,29 @@ import numpy as np
 import testbed
 from benchmarks.impairments import noise
 from phy.host.libraries import GNU_RADIO, python_for
-from phy.modem.burst import HEAD_BITS, BurstFormat
+from phy.modem.burst import HEAD_BITS, BurstFormat, has_pilots
 from phy.modem.coding import TAIL_BITS, scramble
 from phy.modem.jit import Samples
 from phy.modem.pulse import TAPS
 from phy.modem.radio import warm_up
 from phy.modem.receiver import clean, receive
+from phy.modem.schemes import SCHEMES, Scheme
 from phy.modem.transmitter import SYMBOL_ENERGY, modulate
 
 SHAPE = BurstFormat(2, 16)
 
 
-def stream_of(count: int, length: int) -> tuple[list[bytes], Samples]:
-    """At an Es/N0 of 15 dB, with a little frequency offset."""
+def stream_of(count: int, length: int, scheme: Scheme) -> tuple[list[bytes], Samples]:
+    """At an Es/N0 of 15 dB, or 25 dB for QAM, with a little frequency offset."""
     rng = np.random.default_rng(1)
     frames = [rng.bytes(length) for _ in range(count)]
-    sent = np.concatenate([*(modulate(frame, SHAPE) for frame in frames), np.zeros(50_000)])
+    sent = np.concatenate(
+        [*(modulate(frame, BurstFormat.of(scheme, 16)) for frame in frames), np.zeros(50_000)]
+    )
     turned = sent * np.exp(2j * np.pi * 1e-5 * np.arange(len(sent)))
-    return frames, (turned + noise(rng, len(sent), SYMBOL_ENERGY / 10**1.5)).astype(np.complex64)
+    return frames, (
+        turned + noise(rng, len(sent), SYMBOL_ENERGY / 10 ** (2.5 if has_pilots(scheme) else 1.5))
+    ).astype(np.complex64)
 
 
 def ours(frames: list[bytes], samples: Samples) -> tuple[float, int]:
@@ -58,11 +63,15 @@ def stock(frames: list[bytes], samples: Samples) -> tuple[float, int]:
 
 def main() -> None:
     warm_up(SHAPE)
-    for receiver, count, length in ((ours, 400, 1512), (stock, 400, 1512), (ours, 20_000, 4)):
-        frames, samples = stream_of(count, length)
-        seconds, right = receiver(frames, samples)
-        rate = len(samples) / seconds / 1e6
-        print(f"{receiver.__name__}, {length} bytes: {rate:.1f} MS per CPU second, {right} of {count} right")
+    qpsk = Scheme(2)
+    cases = [(ours, 400, 1512, scheme) for scheme in SCHEMES if scheme.bits_per_symbol > 1]
+    for receiver, count, length, scheme in (*cases, (stock, 400, 1512, qpsk), (ours, 20_000, 4, qpsk)):
+        frames, samples = stream_of(count, length, scheme)
+        seconds, right = min(receiver(frames, samples) for _ in range(3))
+        print(
+            f"{receiver.__name__}, {scheme.name}, {length} bytes: {len(samples) / seconds / 1e6:.1f} MS per "
+            f"CPU second, {right} of {count} right"
+        )
     for processes in (False, True):
         scenario = testbed.load_scenario("fim3", {"slots": 1000})
         factor = testbed.run(scenario, backend="gnuradio", processes=processes)["radio"]["real_time_factor"]

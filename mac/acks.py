@@ -27,9 +27,10 @@ def _sent_in(mac: Mac, node: Node, slot: int) -> SentPacket:
 
 
 @rule
-def remember_sent(mac: Mac, node: Node, slot: int, packet: int) -> None:
+def remember_sent(mac: Mac, node: Node, slot: int, frame: Header) -> None:
     sent = _sent_in(mac, node, slot)
-    sent.link, sent.flow, sent.job_number, sent.packet = node.serving, node.job_flow, node.job_number, packet
+    sent.link, sent.flow, sent.job_number = node.serving, node.job_flow, node.job_number
+    sent.packet, sent.sharers = frame.packet, frame.sharers
 
 
 @rule
@@ -91,14 +92,16 @@ def settle(mac: Mac, node: Node, step: Step, slot: int) -> None:
 
 @rule
 def _settle_packet(mac: Mac, sent: SentPacket, arrived: bool, slot: int) -> None:
-    flow = mac.flows[sent.flow]
-    if not is_queued(mac, flow, sent.job_number):
+    flow, number = mac.flows[sent.flow], sent.job_number
+    while number + 1 < sent.job_number + sent.sharers and not is_queued(mac, flow, number):
+        number += 1  # a rider has taken the lead since
+    if not is_queued(mac, flow, number):
         return
-    job = job_at(mac, flow, sent.job_number)
+    job = job_at(mac, flow, number)
     if not arrived:
-        return_packet(flow, job, sent.job_number, sent.packet)
+        return_packet(flow, job, number, sent.packet)
         expire(mac, flow, slot, slot)
     elif job.unacknowledged == 1 << sent.packet:
-        release(mac, flow, sent.job_number, slot, EventKind.ACKNOWLEDGED)
+        release(mac, flow, number, slot, EventKind.ACKNOWLEDGED)
     else:
         job.unacknowledged &= ~(1 << sent.packet)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mac.config import FlowConfig, power_of_two_from
 from mac.plan import slots_until_settled
 from mac.state import Settings
+from phy.frames import MAX_SHARERS
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,14 @@ def queue_bounds(settings: Settings, packets: int, deadline: int, max_arrivals: 
 
 
 def configure_flow(
-    settings: Settings, packets: int, deadline: int, max_arrivals: int, weight: float
+    settings: Settings, packets: int, deadline: int, max_arrivals: int, weight: float, packet_bytes: int = 0
 ) -> FlowConfig:
+    """`packet_bytes` is given if its jobs share packets."""
     bounds = queue_bounds(settings, packets, deadline, max_arrivals, weight)
+    waiting = math.ceil(bounds.backlog) * MAX_SHARERS if packet_bytes else math.ceil(bounds.backlog / packets)
     # The ring also holds what was admitted while a job waits for its ACK, and for one retry's ACK.
     unsettled = 2 * slots_until_settled(settings.super_slot) * max_arrivals
-    jobs = min(math.ceil(bounds.backlog / packets) + unsettled, (deadline + 1) * max_arrivals)
+    capacity = power_of_two_from(min(waiting + unsettled, (deadline + 1) * max_arrivals))
     return FlowConfig(
-        packets, deadline, max_arrivals, weight, bounds.epsilon, bounds.drop_quota, power_of_two_from(jobs)
+        packets, deadline, max_arrivals, weight, bounds.epsilon, bounds.drop_quota, capacity, packet_bytes
     )

@@ -34,7 +34,7 @@ class Event(Record):
     flow: int
     sequence: int
     admitted_slot: int
-    power: float  # of a packet that was sent, as a share of full power
+    amount: float  # SENT: the share of full power. ADMITTED and REFUSED: the bytes, if jobs share packets.
 
 
 class RowCount(Record):
@@ -52,7 +52,7 @@ def new_log(rows: int) -> EventLog:
 
 @rule
 def report_job(
-    log: EventLog, kind: EventKind, slot: int, flow: int, sequence: int, admitted: int, power: float
+    log: EventLog, kind: EventKind, slot: int, flow: int, sequence: int, admitted: int, amount: float
 ) -> None:
     used = log.used[0]
     # Counting on past the end lets `take_events` raise, which compiled rules cannot do cheaply.
@@ -63,7 +63,7 @@ def report_job(
         event.flow = flow
         event.sequence = sequence
         event.admitted_slot = admitted
-        event.power = power
+        event.amount = amount
     used.count += 1
 
 

@@ -37,15 +37,23 @@ def room(flow: Flow) -> int:
 
 
 @rule
+def enqueue(mac: Mac, flow: Flow, slot: int, packets: int, length: int) -> Job:
+    job = job_at(mac, flow, flow.admitted)
+    job.admitted_slot = slot
+    job.to_send = job.unacknowledged = (1 << packets) - 1
+    job.sent_before = job.sharers = 0
+    report_job(
+        mac.log, EventKind.ADMITTED, slot, flow.id, flow.admitted % SEQUENCE_NUMBERS, slot, float(length)
+    )
+    flow.admitted += 1
+    flow.backlog += packets
+    return job
+
+
+@rule
 def admit(mac: Mac, flow: Flow, slot: int, admitted: int, arrivals: int) -> None:
     for _ in range(admitted):
-        job = job_at(mac, flow, flow.admitted)
-        job.admitted_slot = slot
-        job.to_send = job.unacknowledged = (1 << flow.packets) - 1
-        job.sent_before = 0
-        report_on(mac, EventKind.ADMITTED, slot, flow, flow.admitted)
-        flow.admitted += 1
-        flow.backlog += flow.packets
+        enqueue(mac, flow, slot, flow.packets, 0)
     for _ in range(arrivals - admitted):
         report(mac.log, EventKind.REFUSED, slot, flow.id)
 
@@ -104,10 +112,17 @@ def is_queued(mac: Mac, flow: Flow, number: int) -> bool:
 
 @rule
 def release(mac: Mac, flow: Flow, number: int, slot: int, why: EventKind) -> None:
+    """Its riders go with it, unless it expires, since their deadlines may be later."""
     job = job_at(mac, flow, number)
-    report_on(mac, why, slot, flow, number)
+    if job.sharers > 1 and why == EventKind.EXPIRED:
+        heir = job_at(mac, flow, number + 1)
+        heir.sharers, heir.to_send, heir.sent_before = job.sharers - 1, job.to_send, job.sent_before
+        job.sharers = job.to_send = 0
     flow.backlog -= count_bits(job.to_send)
-    job.to_send = job.unacknowledged = 0
+    job.to_send = 0
+    for leaving in range(number, number + max(job.sharers, 1)):
+        report_on(mac, why, slot, flow, leaving)
+        job_at(mac, flow, leaving).unacknowledged = 0
     while flow.oldest < flow.admitted and job_at(mac, flow, flow.oldest).unacknowledged == 0:
         flow.oldest += 1
 

@@ -19,6 +19,8 @@ _DEADLINE_SHARE = 1 / 3
 _FULL = 0.8  # of the limit, since a queue that is topped up is a job or a turn short of it
 _BENEFIT_OF_DOUBT = 1.5  # slots of perfect service that a new flow is credited with
 _LEAST_QUEUE = 0.9  # of a super slot, for the whole link, so that one that has had no service can win some
+# A queue that has stood for a whole deadline is no burst. All that it holds beyond a few turns is delay.
+_STANDING_TURNS = 6
 _REST_STEP, _LONGEST_REST, _SOON = 2, 6, 4  # in deadlines
 
 # A job's urgency passes the drop penalty β at nine tenths of its deadline, and is negligible at half.
@@ -34,6 +36,7 @@ class PricedFlow(Flow):
     served_packets: float = _BENEFIT_OF_DOUBT
     drops_began: int = -NEVER  # the latest spell of them
     rest: int  # in deadlines
+    last_empty: int
     last_refusal: int = -NEVER
 
 
@@ -70,6 +73,10 @@ def _review(mac: Mac, flow: PricedFlow, slot: int) -> None:
     slots = _DEADLINE_SHARE * min(flow.deadline, horizon(settings.super_slot))
     # No link sends more than a packet a slot, and it may wait for two super slots before it begins.
     limit = min(slots * _capacity(mac, flow), max(flow.deadline - 2 * settings.super_slot, slots))
+    if flow.backlog == 0:
+        flow.last_empty = slot
+    elif slot - flow.last_empty > min(flow.deadline, horizon(settings.super_slot)):
+        limit = min(limit, _STANDING_TURNS * max(settings.super_slot, flow.packets))
     if not _rests(flow, slot):
         others = link_backlog(mac, flow.link) - flow.backlog
         limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots) - others, flow.packets)
@@ -122,6 +129,12 @@ def _urgency(mac: Mac, flow: PricedFlow, slot: int) -> float:
 def packet_worth(mac: Mac, flow: PricedFlow, slot: int) -> float:
     """w_mi."""
     return flow.price * _fullness(flow) + _urgency(mac, flow, slot)
+
+
+@rule
+def precedence(mac: Mac, flow: PricedFlow, slot: int) -> float:
+    """Among a link's own flows. One with little to send must be served anyway, and gains from going first."""
+    return flow.price + _urgency(mac, flow, slot)
 
 
 @rule

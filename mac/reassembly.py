@@ -7,7 +7,8 @@ has left the transmitter and can never be sent again.
 from mac.acks import slot_bit
 from mac.events import EventKind, report_job
 from mac.jit import rule
-from mac.state import Header, InboundLink, Mac, Node, ring_place
+from mac.state import Header, InboundFlow, InboundLink, Mac, Node, ring_place
+from phy.frames import SEQUENCE_NUMBERS
 
 
 @rule
@@ -17,17 +18,31 @@ def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header)
     flow = mac.inbound_flows[link.first_flow + frame.job_type]
     if frame.packet >= flow.packets or frame.age > min(flow.deadline, slot):
         return
+    if frame.sharers and not flow.packet_bytes:
+        return
     link.received |= slot_bit(slot)
-    admitted_slot = slot - frame.age
-    report_job(mac.log, EventKind.RECEIVED, slot, flow.id, frame.sequence, admitted_slot, 0.0)
-    if frame.flag and admitted_slot < node.running_since:
-        return  # it may have been delivered before this node restarted
-    assembly = mac.assemblies[flow.first_assembly + ring_place(frame.sequence, flow.capacity)]
+    report_job(mac.log, EventKind.RECEIVED, slot, flow.id, frame.sequence, slot - frame.age, 0.0)
+    for place in range(max(frame.sharers, 1)):
+        admitted_slot = slot - (frame.rider_ages[place - 1] if place else frame.age)
+        if frame.flag and admitted_slot < node.running_since:
+            continue  # it may have been delivered before this node restarted
+        is_new = _assemble(mac, flow, slot, frame, (frame.sequence + place) % SEQUENCE_NUMBERS, admitted_slot)
+        if place == 0:
+            link.packets += 1
+            link.recovered += 1 if frame.flag and is_new else 0
+
+
+@rule
+def _assemble(
+    mac: Mac, flow: InboundFlow, slot: int, frame: Header, sequence: int, admitted_slot: int
+) -> bool:
+    """Whether the job lacked this packet."""
+    assembly = mac.assemblies[flow.first_assembly + ring_place(sequence, flow.capacity)]
     if assembly.admitted_slot != admitted_slot:
         assembly.admitted_slot = admitted_slot
-        assembly.missing = (1 << flow.packets) - 1
-    link.packets += 1
-    link.recovered += 1 if frame.flag and (assembly.missing >> frame.packet) & 1 else 0
-    if assembly.missing == 1 << frame.packet:
-        report_job(mac.log, EventKind.DELIVERED, slot, flow.id, frame.sequence, admitted_slot, 0.0)
+        assembly.missing = 1 if frame.sharers else (1 << flow.packets) - 1
+    lacked = assembly.missing
     assembly.missing &= ~(1 << frame.packet)
+    if lacked and not assembly.missing:
+        report_job(mac.log, EventKind.DELIVERED, slot, flow.id, sequence, admitted_slot, 0.0)
+    return lacked != assembly.missing

@@ -7,6 +7,7 @@ from mac.job_queue import count_bits, first_waiting, is_queued, job_at, link_bac
 from mac.plan import Step
 from mac.policy import Policy
 from mac.power import sending_power
+from mac.sharing import name_riders
 from mac.state import Header, Mac, Node
 from phy.frames import SEQUENCE_NUMBERS
 
@@ -85,7 +86,10 @@ def send_data(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: 
     out.age = slot - job.admitted_slot
     out.packet = next_packet(job)
     out.flag = (job.sent_before >> out.packet) & 1 == 1
-    remember_sent(mac, node, slot, out.packet)
+    out.sharers = job.sharers
+    if job.sharers:
+        name_riders(mac, flow, node.job_number, slot, out)
+    remember_sent(mac, node, slot, out)
     power = sending_power(node, step)
     report_job(mac.log, EventKind.SENT, slot, flow.id, out.sequence, job.admitted_slot, power)
     return True

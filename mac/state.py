@@ -5,13 +5,22 @@ A policy adds fields of its own by subclassing `Node`, `Link` or `Flow`. A resta
 three set-up classes, and gives all others their start values.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mac.events import EventLog
 from mac.jit import NONE, Record, Table, rule
+from phy.frames import MAX_SHARERS
 
 NEVER = 1 << 62  # later than any mini-slot
 MAX_JOB_PACKETS = 62  # a job's packets are bits of a signed 64-bit word
+
+if TYPE_CHECKING:
+    RiderAges = NDArray[np.int32]
+else:
+    RiderAges = np.dtype((np.int32, MAX_SHARERS - 1))
 
 
 class NodeSetup(Record):
@@ -96,6 +105,7 @@ class FlowSetup(Record):
     drop_quota: int  # d_max
     epsilon: float  # ε
     utility_weight: float  # U'(0)
+    packet_bytes: int  # or 0 if its jobs do not share packets
 
     # Jobs are numbered as admitted, and kept in a ring until they are acknowledged or given up.
     first_job: int
@@ -103,6 +113,10 @@ class FlowSetup(Record):
     oldest: int
     oldest_waiting: int  # no job before this one has packets to send
     admitted: int
+
+    # `mac.sharing`: its places in `Mac.lengths`.
+    first_length: int
+    next_length: int
 
     # Over the whole run.
     peak_backlog: int
@@ -120,6 +134,8 @@ class Flow(FlowSetup):
     returned: int  # packets that came back for want of an ACK, for `mac.pricing` to take
     last_expiry: int = -NEVER
     safe_until: int  # no job can expire before this slot is past
+    open_job: int = NONE  # leads the packet that short messages may still join
+    free_bytes: int  # in that packet
 
 
 class Records(NamedTuple):
@@ -135,6 +151,7 @@ class Job(Record):
     to_send: int  # a bit for each packet
     unacknowledged: int  # 0 once the job has left the queue
     sent_before: int
+    sharers: int  # of a short message that leads: it and its riders, which follow it. Otherwise 0.
 
 
 class SentPacket(Record):
@@ -144,6 +161,7 @@ class SentPacket(Record):
     flow: int
     job_number: int
     packet: int
+    sharers: int
 
 
 class PowerNote(Record):
@@ -171,6 +189,7 @@ class InboundFlow(Record):
     id: int
     packets: int
     deadline: int
+    packet_bytes: int
     first_assembly: int
     capacity: int  # as at the transmitter
 
@@ -181,7 +200,7 @@ class Assembly(Record):
 
 
 class Header(Record):
-    """The fields of `phy.frames.Frame`, in its order, without the payload."""
+    """The fields of `phy.frames.Frame`, in its order, without the payloads."""
 
     kind: int
     link: int
@@ -191,6 +210,8 @@ class Header(Record):
     packet: int
     sequence: int
     age: int
+    sharers: int
+    rider_ages: RiderAges
 
 
 class Settings(NamedTuple):
@@ -216,6 +237,7 @@ class Mac(NamedTuple):
     links: Table[Link]
     flows: Table[Flow]
     jobs: Table[Job]
+    lengths: NDArray[np.int64]  # of the jobs that are about to be offered to flows which share packets
     sent: Table[SentPacket]
     sent_depth: int  # rows of `sent` for each node, a power of two
     power_notes: Table[PowerNote]

@@ -1,9 +1,10 @@
 """Frames as bytes (docs/frames.md). The checksum belongs to whatever carries them."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-VERSION = 1
+VERSION, SHARED_VERSION = 1, 2  # the second is only for a DATA frame that jobs share
 HEADER_BYTES = 4
 DATA_HEADER_BYTES = HEADER_BYTES + 8
 LINK_IDS = 1 << 12
@@ -13,6 +14,8 @@ SEQUENCE_NUMBERS = 1 << 24
 MAX_AGE = (1 << 24) - 1
 MAX_ACK_SLOTS = 32
 BEACON_BYTES = HEADER_BYTES + 8
+MAX_SHARERS = 32
+RIDER_BYTES = 5  # beside its own
 
 
 class FrameKind(IntEnum):
@@ -33,6 +36,13 @@ _WITH_BODIES = (FrameKind.ACK, FrameKind.DATA, FrameKind.BEACON)
 _BARE_KINDS = frozenset(FrameKind).difference(_WITH_BODIES)
 
 
+class Rider(NamedTuple):
+    """A job that travels in the packet of the one before it."""
+
+    age: int
+    payload: bytes = b""
+
+
 class Frame(NamedTuple):
     kind: int
     link: int
@@ -43,6 +53,13 @@ class Frame(NamedTuple):
     sequence: int = 0
     age: int = 0  # slots since the job was admitted
     payload: bytes = b""
+    is_shared: bool = False  # the payload is a whole job, whatever the size of its type
+    riders: tuple[Rider, ...] = ()
+
+    def jobs(self) -> Iterator[tuple[int, int, bytes]]:
+        """The sequence number, age and payload of each that a DATA frame carries."""
+        for place, (age, payload) in enumerate(((self.age, self.payload), *self.riders)):
+            yield (self.sequence + place) % SEQUENCE_NUMBERS, age, payload
 
 
 class Beacon(NamedTuple):
@@ -67,13 +84,18 @@ def ack_bytes(slots_covered: int) -> int:
 def encode(frame: Frame, network: int) -> bytes:
     if not (0 <= frame.link < LINK_IDS and 0 <= network < NETWORK_IDS):
         raise ValueError(f"link {frame.link} or network {network} does not fit in a frame")
-    word = VERSION << 29 | frame.kind << 25 | frame.flag << 24 | network << 12 | frame.link
+    version = SHARED_VERSION if frame.is_shared else VERSION
+    word = version << 29 | frame.kind << 25 | frame.flag << 24 | network << 12 | frame.link
     header = word.to_bytes(HEADER_BYTES)
     if frame.kind == FrameKind.ACK:
         return header + frame.received.to_bytes(max(1, (frame.received.bit_length() + 7) // 8), "little")
     if frame.kind == FrameKind.DATA:
-        place = bytes((frame.job_type, frame.packet))
-        return header + place + frame.sequence.to_bytes(3) + frame.age.to_bytes(3) + frame.payload
+        place = bytes((frame.job_type, len(frame.riders) if frame.is_shared else frame.packet))
+        listed = (rider.age.to_bytes(3) + len(rider.payload).to_bytes(2) for rider in frame.riders)
+        payloads = (payload for _, _, payload in frame.jobs())
+        return b"".join(
+            (header, place, frame.sequence.to_bytes(3), frame.age.to_bytes(3), *listed, *payloads)
+        )
     return header + frame.payload if frame.kind == FrameKind.BEACON else header
 
 
@@ -95,9 +117,11 @@ def decode(data: bytes, network: int) -> Frame:
     if len(data) < HEADER_BYTES:
         raise FrameError(f"{len(data)} bytes are too few for a frame")
     word, body = int.from_bytes(data[:HEADER_BYTES]), data[HEADER_BYTES:]
-    if word >> 29 != VERSION:
-        raise FrameError(f"frame version {word >> 29}, not {VERSION}")
+    if word >> 29 not in (VERSION, SHARED_VERSION):
+        raise FrameError(f"frame version {word >> 29}, not {VERSION} or {SHARED_VERSION}")
     frame = _with_body(Frame(word >> 25 & 0xF, word % LINK_IDS, bool(word >> 24 & 1)), body)
+    if word >> 29 == SHARED_VERSION:
+        frame = _with_riders(frame)
     if (theirs := (word >> 12) % NETWORK_IDS) != network:
         raise ForeignFrameError(f"frame of network {theirs}, not {network}")
     return frame
@@ -106,6 +130,11 @@ def decode(data: bytes, network: int) -> Frame:
 def kind_of(data: bytes) -> int:
     """Without checking the rest."""
     return int.from_bytes(data[:1]) >> 1 & 0xF
+
+
+def link_of_frame(data: bytes) -> int:
+    """Without checking the rest."""
+    return int.from_bytes(data[:HEADER_BYTES]) % LINK_IDS
 
 
 def describe(data: bytes) -> str:
@@ -118,7 +147,8 @@ def describe(data: bytes) -> str:
         f"{FrameKind(frame.kind).name}, {'node' if frame.kind == FrameKind.BEACON else 'link'} {frame.link}"
     )
     if frame.kind == FrameKind.DATA:
-        words += f", type {frame.job_type}, job {frame.sequence}, packet {frame.packet}"
+        words += f", type {frame.job_type}, job {frame.sequence}"
+        words += f" and {len(frame.riders)} more" if frame.riders else f", packet {frame.packet}"
     return words
 
 
@@ -139,3 +169,18 @@ def _with_body(frame: Frame, body: bytes) -> Frame:
                 payload=body[8:],
             )
     raise FrameError(f"no frame has kind {frame.kind} and a body of {len(body)} bytes")
+
+
+def _with_riders(frame: Frame) -> Frame:
+    """It was read as version 1, whose packet index counts the riders here."""
+    body, count = frame.payload, frame.packet
+    if frame.kind != FrameKind.DATA or count >= MAX_SHARERS:
+        raise FrameError(f"no frame of version {SHARED_VERSION} has kind {frame.kind} and {count} riders")
+    riders, start, end = [], count * RIDER_BYTES, len(body)
+    for at in reversed(range(0, start, RIDER_BYTES)):
+        age, length = int.from_bytes(body[at : at + 3]), int.from_bytes(body[at + 3 : at + RIDER_BYTES])
+        if end - length < start or age > frame.age:
+            raise FrameError("a rider is longer than its frame, or older than the job that it rides with")
+        riders.append(Rider(age, body[end - length : end]))
+        end -= length
+    return frame._replace(packet=0, payload=body[start:end], is_shared=True, riders=tuple(riders[::-1]))

@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 
 from mac.jit import rule
 from phy.frames import DATA_HEADER_BYTES
+from phy.modem.schemes import Scheme
 
 CURVES_FILE = Path(__file__).with_name("curves.csv")
-_LEAST_SINR_DB, _MOST_SINR_DB = -8.0, 16.0
+_LEAST_SINR_DB, _MOST_SINR_DB = -8.0, 32.0
+_LEAST_SINR = 10 ** (_LEAST_SINR_DB / 10)
 _DB_PER_E_FOLD = 10 / math.log(10)  # the natural logarithm is several times as fast as log10
 _STEPS_PER_DB, _SHARE_STEPS = 20, 50
 _FINEST_SHARE = 0.0005  # half a frame in the 1000 that were tried: nearer to 0 or 1 counts as that
@@ -28,17 +30,17 @@ Curve = NDArray[np.float64]  # by interference share, then by SINR
 @rule
 def chance_on(curve: Curve, signal: float, interference: float) -> float:
     """Powers are over the noise."""
-    step = (_DB_PER_E_FOLD * math.log(signal / (1 + interference) + 1e-30) - _LEAST_SINR_DB) * _STEPS_PER_DB
-    if step < 0:
+    if signal < _LEAST_SINR * (1 + interference):
         return 0.0
+    step = (_DB_PER_E_FOLD * math.log(signal / (1 + interference)) - _LEAST_SINR_DB) * _STEPS_PER_DB
     row = int(interference / (1 + interference) * _SHARE_STEPS + 0.5)
     return float(curve[row, min(int(step + 0.5), curve.shape[1] - 1)])
 
 
 @cache
-def measured_curve(modulation: str, frame_bytes: int) -> Curve:
+def measured_curve(scheme: Scheme, frame_bytes: int) -> Curve:
     """Log odds are close to straight in SINR and in the logarithm of the length, so they are interpolated."""
-    measured = _log_odds(modulation)
+    measured = _log_odds(scheme)
     lengths = sorted(
         size for size in measured if (size < DATA_HEADER_BYTES) == (frame_bytes < DATA_HEADER_BYTES)
     )
@@ -50,15 +52,23 @@ def measured_curve(modulation: str, frame_bytes: int) -> Curve:
         log_odds = (1 - part) * measured[shorter] + part * measured[longer]
     chances = 1 / (1 + np.exp(-log_odds))
     certain = np.minimum(chances, 1 - chances) < 1.01 * _FINEST_SHARE
-    return np.ascontiguousarray(np.where(certain, chances.round(), chances))
+    chances = np.where(certain, chances.round(), chances)
+    # Up to the first column of ones, since the simulator is quicker with a small table.
+    return np.ascontiguousarray(chances[:, : np.flatnonzero(chances.min(axis=0) < 1)[-1] + 2])
+
+
+def sinr_db_for(share: float, scheme: Scheme, frame_bytes: int) -> float:
+    """From which that share of frames decodes, under noise alone."""
+    too_low = np.flatnonzero(measured_curve(scheme, frame_bytes)[0] < share)
+    return float(_LEAST_SINR_DB + (too_low[-1] + 1) / _STEPS_PER_DB)
 
 
 @cache
-def _log_odds(modulation: str) -> dict[int, Curve]:
+def _log_odds(scheme: Scheme) -> dict[int, Curve]:
     """By frame length."""
     with CURVES_FILE.open(encoding="ascii", newline="") as file:
         header, *rows = csv.reader(file)
-    table = np.array([row[1:] for row in rows if row[0] == modulation], float)
+    table = np.array([row[1:] for row in rows if row[0] == scheme.name], float)
     sinrs = (
         np.arange(round((_MOST_SINR_DB - _LEAST_SINR_DB) * _STEPS_PER_DB) + 1) / _STEPS_PER_DB
         + _LEAST_SINR_DB

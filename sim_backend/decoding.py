@@ -6,6 +6,7 @@ import numpy as np
 
 from mac.jit import rule
 from phy.frames import HEADER_BYTES, FrameKind, ack_bytes
+from phy.modem.schemes import Scheme
 from sim_backend.curves import Curve, chance_on, measured_curve
 
 _ROUNDING = 1e-9  # so that a path of exactly the threshold decodes
@@ -18,9 +19,9 @@ class Decoding(NamedTuple):
     data: Curve
 
 
-def by_curves(modulation: str, data_frame_bytes: int) -> Decoding:
-    lengths = HEADER_BYTES, ack_bytes(1), data_frame_bytes
-    return Decoding(0.0, *(measured_curve(modulation, length) for length in lengths))
+def by_curves(scheme: Scheme, data_frame_bytes: int) -> Decoding:
+    control, ack = (measured_curve(scheme.robust, length) for length in (HEADER_BYTES, ack_bytes(1)))
+    return Decoding(0.0, control, ack, measured_curve(scheme, data_frame_bytes))
 
 
 def by_threshold(decode_db: float) -> Decoding:

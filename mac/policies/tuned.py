@@ -18,9 +18,10 @@ from mac.draws import Purpose, spread_out, uniform
 from mac.glauber import activation_probability
 from mac.hold import announce, is_near_a_holder_s_receiver
 from mac.jit import NONE, rule
+from mac.job_queue import link_backlog
 from mac.plan import Exchange, Step
 from mac.plan_choice import choose_plan, super_slots_for
-from mac.pricing import PricedFlow, admit_what_can_be_served, is_overloaded, link_worth, packet_worth
+from mac.pricing import PricedFlow, admit_what_can_be_served, is_overloaded, link_worth, precedence
 from mac.recipe import Choices, Recipe, Situation
 from mac.state import Link, Mac, Records
 from mac.utility import marginal_utility
@@ -120,15 +121,18 @@ class Tuned(NamedTuple):
             return
         if is_first and not node.cleared and node.first_clear >= _CHALLENGE_SLOTS:
             estimate_rivals(node, node.first_clear - _CHALLENGE_SLOTS)
-        if step.exchange == self.first_fill and _hears_all_who_seek_its_gap(self, mac, node):
+        if step.exchange == self.first_fill and node.bidder != NONE and not is_near_a_holder_s_receiver(node):
             learn_price_scale(node, step, self.scale_step)
+            # Such a link, if starved, would take its own early bids for a sign of high prices all round.
+            if _link(mac, node.bidder).has_hidden_rivals:
+                node.log_scale = min(node.log_scale, 0.0)
         if not is_first and node.bidder != NONE:
             node.tied = node.first_clear >= step.window and not node.vetoed
         _take_the_answer(mac, node)
         node.yielded = is_near_a_holder_s_receiver(node) or (is_first and node.first_clear != node.backoff)
 
     def weight(self, mac: Mac, flow: PricedFlow, slot: int) -> float:
-        return packet_worth(mac, flow, slot)
+        return precedence(mac, flow, slot)
 
     def manage_queue(
         self, mac: Mac, node: TunedNode, flow: PricedFlow, slot: int, offered: int, served: int
@@ -229,6 +233,8 @@ def _former_weight(mac: Mac, node: TunedNode) -> float:
 
 @rule
 def _tenacity(policy: Tuned, mac: Mac, row: int) -> float:
+    if 2 * link_backlog(mac, row) <= mac.settings.super_slot:
+        return 0.0  # its turn would go mostly empty
     return policy.tenacity_if_hidden if _link(mac, row).has_hidden_rivals else policy.tenacity
 
 
@@ -310,14 +316,6 @@ def _score(policy: Tuned, mac: Mac, node: TunedNode, row: int) -> float:
     elif node.crowded:
         score -= policy.courtesy
     return max(score, _LEAST_SCORE)
-
-
-@rule
-def _hears_all_who_seek_its_gap(policy: Tuned, mac: Mac, node: TunedNode) -> bool:
-    """Otherwise a starved link would take its own early bids for a sign of high prices all round."""
-    if policy.weighs_power or node.bidder == NONE or is_near_a_holder_s_receiver(node):
-        return False
-    return not _link(mac, node.bidder).has_hidden_rivals
 
 
 @rule

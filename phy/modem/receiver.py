@@ -8,14 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from phy.modem import burst
-from phy.modem.burst import BurstFormat, body_bits, to_symbols
+from phy.modem.burst import BurstFormat, body_bits, body_symbols, has_pilots, to_symbols
 from phy.modem.carrier import fit_gain, remaining_turn, turned_back
-from phy.modem.coding import TAIL_BITS, convolve, crc24, unscramble, viterbi
+from phy.modem.coding import TAIL_BITS, convolve, crc24, unpuncture, unscramble
 from phy.modem.detector import find_preamble
 from phy.modem.equaliser import LENGTH, equalise, filtered_around, fit_equaliser, unequalised
 from phy.modem.jit import Bits, Samples, entry, kernel
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
+from phy.modem.qam import from_qam
+from phy.modem.qam_tracker import lateness, track_qam
+from phy.modem.schemes import Scheme
 from phy.modem.tracker import soft_bits, track
+from phy.modem.viterbi import viterbi
 from phy.radio import Signal
 
 _MARGIN = HALF_SPAN + LENGTH + 8  # samples that the filters reach beyond a symbol, with room for drift
@@ -33,6 +37,7 @@ class _Head(NamedTuple):
     time: float  # of the first symbol; infinite if nothing was found
     turn: float  # of the carrier, in a symbol
     body_bytes: int  # -1 if there is no body
+    scheme: Scheme  # of the body
     data: Bits
     known: Samples  # the preamble and the head, as sent
 
@@ -45,8 +50,10 @@ def receive(samples: Samples, shape: BurstFormat, latest_start: int | None = Non
         body, turn, snr, check_snr, power = _train_and_decode(samples, head, shape.bits_per_symbol)
         frame = head.data.tobytes() if head.body_bytes < 0 else _checked(body.tobytes())
         # Another burst may lie over a body that failed, so the search goes on right after the head.
-        length = shape.burst_samples(burst.HEAD_BYTES if frame is None else len(frame))
-        first = int(head.time) + length - 2 * HALF_SPAN - 2
+        symbols = len(head.known) + (
+            body_symbols(len(frame), head.scheme) if frame is not None and len(body) else 0
+        )
+        first = int(head.time) + symbols * SAMPLES_PER_SYMBOL - 2
         if frame is not None:
             offset = turn / (2 * math.pi * SAMPLES_PER_SYMBOL)
             signal = Signal(head.time - HALF_SPAN, _decibels(power), _decibels(snr), offset)
@@ -100,7 +107,7 @@ def _next_head(samples: Samples, preamble: Samples, bits_per_symbol: int, first:
     while True:
         time, turn = find_preamble(samples, preamble, first, end)
         if time + (count - 1) * SAMPLES_PER_SYMBOL >= len(samples):
-            return _Head(math.inf, 0.0, -1, np.zeros(0, np.uint8), preamble)
+            return _Head(math.inf, 0.0, -1, Scheme(bits_per_symbol, 1), np.zeros(0, np.uint8), preamble)
         turn = _refined_turn(samples, time, turn, preamble)
         baseband, start = _baseband(samples, time, turn, count)
         filtered = filtered_around(baseband, start, count)
@@ -108,10 +115,20 @@ def _next_head(samples: Samples, preamble: Samples, bits_per_symbol: int, first:
         bits, known, extra_turn = _decode_head(equalise(filtered, taps), preamble, snr, bits_per_symbol)
         data = unscramble(bits)
         mismatch = crc24(data[: burst.HEAD_BYTES]) ^ _number(data[burst.HEAD_BYTES :])
-        length = _number(data[: burst.HEAD_BYTES])
-        if mismatch == 0 or (mismatch == burst.BODY_FOLLOWS and length <= burst.MAX_FRAME_BYTES):
-            return _Head(time, turn + extra_turn, length if mismatch else -1, data[: burst.HEAD_BYTES], known)
+        length, named = _number(data[2 : burst.HEAD_BYTES]), _number(data[1:2])
+        scheme = Scheme(named >> 4, named & 15) if named else Scheme(bits_per_symbol, 1)
+        if mismatch == 0 or (mismatch == burst.BODY_FOLLOWS and _is_possible(length, scheme)):
+            return _Head(
+                time, turn + extra_turn, length if mismatch else -1, scheme, data[: burst.HEAD_BYTES], known
+            )
         first = int(time) + 2
+
+
+@kernel
+def _is_possible(length: int, scheme: Scheme) -> bool:
+    return (
+        length <= burst.MAX_FRAME_BYTES and scheme.bits_per_symbol in (1, 2, 4, 6) and 1 <= scheme.period <= 3
+    )
 
 
 @kernel
@@ -146,10 +163,13 @@ def _train_and_decode(
     samples: Samples, head: _Head, bits_per_symbol: int
 ) -> tuple[Bits, float, float, float, float]:
     """The body with its check sum, then the carrier's turn, the SNR, the check sum's SNR and the power."""
-    known = head.known
-    count = 2 * body_bits(head.body_bytes) // bits_per_symbol if head.body_bytes >= 0 else 0
+    known, scheme = head.known, head.scheme
+    count = body_symbols(head.body_bytes, scheme) if head.body_bytes >= 0 else 0
     turn = _refined_turn(samples, head.time, head.turn, known)
     baseband, start = _baseband(samples, head.time, turn, len(known) + count)
+    if count and has_pilots(scheme):  # the preamble's timing is too rough for QAM
+        plain = unequalised(filtered_around(baseband, start, len(known)))
+        start -= lateness(plain * np.complex64(1 / (fit_gain(plain, known)[0] + 1e-30)), known)
     filtered = filtered_around(baseband, start, len(known))
     taps, snr = fit_equaliser(filtered, known)
     check = len(known) - 2 * (8 * burst.HEAD_CHECK_BYTES + TAIL_BITS) // bits_per_symbol
@@ -159,6 +179,10 @@ def _train_and_decode(
         power += (sample.real**2 + sample.imag**2) / (body_start - start)
     body = np.zeros(0, np.uint8)
     if count and body_start + (count - TAIL_BITS) * SAMPLES_PER_SYMBOL < len(baseband):
-        symbols = track(baseband, body_start, count, taps, snr, len(known), bits_per_symbol)
-        body = unscramble(viterbi(soft_bits(symbols, bits_per_symbol)))
+        bits = scheme.bits_per_symbol
+        if has_pilots(scheme):
+            soft = from_qam(track_qam(baseband, body_start, count, taps, snr, bits, int(head.data[0])), bits)
+        else:
+            soft = soft_bits(track(baseband, body_start, count, taps, snr, len(known), bits), bits)
+        body = unscramble(viterbi(unpuncture(soft, scheme.period, body_bits(head.body_bytes))))
     return body, turn, snr, check_snr, power

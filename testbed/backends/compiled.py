@@ -8,6 +8,7 @@ from mac.config import build_mac
 from mac.events import Events, take_events
 from mac.jit import columns
 from mac.plan import is_window
+from mac.sharing import note_lengths
 from sim_backend.loop import NetworkLoop
 from sim_backend.max_weight import Search, new_search
 from testbed.model.backend import Ending
@@ -44,6 +45,8 @@ class CompiledBackend:
     def advance(self, stride: Stride) -> Events:
         for switch in stride.switches:
             switch.apply(self.mac, self._records, switch.node)
+        for flow, lengths in stride.lengths.items():
+            note_lengths(self.mac, int(self._by_id[flow]), lengths)
         self._loop.advance(stride.slot, stride.arrivals.take(self._ids, axis=1))
         return take_events(self.mac.log)
 

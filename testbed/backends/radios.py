@@ -4,7 +4,6 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from mac.events import EventKind, Events
 from mac.jit import NONE, columns, table
 from mac.state import Flow
-from phy.frames import FrameError, FrameKind, decode
+from phy.frames import FrameKind, kind_of, link_of_frame
 from phy.radio import RadioError, Trouble
 from testbed.analysis.diagnosis.chain import Diagnosis
 from testbed.errors import RunError
@@ -107,10 +106,10 @@ class RadioBackend:
         bursts, links = [], self._scenario.network.links
         for report in self.reports:
             for tick, _, data in report.extras.frames if report.slot < DETAILED_SLOTS else []:
-                with suppress(FrameError):
-                    kind, link, *_ = decode(data, self._scenario.network_id)
-                    if kind == FrameKind.BEACON:
-                        link = next(index for index, ends in enumerate(links) if report.node in ends[1:])
+                kind, link = kind_of(data), link_of_frame(data)
+                if kind == FrameKind.BEACON:
+                    link = next(index for index, ends in enumerate(links) if report.node in ends[1:])
+                if link < len(links):
                     bursts.append((tick, kind, link))
         return sorted(bursts)
 

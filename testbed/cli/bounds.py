@@ -11,11 +11,14 @@ from testbed.cli.terminal import stdout
 from testbed.errors import InputError
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.planner import under_policy
+from testbed.planning.scheme_advice import recommendation
 from testbed.scenario.units import worded_time
 
 
 def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
     show_setup(scenario)
+    if advice := recommendation(scenario.spec, scenario.network):
+        stdout.print(f"{advice}\n", soft_wrap=True)
     _show_job_types(scenario)
     optimum = find_optimum(scenario, seconds)
     found = (
@@ -47,7 +50,10 @@ def _show_job_types(scenario: PlannedScenario) -> None:
     for job, stated, traffic in zip(scenario.job_types, scenario.spec.jobs, scenario.traffic, strict=True):
         rate = None if stated.arrivals == "application" else sum(job.offer.rates)
         sizes = job.size, traffic.job_bytes, job.deadline
-        loads = (rounded(rate and rate / slot), rounded(rate and rate * job.size))
+        jobs, replay = rate, job.offer.replay
+        if replay is not None:
+            jobs = int(replay.counts[replay.slots < scenario.slots].sum()) / scenario.slots
+        loads = (rounded(jobs and jobs / slot), rounded(rate and rate * job.size))
         rows.append([job.name, *(f"{size:,}" for size in sizes), rounded(1e3 * job.deadline * slot), *loads])
     headings = ["size\n(packets)", "size\n(bytes)", "deadline\n(slots)", "deadline\n(ms)"]
     show_table(["type"], [*headings, "jobs/s,\nall links", "packets a slot,\nall links"], rows)

@@ -95,6 +95,8 @@ def survey(
         show_table(
             ["from", "to"], [*surveying.FRAME_NAMES.values(), "SNR (dB)"], [path.row() for path in paths]
         )
+        if advice := surveying.recommended_scheme(scenario, paths):
+            stdout.print(advice, soft_wrap=True)
         for doubt in surveying.doubts(scenario, paths):
             warn(doubt)
         for file, text in surveying.surveyed_files(scenario, paths, out).items():

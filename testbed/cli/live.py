@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from rich.live import Live
 from rich.table import Table
 
@@ -24,14 +23,13 @@ _FIGURES = ["packets\nper slot", "queue", "jobs\ndropped", "SNR\n(dB)", "late\nb
 class LinkView:
     def __init__(self, scenario: PlannedScenario) -> None:
         self._scenario = scenario
-        self._sizes = np.array([job.size for job in scenario.job_types])
         self._delivered: deque[tuple[int, Any]] = deque([(0, 0)], maxlen=_RECENT_STRIDES + 1)
         self._recent: deque[dict[int, Counter[str]]] = deque(maxlen=_RECENT_STRIDES)
 
     def note(self, step: Progress) -> None:
         assert isinstance(step.backend, RadioBackend)
         self._delivered.append(
-            (step.ledger.slots, self._by_link(columns(step.ledger.flows)["delivered"]) @ self._sizes)
+            (step.ledger.slots, self._by_link(step.ledger.packets("delivered")).sum(axis=1))
         )
         self._recent.append({report.node: report.health for report in step.backend.reports})
 
@@ -68,7 +66,7 @@ class LinkView:
         return "lost" if any(latest[node]["unsynced"] for node in ends) else "ok"
 
     def _by_link(self, values: Any) -> Any:
-        return values.reshape(-1, len(self._sizes))
+        return values.reshape(-1, len(self._scenario.job_types))
 
 
 @contextmanager

@@ -44,6 +44,8 @@ def _slot(scenario: PlannedScenario) -> str:
     shares, phy = scenario.timeline.shares(), scenario.spec.phy
     bit_rate = scenario.spec.radio and scenario.spec.radio.bit_rate
     rate = f"{bit_rate:g} bit/s" if bit_rate else worded_rate(phy.sample_rate)
+    if not bit_rate and phy.scheme != phy.scheme.robust:
+        rate += f" in {phy.scheme.name}"
     return (
         f"A slot lasts {worded_time(scenario.clock.slot)}, and carries {phy.packet_bytes} bytes at {rate}.\n"
         f"Control takes {1 - shares['data']:.1%} of airtime; {shares['turnaround']:.1%} is turnarounds of "

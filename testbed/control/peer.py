@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 import zmq
 
+from mac.events import EventKind
 from phy.host.processes import Helper
 from phy.radio import RadioError
 from testbed.control.messages import Answer, MessageError, Order, build, parse
@@ -142,7 +143,9 @@ def _unpack_reports(answer: Answer, parts: list[bytes], node: int, flow_count: i
         )
         slots, admitted = events["slot"], events["admitted_slot"]
         misplaced = (slots < head.slot) | (slots >= head.end) | (admitted > slots) | (admitted < -1)
-        in_range = (events["power"] >= 0) & (events["power"] <= 1)
+        in_range = (events["amount"] >= 0) & (
+            events["amount"] <= np.where(events["kind"] == EventKind.SENT, 1, 1 << 20)
+        )
         if ((ids < 0) | (ids >= flow_count)).any() or misplaced.any() or not in_range.all():
             raise MessageError("not a report of this run")
         reports.append(Report(node, head.slot, head.end, events, flows, Counter(head.health), head.extras))

@@ -17,6 +17,12 @@ def is_local(address: str) -> bool:
         return False
 
 
+def host_of(address: str) -> str:
+    """Of a node, or "" for this one."""
+    match = ADDRESS.fullmatch(address)
+    return "" if match is None or is_local(address) else match["host"]
+
+
 def check_address(address: str) -> str:
     """Of a node to connect to."""
     match = ADDRESS.fullmatch(address)

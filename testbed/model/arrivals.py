@@ -68,10 +68,10 @@ class ArrivalSource(NamedTuple):
 
 class ArrivalStream:
     def __init__(self, seed: int, flows: Sequence[ArrivalSource], replay: ArrayLike) -> None:
-        """`replay` has three rows: slots, places among `flows`, and counts."""
+        """`replay` has four rows: slots, places among `flows`, counts, and lengths if jobs share packets."""
         self._seed, self._slot = seed, 0
         self._replay = np.array(replay, np.int64)
-        self._replay = np.ascontiguousarray(self._replay[:, np.argsort(self._replay[0])])
+        self._replay = np.ascontiguousarray(self._replay[:, np.argsort(self._replay[0], kind="stable")])
         self._sources = table(_Source, len(flows))
         tails: list[float] = []
         for (link, job_type, flow), source in zip(flows, self._sources, strict=True):
@@ -101,11 +101,18 @@ class ArrivalStream:
         arrivals = np.zeros((slots, len(self._sources)), np.uint16)
         _draw(self._sources, self._tails, self._seed, arrivals)
         if self._replay.size:
-            when, flows, counts = self._replay[
-                :, slice(*np.searchsorted(self._replay[0], [first, self._slot]))
-            ]
+            when, flows, counts, _ = self._replayed(first, self._slot)
             np.add.at(arrivals, (when - first, flows), counts.astype(np.uint16))
         return arrivals
+
+    def lengths(self, first: int, end: int) -> dict[int, NDArray[np.int64]]:
+        """Of the jobs of these slots in their order, for each flow whose replayed jobs share packets."""
+        _, flows, counts, lengths = self._replayed(first, end)
+        sharing = np.unique(flows[lengths >= 0]).tolist() if len(flows) else []
+        return {flow: lengths[flows == flow].repeat(counts[flows == flow]) for flow in sharing}
+
+    def _replayed(self, first: int, end: int) -> NDArray[np.int64]:
+        return self._replay[:, slice(*np.searchsorted(self._replay[0], [first, end]))]
 
 
 def share_of_time_on(on: float | None, off: float | None) -> float:

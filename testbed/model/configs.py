@@ -11,7 +11,8 @@ from mac.config import FlowConfig, NodeLinks
 from mac.policy import Policy
 from mac.registry import POLICIES
 from mac.state import Records, Settings, flow_id
-from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
+from phy.modem.burst import BurstFormat
+from phy.modem.schemes import Scheme
 from sim_backend.faults import Faults
 from testbed.model.arrivals import ArrivalSource
 from testbed.model.policy_file import load_policy_file
@@ -42,12 +43,13 @@ class Waveform(NamedTuple):
     sample_rate: float
     packet_bytes: int
     modulation: str
+    code_rate: str
     guard: int
     false_alarm: float
 
     @property
     def burst_format(self) -> BurstFormat:
-        return BurstFormat(BITS_PER_SYMBOL[self.modulation], self.guard)
+        return BurstFormat.of(Scheme.named(self.modulation, self.code_rate), self.guard)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,12 @@
 """A run cut into strides."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mac import lifecycle
 from mac.node import Arrivals
@@ -28,6 +32,7 @@ class Stride(NamedTuple):
     slot: int
     arrivals: Arrivals  # a row for each of its slots
     switches: list[Switch]  # before its first slot
+    lengths: Mapping[int, NDArray[np.int64]] = MappingProxyType({})  # `ArrivalStream.lengths`
 
     @property
     def end(self) -> int:
@@ -45,5 +50,5 @@ def strides(
     while slot < slots:
         following = bisect_right(cuts, slot)
         end = min((slot // longest + 1) * longest, slots, *cuts[following : following + 1])
-        yield Stride(slot, stream.take(end - slot), by_slot.get(slot, []))
+        yield Stride(slot, stream.take(end - slot), by_slot.get(slot, []), stream.lengths(slot, end))
         slot = end

@@ -27,7 +27,7 @@ class NodeGroup:
         remaining = zip(*(node.strides() for node in self._nodes), strict=True)
         while (strides := next(remaining))[0].slot < first_slot:
             for node, stride in zip(self._nodes, strides, strict=True):
-                node.apply(stride.switches)
+                node.begin_stride(stride)
         for node, harness in zip(self._nodes, self._harnesses.values(), strict=True):
             node.join(first_slot)
             harness.open_gateways()
@@ -51,12 +51,15 @@ class NodeGroup:
         for strides in remaining:
             first, end, pairs = strides[0].slot, strides[0].end, list(zip(self._nodes, strides, strict=True))
             for node, stride in pairs:
-                node.apply(stride.switches)
+                node.begin_stride(stride)
             for slot in range(first, end):
                 for block in self._blocks[slot % len(self._blocks)]:
-                    for node, stride in pairs:
-                        node.play(block, slot, stride.arrivals[slot - first])
+                    for node in self._nodes:
+                        node.play(block, slot)
                 yield from self._finished(drafts)
+                next_block = self._blocks[(slot + 1) % len(self._blocks)][0]
+                for node, stride in pairs:
+                    node.end_slot(slot, stride.arrivals[slot - first], next_block)
             drafts.append([node.draft_report(first, end) for node in self._nodes])
         for node in self._nodes:
             node.listen_until(math.inf)

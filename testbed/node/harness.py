@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from phy.frames import DATA_HEADER_BYTES, FORWARD_KINDS, FrameError, decode
+from phy.frames import FORWARD_KINDS, HEADER_BYTES, FrameError, decode
 from phy.modem.radio import Carrier, ModemRadio, SampleStream
 from phy.radio import Burst, Radio, RadioWrapper
 from sim_backend.faults import LossyPaths
@@ -27,7 +27,7 @@ class _CapturingRadio(RadioWrapper):
         for window, frame, _ in bursts:
             if window.start >= 0 and (self._whole or window.start < self._detail_end):
                 self._frames.append(
-                    SentFrame(window.start, window.slot, frame if self._whole else frame[:DATA_HEADER_BYTES])
+                    SentFrame(window.start, window.slot, frame if self._whole else frame[:HEADER_BYTES])
                 )
         self.inner.send(bursts, until)
 

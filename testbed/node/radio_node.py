@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +12,15 @@ import mac as mac_package
 from mac import lifecycle
 from mac.config import build_mac
 from mac.events import EventKind, take_events
-from mac.jit import Table, columns, table
+from mac.jit import NONE, Table, columns, table
 from mac.node import Arrivals, hear, speak, work
 from mac.plan import Action, Block, Step, is_window, slots_until_settled
 from mac.policy import Policy
 from mac.power import sending_power
+from mac.sharing import note_lengths
 from mac.state import Header, Mac
 from phy import frames
-from phy.frames import Frame, FrameKind
+from phy.frames import MAX_SHARERS, Frame, FrameKind, Rider
 from phy.host.compile_cache import Compiler, variant_for
 from phy.radio import Burst, Heard, Radio, Sensed, Window
 from sim_backend.faults import FaultyRadio
@@ -26,12 +28,14 @@ from testbed.errors import InputError
 from testbed.model.arrivals import ArrivalStream
 from testbed.model.configs import SharedConfig
 from testbed.model.reports import STRIDE, Report, merge_events, plain_flows
-from testbed.model.strides import Stride, Switch, strides
+from testbed.model.strides import Stride, strides
 from testbed.node.harness import Harness
 from testbed.node.payloads import Payloads
 
 _compile = Compiler(__file__, mac_package, frames, _nrt=False)
+_NO_ARRIVALS = np.zeros(0, np.uint16)
 _SECONDS_FOR_THE_HOST = 0.003
+_PLAIN_FIELDS = Frame._fields.index("payload")  # which a `Header` begins with
 _ANSWERS = (FrameKind.CLEAR, FrameKind.VETO)
 
 
@@ -53,6 +57,8 @@ class RadioNode:
         variant = variant_for(type(self._policy))
         self._act, self._take_in = _compile(_act, variant), _compile(_take_in, variant)
         self._is_window = [is_window(step.action) for step in self._steps]
+        self._queue_steps = [index for index, step in enumerate(self._steps) if step.action == Action.QUEUES]
+        self._replayed_lengths: dict[int, Iterator[int]] = {}
         self._headers = table(Header, len(self._steps))
         self._powers = np.zeros(len(self._steps))  # 0 in a window in which it only listens
         self._unheard: deque[tuple[int, Window]] = deque()
@@ -65,8 +71,7 @@ class RadioNode:
         self._mac.nodes[0].measures_power = radio.capabilities.measures_power
         self._mac.nodes[0].controls_power = radio.capabilities.controls_power
         # None of these does anything but compile, which must not wait until a burst is due.
-        nothing = np.zeros(0, np.uint16)
-        self._act(self._mac, self._policy, self._steps, 0, 0, 0, nothing, self._headers, self._powers)
+        self._take_steps(0, 0, 0, _NO_ARRIVALS)
         self._take_in(
             self._mac, self._policy, self._steps, len(self._steps) - 1, 0, False, self._headers, 0.0
         )
@@ -77,28 +82,16 @@ class RadioNode:
         stream = ArrivalStream(shared.settings.seed, config.sources, config.replay)
         return strides(stream, shared.slots, STRIDE, shared.cuts, config.switches)
 
-    def play(self, block: Block, slot: int, arrivals: Arrivals) -> None:
-        """Hand the block to the radio as early as what it depends on allows, but only one window ahead."""
-        pace = self._unheard[-1][1].start if self._unheard else -math.inf
-        latest = self._timeline.span(block.first, slot)[0] - self._timeline.turnaround
-        self.listen_until(min(max(self._timeline.needed_by(block, slot), pace), latest))
-        waiting = {}
-        if self._application_rows and self._steps[block.end - 1].action == Action.QUEUES:
-            waiting, arrivals = self._harness.mailbox.take_waiting(), arrivals.copy()
-            waiting = {self._application_rows[flow]: messages for flow, messages in waiting.items()}
-            arrivals[list(waiting)] = [len(messages) for messages in waiting.values()]
-        admitted = {row: int(self._mac.flows[row].admitted) for row in waiting}
-        self._act(
-            self._mac,
-            self._policy,
-            self._steps,
-            block.first,
-            block.end,
-            slot,
-            arrivals,
-            self._headers,
-            self._powers,
-        )
+    def begin_stride(self, stride: Stride) -> None:
+        for switch in stride.switches:
+            self.listen_until(math.inf)
+            switch.apply(self._mac, self._records, 0)
+        self._replayed_lengths = {row: iter(lengths.tolist()) for row, lengths in stride.lengths.items()}
+
+    def play(self, block: Block, slot: int) -> None:
+        """A slot's last step, in which the queues move, is left to `end_slot`."""
+        self._wait_for(block, slot)
+        self._take_steps(block.first, min(block.end, self._queue_steps[block.slot]), slot, _NO_ARRIVALS)
         bursts = []
         for index in range(block.first, block.end):
             if self._is_window[index]:
@@ -108,11 +101,40 @@ class RadioNode:
                     frame = self._frame(index, slot)
                     bursts.append(Burst(window, frames.encode(frame, self._network_id), power))
                     self._harness.logbook.note_sent(window, frame)
-        # After this slot's packet is made, since a new job may take the row of one that has just left.
-        for row, messages in waiting.items():
-            self._payloads.store(self._mac.flows[row], admitted[row], slot, messages)
         self._health["bursts"] += len(bursts)
         self._radio.send(bursts, until=self._timeline.start_after(block, slot))
+
+    def end_slot(self, slot: int, arrivals: Arrivals, next_block: Block) -> None:
+        """As late as can be, so that a message which comes meanwhile does not wait a slot longer."""
+        offered = {
+            row: [(bytes(length), NONE) for length in islice(lengths, int(arrivals[row]))]
+            for row, lengths in self._replayed_lengths.items()
+        }
+        if self._application_rows:
+            self._wait_for(next_block, slot + 1)
+            arrivals = arrivals.copy()
+            for flow, messages in self._harness.mailbox.take_waiting().items():
+                row = self._application_rows[flow]
+                offered[row], arrivals[row] = messages, len(messages)
+        admitted = {row: int(self._mac.flows[row].admitted) for row in offered}
+        for row, messages in offered.items():
+            if self._mac.flows[row].packet_bytes:
+                note_lengths(self._mac, row, [len(message) for message, _ in messages])
+        step = self._queue_steps[slot % len(self._queue_steps)]
+        self._take_steps(step, step + 1, slot, arrivals)
+        for row, messages in offered.items():
+            self._payloads.store(self._mac.flows[row], admitted[row], slot, messages)
+
+    def _wait_for(self, block: Block, slot: int) -> None:
+        """A block goes to the radio as early as what it depends on allows, but only one window ahead."""
+        pace = self._unheard[-1][1].start if self._unheard else -math.inf
+        latest = self._timeline.span(block.first, slot)[0] - self._timeline.turnaround
+        self.listen_until(min(max(self._timeline.needed_by(block, slot), pace), latest))
+
+    def _take_steps(self, first: int, end: int, slot: int, arrivals: Arrivals) -> None:
+        self._act(
+            self._mac, self._policy, self._steps, first, end, slot, arrivals, self._headers, self._powers
+        )
 
     def listen_until(self, tick: float) -> None:
         due = []
@@ -127,11 +149,6 @@ class RadioNode:
                 if heard.sensed != Sensed.SILENCE or heard.clue:
                     self._harness.logbook.note_heard(window, heard, frame)
             self._health.update(event.trouble.value for event in self._radio.take_events())
-
-    def apply(self, switches: Sequence[Switch]) -> None:
-        for switch in switches:
-            self.listen_until(math.inf)
-            switch.apply(self._mac, self._records, 0)
 
     def join(self, slot: int) -> None:
         if self._mac.nodes[0].running:
@@ -161,10 +178,11 @@ class RadioNode:
         return draft._replace(events=events[due], health=health, extras=extras)
 
     def _frame(self, index: int, slot: int) -> Frame:
-        frame = Frame(*columns(self._headers)[index].item())
-        if frame.kind == FrameKind.DATA:
-            frame = frame._replace(payload=self._payloads.packet(frame, slot))
-        return frame
+        *fields, sharers, ages = columns(self._headers)[index].item()
+        if (frame := Frame(*fields)).kind != FrameKind.DATA:
+            return frame
+        riders = tuple(map(Rider, ages[: max(sharers - 1, 0)].tolist()))
+        return self._payloads.filled(frame._replace(is_shared=sharers > 0, riders=riders), slot)
 
     def _hear(self, index: int, slot: int, heard: Heard, frame: Frame | None) -> None:
         # An answer that was sent quietly on purpose says nothing of its path.
@@ -175,12 +193,16 @@ class RadioNode:
             if frame is not None:
                 self._health.update({f"frames {frame.link}": 1, f"snr {frame.link}": snr})
         if frame is not None:
-            columns(self._headers)[index] = frame[:-1]
-        event = self._take_in(
+            ages = [rider.age for rider in frame.riders]
+            padded = ages + [0] * (MAX_SHARERS - 1 - len(ages)) if ages else 0
+            columns(self._headers)[index] = *frame[:_PLAIN_FIELDS], frame.is_shared + len(ages), padded
+        first, end = self._take_in(
             self._mac, self._policy, self._steps, index, slot, frame is not None, self._headers, heard.power
         )
-        if frame is not None and event:
-            self._payloads.receive(frame, slot, event == EventKind.DELIVERED, self._health)
+        if frame is not None and first < end:
+            events = columns(self._mac.log.rows)[first:end].tolist()
+            delivered = {sequence for _, kind, _, sequence, *_ in events if kind == EventKind.DELIVERED}
+            self._payloads.receive(frame, slot, delivered, self._health)
 
     def _decode(self, heard: Heard) -> Frame | None:
         try:
@@ -227,9 +249,8 @@ def _take_in(
     decoded: bool,
     headers: Table[Header],
     power: float,
-) -> int:
-    """The kind of the last event that came of it, or 0."""
+) -> tuple[int, int]:
+    """The rows of the log that came of it."""
     logged = mac.log.used[0].count
     hear(mac, mac.nodes[0], steps[index], slot, decoded, headers[index], power)
-    last = mac.log.used[0].count - 1
-    return mac.log.rows[last].kind if logged <= last < len(mac.log.rows) else 0
+    return logged, mac.log.used[0].count

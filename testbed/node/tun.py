@@ -1,6 +1,7 @@
 """A Linux TUN interface, which goes when its file is closed."""
 
 import ctypes
+import errno
 import fcntl
 import os
 import struct
@@ -16,6 +17,10 @@ from testbed.model.configs import TunConfig
 _TUNSETIFF, _TUN, _NO_PACKET_INFO, _MUST_BE_NEW = 0x400454CA, 0x0001, 0x1000, 0x8000
 _NETWORK_NAMESPACE = 0x40000000
 _QUEUE_PACKETS = 64
+_CURES: dict[int | None, str] = {
+    errno.EBUSY: "Its namespace has one of that name. Set tun.namespace or tun.name.",
+    errno.ENOENT: "Make its namespace first, with `ip netns add`, and check that iproute2 is installed.",
+}
 
 
 def open_tun(spec: TunConfig) -> BinaryIO:
@@ -25,9 +30,8 @@ def open_tun(spec: TunConfig) -> BinaryIO:
             return thread.submit(_create, spec).result()
         except (OSError, subprocess.CalledProcessError) as error:
             cause = getattr(error, "stderr", str(error)).strip()
-            raise RadioError(
-                f"Cannot set up the interface {spec.name}: {cause}. That needs root and iproute2."
-            ) from None
+            cure = _CURES.get(getattr(error, "errno", None), "That needs root and iproute2.")
+            raise RadioError(f"Cannot set up the interface {spec.name}: {cause}. {cure}") from None
 
 
 def _create(spec: TunConfig) -> BinaryIO:

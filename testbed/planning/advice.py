@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
 from testbed.planning.air_advice import air_warnings
 from testbed.planning.planned import PlannedScenario
+from testbed.planning.scheme_advice import scheme_warnings
 from testbed.scenario.channel import clock_errors
+from testbed.scenario.ip_routes import tun_warnings
 from testbed.scenario.radios import time_masters
 from testbed.scenario.units import worded_time
 
@@ -19,6 +21,9 @@ def warnings_for(scenario: PlannedScenario) -> list[str]:
     )
     return [
         *air_warnings(scenario),
+        *scheme_warnings(scenario.spec, scenario.network),
+        *tun_warnings(scenario.network.nodes, scenario.node_specs, scenario.tuns),
+        *_gateway_loops(scenario),
         *of_paper,
         *_timing(scenario),
         *traffic_warnings(scenario),
@@ -137,6 +142,12 @@ def _sensing(scenario: PlannedScenario) -> Iterator[str]:
             f"These radios cannot measure and lower their power, so {scenario.spec.mac.policy} does not "
             "weigh interference. Its links give way to all that they hear, and send less."
         )
+
+
+def _gateway_loops(scenario: PlannedScenario) -> Iterator[str]:
+    for gateway in scenario.spec.gateways:
+        if gateway.deliver == gateway.listen and not any(node.address for node in scenario.node_specs):
+            yield f"The gateway of link {gateway.link!r} delivers to its own port, so datagrams circle."
 
 
 def _names(scenario: PlannedScenario) -> Iterator[str]:

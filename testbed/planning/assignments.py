@@ -1,17 +1,14 @@
 """What each node is told: what all must agree on, and what is its own."""
 
-from ipaddress import ip_interface
 from typing import Any
 
 from firmware_host.sdr.beacon_plan import BeaconPlan
 from phy.frames import LINK_IDS
 from testbed.errors import InputError
-from testbed.model.configs import Assignment, Match, NodeConfig, SharedConfig, TunConfig, Waveform
+from testbed.model.configs import Assignment, NodeConfig, SharedConfig, Waveform
 from testbed.planning.media import kept_shares, modem_decoding
 from testbed.planning.planned import PlannedScenario
 from testbed.scenario.radios import time_masters
-
-_LONGEST_IP_PACKET = 65_535
 
 
 def assignments_for(scenario: PlannedScenario, **terms: Any) -> list[Assignment]:
@@ -74,29 +71,9 @@ def _node_config(scenario: PlannedScenario, node: int, keeps_the_time: bool) -> 
         sorted(scenario.application_flows.intersection([*sent, *received])),
         {flow: scenario.gateways[flow].listen for flow in sent if flow in scenario.gateways},
         {flow: scenario.gateways[flow].deliver for flow in received if flow in scenario.gateways},
-        _tun_config(scenario, node, sent, received),
+        scenario.tuns.get(node),
         radio.model_dump() | scenario.node_specs[node].model_dump(exclude={"tun", "address"})
         if radio
         else {},
         keeps_the_time,
-    )
-
-
-def _tun_config(
-    scenario: PlannedScenario, node: int, sent: list[int], received: list[int]
-) -> TunConfig | None:
-    if (tun := scenario.node_specs[node].tun) is None:
-        return None
-    ip_flows = scenario.application_flows - scenario.gateways.keys()
-    routes: dict[str, list[tuple[int, Match]]] = {}
-    for flow in sorted(ip_flows.intersection(sent)):
-        link, job_type, *_ = scenario.flows[flow]
-        if theirs := scenario.node_specs[scenario.network.links[link].rx].tun:
-            match = scenario.spec.jobs[job_type].match
-            route = flow, Match(**match.model_dump(include=set(Match._fields))) if match else Match()
-            routes.setdefault(str(ip_interface(theirs.address).ip), []).append(route)
-    packets = max(scenario.flows[flow].config.packets for flow in scenario.application_flows)
-    mtu = min(packets * scenario.spec.phy.packet_bytes, _LONGEST_IP_PACKET)
-    return TunConfig(
-        tun.address, tun.name, tun.namespace, mtu, routes, sorted(ip_flows.intersection(received))
     )

@@ -29,7 +29,7 @@ def simulated_decoding(spec: ScenarioSpec) -> Decoding:
 
 
 def modem_decoding(spec: ScenarioSpec) -> Decoding:
-    return by_curves(spec.phy.modulation, DATA_HEADER_BYTES + spec.phy.packet_bytes)
+    return by_curves(spec.phy.scheme, DATA_HEADER_BYTES + spec.phy.packet_bytes)
 
 
 def kept_shares(network: Network, decoding: Decoding) -> dict[tuple[int, int], float]:

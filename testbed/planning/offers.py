@@ -32,7 +32,9 @@ class Replay(NamedTuple):
 
 @dataclass(frozen=True)
 class Offer:
-    rates: list[float]  # mean jobs a slot, by link
+    rates: list[
+        float
+    ]  # mean jobs a slot, by link. One that shares a packet counts by its part of a whole job.
     max_arrivals: list[int]  # A_max, by link
     processes: list[Process] | None = None  # by link
     replay: Replay | None = None
@@ -42,7 +44,9 @@ def plan_offer(job: JobSpec, key: str, traffic: Traffic, clock: Clock, slots: in
     """Fills in `job.max_arrivals`."""
     links = len(traffic.rates)
     if traffic.trace is not None:
-        return _replayed(_in_slots(traffic.trace, key, clock, slots), f"{key}.file: {job.file}", links, slots)
+        return _replayed(
+            _in_slots(traffic.trace, key, clock, slots), f"{key}.file: {job.file}", traffic, slots
+        )
     if job.arrivals == "application":
         # Its rate is unknown, so settings are derived as for a link that always has something to send.
         return Offer([1 / traffic.packets] * links, [job.max_arrivals or 1] * links)
@@ -118,9 +122,13 @@ def _in_slots(trace: Trace, key: str, clock: Clock, slots: int) -> Replay:
     )
 
 
-def _replayed(replay: Replay, key: str, links: int, slots: int) -> Offer:
-    within = replay.slots < slots
-    totals = np.bincount(replay.links[within], replay.counts[within], links)
+def _replayed(replay: Replay, key: str, traffic: Traffic, slots: int) -> Offer:
+    within, links, jobs = replay.slots < slots, len(traffic.rates), replay.counts.astype(float)
+    if traffic.shared_bytes and replay.lengths is not None:
+        jobs *= np.where(
+            replay.lengths > traffic.shared_bytes, 1, replay.lengths / traffic.shared_bytes / traffic.packets
+        )
+    totals = np.bincount(replay.links[within], jobs[within], links)
     order, most = np.lexsort((replay.slots, replay.links)), np.zeros(links)
     starts = (np.diff(replay.slots[order], prepend=-1) | np.diff(replay.links[order], prepend=-1)).nonzero()[
         0

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mac.config import FlowConfig, LinkConfig, NodeLinks
+from mac.jit import NONE
 from mac.plan import Plan
 from mac.state import Settings, flow_id
 from phy.frames import NETWORK_IDS
@@ -103,12 +104,15 @@ class PlannedScenario(Scenario):
         for link, job_type, *_ in (self.flows[flow] for flow in flows):
             processes = self.job_types[job_type].offer.processes
             sources.append(ArrivalSource(link, job_type, processes[link] if processes else None))
-        column_of, parts = np.full(len(self.flows), -1), [np.zeros((3, 0), np.int64)]
+        column_of, parts = np.full(len(self.flows), -1), [np.zeros((4, 0), np.int64)]
         column_of[list(flows)] = range(len(flows))
         for job_type, job in enumerate(self.job_types):
             if (replay := job.offer.replay) is not None:
                 places = column_of[flow_id(replay.links, job_type, len(self.traffic))]  # type: ignore[arg-type]
-                parts.append(np.array([replay.slots, places, replay.counts])[:, places >= 0])
+                lengths = (
+                    replay.lengths if self.traffic[job_type].shared_bytes else np.full_like(places, NONE)
+                )
+                parts.append(np.array([replay.slots, places, replay.counts, lengths])[:, places >= 0])
         return sources, np.hstack(parts)
 
     def strides(self, longest: int) -> Iterator[Stride]:

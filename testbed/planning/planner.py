@@ -125,7 +125,14 @@ def _plan(
             link,
             index,
             offer.rates[link],
-            configure(settings, size, deadline, offer.max_arrivals[link], scenario.weights[index][link]),
+            configure(
+                settings,
+                size,
+                deadline,
+                offer.max_arrivals[link],
+                scenario.weights[index][link],
+                scenario.traffic[index].shared_bytes,
+            ),
         )
         for link in range(len(network.links))
         for index, (_, size, deadline, offer, _) in enumerate(types)

@@ -21,6 +21,7 @@ from testbed.planning.air_advice import link_warnings
 from testbed.planning.media import modem_decoding
 from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
+from testbed.planning.scheme_advice import extra_snr_db, recommendation
 from testbed.scenario.measured_paths import MOST_SNR_DB
 from testbed.scenario.network import Network, Physics
 from testbed.scenario.path_file import paths_as_csv
@@ -40,12 +41,16 @@ class RadioPath(NamedTuple):
     sent: dict[FrameKind, int]
     snr_db: float | None
     flaw: Reason | None  # that many of its bursts were seen to have
+    packets_need_db: float = 0.0  # beyond control frames
 
     @property
     def delivery(self) -> float:
         """The share of frames that arrived. A run needs every kind, so one that mostly fails decides it."""
-        shares = [self.heard[kind] / sent for kind, sent in self.sent.items()]
-        pooled = sum(self.heard.values()) / sum(self.sent.values())
+        kinds = list(self.sent)
+        if self.snr_db is not None and _AMPLE_SNR_DB <= self.snr_db < _AMPLE_SNR_DB + self.packets_need_db:
+            kinds.remove(FrameKind.DATA)  # the strength accounts for their loss
+        shares = [self.heard[kind] / self.sent[kind] for kind in kinds]
+        pooled = sum(self.heard[kind] for kind in kinds) / sum(self.sent[kind] for kind in kinds)
         return min(shares) if max(shares) - min(shares) > _BEYOND_CHANCE else pooled
 
     @property
@@ -76,7 +81,8 @@ def survey(scenario: PlannedScenario, options: Options) -> list[RadioPath]:
             millibels = report.health.get(f"{sender} snr")
             if any(heard.values()) or millibels is not None:
                 snr_db = None if millibels is None else min(millibels / 100, MOST_SNR_DB)
-                paths.append(RadioPath(name, names[report.node], heard, sent, snr_db, _flaw(report, sender)))
+                flaw, extra_db = _flaw(report, sender), extra_snr_db(scenario.spec.phy)
+                paths.append(RadioPath(name, names[report.node], heard, sent, snr_db, flaw, extra_db))
     return paths
 
 
@@ -109,6 +115,10 @@ def surveyed_files(scenario: PlannedScenario, paths: list[RadioPath], out: Path)
         paths_file: paths_as_csv(_as_network(scenario, paths).named_paths()),
         out: tomli_w.dumps(document),
     }
+
+
+def recommended_scheme(scenario: PlannedScenario, paths: list[RadioPath]) -> str:
+    return recommendation(scenario.spec, _as_network(scenario, paths))
 
 
 def doubts(scenario: PlannedScenario, paths: list[RadioPath]) -> Iterator[str]:

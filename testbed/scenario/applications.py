@@ -10,29 +10,16 @@ from testbed.model.configs import Match
 from testbed.scenario.checks import Names, forbid, index_names, look_up
 from testbed.scenario.network import Network
 from testbed.scenario.spec import GatewaySpec, MatchSpec, ScenarioSpec
-from testbed.scenario.traffic import Traffic
-
-_LEAST_MTU = 68
 
 
-def check_applications(
-    spec: ScenarioSpec, network: Network, types: Names, traffic: list[Traffic]
-) -> dict[int, GatewaySpec]:
+def check_applications(spec: ScenarioSpec, network: Network, types: Names) -> dict[int, GatewaySpec]:
     """The gateways, by flow."""
-    sizes = [
-        own.packets for job, own in zip(spec.jobs, traffic, strict=True) if job.arrivals == "application"
-    ]
     for index, job in enumerate(spec.jobs):
         if job.arrivals == "application" and job.match:
             for_captures = [key for key in MatchSpec.model_fields if key not in Match._fields]
             forbid(job.match, for_captures, f"jobs.{index}.match", "unless a capture is replayed")
     tuns = {name: node.tun for name, node in spec.nodes.items() if node.tun}
     index_names([str(ip_interface(tun.address).ip) for tun in tuns.values()], "nodes.*.tun.address")
-    if tuns and max(sizes, default=0) * spec.phy.packet_bytes < _LEAST_MTU:
-        raise KeyProblemError(
-            f"nodes.{next(iter(tuns))}.tun",
-            f'needs a job type with arrivals = "application" that holds {_LEAST_MTU} bytes.',
-        )
     gateways = {}
     for index, gateway in enumerate(spec.gateways):
         key = f"gateways.{index}"

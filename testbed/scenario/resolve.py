@@ -11,11 +11,13 @@ from pydantic import ValidationError
 from mac.registry import POLICIES
 from phy.loopback.channel import Channel
 from testbed.errors import InputError, KeyProblemError
+from testbed.model.configs import TunConfig
 from testbed.scenario.applications import check_applications
 from testbed.scenario.channel import build_channel, check_channel
 from testbed.scenario.checks import by_name, forbid, index_names, require
 from testbed.scenario.explain import explain
 from testbed.scenario.graphs.network_keys import written_out
+from testbed.scenario.ip_routes import build_tuns
 from testbed.scenario.network import Network, build_network
 from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import check_radios
@@ -43,6 +45,7 @@ class Scenario:
     user_named_policy: bool  # and not the scenario's file
     node_specs: list[NodeSpec]
     gateways: dict[int, GatewaySpec]  # by flow id
+    tuns: dict[int, TunConfig]  # by node
 
     def __repr__(self) -> str:
         return f"<Scenario {self.spec.name!r}>"
@@ -109,7 +112,7 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
     alpha = _alpha(spec.utility)
     _fill_drop_penalty(spec.utility, max(map(max, weights)))
     source = None if spec.mac.policy in POLICIES else _policy_source(folder / spec.mac.policy)
-    nodes, gateways = check_radios(spec, network), check_applications(spec, network, types, traffic)
+    nodes, gateways = check_radios(spec, network), check_applications(spec, network, types)
     return Scenario(
         document,
         folder,
@@ -123,6 +126,7 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
         user_named_policy,
         nodes,
         gateways,
+        build_tuns(spec, network, traffic, nodes, gateways),
     )
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import fields
+from fractions import Fraction
 from ipaddress import ip_interface, ip_network
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
 
@@ -20,7 +21,8 @@ from firmware_host.virtual.models import MODELS
 from mac.registry import POLICIES
 from mac.state import MAX_JOB_PACKETS
 from phy.frames import JOB_TYPES, MAX_AGE
-from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
+from phy.modem.burst import BurstFormat
+from phy.modem.schemes import CODE_PERIODS, Scheme, modulation_named
 from testbed.errors import folded, suggest
 from testbed.host.addresses import check_address, split_udp_address
 from testbed.scenario.fields import (
@@ -191,6 +193,7 @@ class JobSpec(Section):
     repeat: Annotated[Annotated[bool, TABLE] | Annotated[OrTime[Slot], SINGLE], _BY_TRUTH] | None = None
     weight: Weights = 1.0
     match: MatchSpec | None = None
+    share_packets: bool | None = None
 
 
 class UtilitySpec(Section):
@@ -248,17 +251,34 @@ else:
     )
 
 
+def _modulation(value: object) -> object:
+    return modulation_named(value) if isinstance(value, str) else value
+
+
+def _code_rate(value: object) -> object:
+    """Also as a number, such as 0.75 or 0.67."""
+    text = str(value).replace(" ", "")
+    if re.fullmatch(r"0?\.[0-9]+", text):
+        return next((rate for rate in CODE_PERIODS if abs(Fraction(rate) - Fraction(text)) < 0.007), value)
+    return text
+
+
 class PhySpec(Section):
     sample_rate: Annotated[Number, accepting(SAMPLE_RATE), Field(ge=1, le=1e9)] = 500e3
     packet_bytes: Annotated[Whole, Field(ge=1, le=4000)] = 1500
     turnaround: Annotated[Seconds, Field(ge=0, le=60)] | None = None
-    modulation: Annotated[Literal["qpsk", "bpsk"], ANY_SPELLING] = "qpsk"
+    modulation: Annotated[Literal["qpsk", "bpsk", "16qam", "64qam"], BeforeValidator(_modulation)] = "qpsk"
+    code_rate: Annotated[Literal["1/2", "2/3", "3/4"], BeforeValidator(_code_rate)] = "1/2"
     guard: Annotated[Whole, Field(ge=8, le=10_000)] = 16
     false_alarm: Annotated[Number, Field(ge=1e-15, le=0.1)] = 1e-9
 
     @property
+    def scheme(self) -> Scheme:
+        return Scheme.named(self.modulation, self.code_rate)
+
+    @property
     def burst_format(self) -> BurstFormat:
-        return BurstFormat(BITS_PER_SYMBOL[self.modulation], self.guard)
+        return BurstFormat.of(self.scheme, self.guard)
 
 
 def _is_word(value: object) -> str:

@@ -18,8 +18,8 @@ _KEYS = {
     "poisson": (["size", "rate"], ["max_arrivals"]),
     "bursty": (["size", "rate", "on_slots", "off_slots"], []),
     "periodic": (["size", "rate"], []),
-    "replay": (["file"], ["size", "link", "repeat", "match"]),
-    "application": (["size"], ["max_arrivals", "match"]),
+    "replay": (["file"], ["size", "link", "repeat", "match", "share_packets"]),
+    "application": (["size"], ["max_arrivals", "match", "share_packets"]),
 }
 _ALL_KEYS = {key for needed, allowed in _KEYS.values() for key in needed + allowed}
 
@@ -31,6 +31,7 @@ class Traffic:
     rates: list[float]  # of generated arrivals, by link: mean jobs a slot, or a second
     in_seconds: bool
     trace: Trace | None
+    shared_bytes: int  # in a packet that its short jobs share, or 0
 
 
 def build_traffic(
@@ -45,6 +46,7 @@ def build_traffic(
         forbid(job, sorted(_ALL_KEYS.difference(needed, allowed)), key, reason)
         if job.arrivals == "application":
             job.max_arrivals = job.max_arrivals or _MESSAGES_IN_A_SLOT
+            job.share_packets = job.share_packets is not False
     traces = read_traces(spec.jobs, links, types, folder, notices)
     return [
         _traffic(job, f"jobs.{index}", traces.get(index), links, spec.phy.packet_bytes)
@@ -61,7 +63,13 @@ def _traffic(job: JobSpec, key: str, trace: Trace | None, links: Names, packet_b
     if len(timed) > 1:
         raise KeyProblemError(f"{key}.rate", "mixes jobs a slot with rates that have a unit. Use one kind.")
     rates = [rate.jobs(job_bytes) if isinstance(rate, PerSecond) else rate for rate in stated]
-    return Traffic(packets, job_bytes, rates, trace.in_seconds if trace else True in timed, trace)
+    if job.share_packets and trace is not None and trace.lengths is None:
+        raise KeyProblemError(
+            f"{key}.share_packets",
+            f"needs each job's length, and {job.file} has none. Give it columns time and bytes.",
+        )
+    in_seconds = trace.in_seconds if trace else True in timed
+    return Traffic(packets, job_bytes, rates, in_seconds, trace, packet_bytes if job.share_packets else 0)
 
 
 def _size(job: JobSpec, key: str, trace: Trace | None, packet_bytes: int) -> tuple[int, int]:

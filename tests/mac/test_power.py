@@ -91,7 +91,7 @@ def test_on_virtual_devices(policy, tmp_path):
 def powers_sent(scenario, wrap=lambda radio: radio):
     backend = on_wrapped_radios(scenario, wrap)
     events = (backend.advance(stride) for stride in scenario.strides(backend.longest_stride))
-    return {power for rows in events for power in rows["power"][rows["kind"] == EventKind.SENT].tolist()}
+    return {power for rows in events for power in rows["amount"][rows["kind"] == EventKind.SENT].tolist()}
 
 
 def test_on_a_graph_the_power_is_the_channel_s_snr(policy):

@@ -118,6 +118,20 @@ def test_a_quiet_flow_is_not_taken_for_a_starved_one(policy):
     assert outcome("fim3", networks.BURSTS, 100_000, **one_link).on_time > 0.98
 
 
+def test_a_queue_that_stands_is_cut_to_a_few_turns():
+    jobs = [{"name": "job", "size": 1, "deadline": 600, "arrivals": "poisson", "rate": 2}]
+    found = outcome("fim3", {"network": {"links": ["a"]}, "jobs": jobs, "mac": {"super_slot": 4}}, 20_000)
+    assert found.delay < 50 and found.ratio > 0.995
+
+
+def test_a_light_flow_goes_before_a_saturated_one_on_its_link():
+    jobs = [
+        {"name": name, "size": 1, "deadline": 600, "rate": rate} for name, rate in (("a", 0.02), ("b", 1))
+    ]
+    summary = testbed.run(scenario_of(jobs=jobs, mac={"policy": "tuned"}, slots=10_000))
+    assert summary["types"][0]["mean_delay"] < 2 < summary["types"][1]["mean_delay"]
+
+
 def test_urgent_jobs_get_through_and_leave_most_of_the_air_to_bulk():
     found = outcome("fim3", networks.VOICE_AND_BULK, 20_000)
     assert found.first_on_time > 0.99 and found.ratio > 0.92

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from phy.frames import ForeignFrameError, Frame, FrameError, FrameKind, decode, encode
+from phy.frames import ForeignFrameError, Frame, FrameError, FrameKind, Rider, decode, encode
 
 # Version 1, as docs/frames.md lays it out. Every later release must read these.
 STORED = {
@@ -14,6 +14,10 @@ STORED = {
     "28abc000": Frame(FrameKind.ECHO, 0),
     "2aabc0050301": Frame(FrameKind.ACK, 5, received=0x103),
     "2dabc00501020003040000056869": Frame(FrameKind.DATA, 5, True, 0, 1, 2, 0x304, 5, b"hi"),
+    "4cabc00501000003040000056869": Frame(FrameKind.DATA, 5, False, 0, 1, 0, 0x304, 5, b"hi", True),
+    "4cabc0050102000304000005000004000100000000006869ff": Frame(
+        FrameKind.DATA, 5, False, 0, 1, 0, 0x304, 5, b"hi", True, (Rider(4, b"\xff"), Rider(0, b""))
+    ),
     "2eabc005fffffffffffe0003": Frame(FrameKind.BEACON, 5, payload=bytes.fromhex("fffffffffffe0003")),
 }
 
@@ -29,6 +33,8 @@ def test_other_networks_and_versions_are_told_apart():
         decode(bytes.fromhex("22abc005"), 0xABD)
     with pytest.raises(FrameError, match="version 2"):
         decode(bytes.fromhex("42abc005"), 0xABC)
+    with pytest.raises(FrameError, match="version 3"):
+        decode(bytes.fromhex("62abc005"), 0xABC)
 
 
 def test_any_bytes_give_a_frame_or_a_frame_error():
@@ -37,7 +43,7 @@ def test_any_bytes_give_a_frame_or_a_frame_error():
         data = bytearray.fromhex(rng.choice(list(STORED))) + rng.randbytes(rng.choice([0, 0, 3]))
         data[rng.randrange(len(data))] = rng.randrange(256)
         try:
-            frame = decode(bytes(data[: rng.randrange(20)]), 0xABC)
+            frame = decode(bytes(data[: rng.randrange(30)]), 0xABC)
         except FrameError:
             continue
         assert decode(encode(frame, 0xABC), 0xABC) == frame

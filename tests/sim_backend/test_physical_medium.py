@@ -6,9 +6,10 @@ import pytest
 from benchmarks.impairments import noise
 from benchmarks.modem_curves import Bench
 from phy.frames import Frame, FrameKind, encode
-from phy.modem.burst import BITS_PER_SYMBOL, BurstFormat
+from phy.modem.burst import BurstFormat
 from phy.modem.energy import CALIBRATION_WINDOWS
 from phy.modem.radio import WindowReceiver
+from phy.modem.schemes import Scheme
 from phy.modem.transmitter import SYMBOL_ENERGY, modulate
 from phy.radio import Burst, Sensed, Window
 from sim_backend.curves import chance_on, measured_curve
@@ -89,7 +90,7 @@ def test_lower_power_weakens_a_frame_and_a_path_keeps_its_share():
     "snrs_db", [[-3], [-1], [1], [-3, -3], [1, 1], [-6] * 5, [8, 3], [12, 5, 0], [20, 12], [20, 19]], ids=str
 )
 def test_control_frames_fare_as_on_waveforms(snrs_db):
-    ours, real = simulated(snrs_db, by_curves("qpsk", 100), 800), on_waveforms(snrs_db, 800)
+    ours, real = simulated(snrs_db, by_curves(Scheme(2), 100), 800), on_waveforms(snrs_db, 800)
     assert shares(ours) == pytest.approx(shares(real), abs=0.09)
     powers = [[window.power for window in heard] for heard in (ours, real)]
     assert np.quantile(powers[0], [0.2, 0.8]) == pytest.approx(
@@ -103,26 +104,26 @@ def test_noise_alone_sounds_busy_as_often_as_it_does_to_the_detector():
 
 
 @pytest.mark.parametrize(
-    ("modulation", "frame_bytes", "sinr_db", "share"),
+    ("name", "frame_bytes", "sinr_db", "share"),
     [
-        ("qpsk", 4, 8.5, 0.95),
-        ("qpsk", 5, 3.5, 0.6),
-        ("qpsk", 100, 2.7, 0),
-        ("qpsk", 700, 5.5, 0.85),
-        ("qpsk", 4012, 4.3, 0),
-        ("bpsk", 4, 3.5, 0.75),
-        ("bpsk", 1512, 0.5, 0),
-        ("bpsk", 100, 2.5, 0.95),
+        ("qpsk 1/2", 4, 8.5, 0.95),
+        ("qpsk 1/2", 5, 3.5, 0.6),
+        ("qpsk 1/2", 100, 2.7, 0),
+        ("qpsk 1/2", 700, 5.5, 0.85),
+        ("qpsk 1/2", 4012, 4.3, 0),
+        ("bpsk 1/2", 4, 3.5, 0.75),
+        ("bpsk 1/2", 1512, 0.5, 0),
+        ("bpsk 1/2", 100, 2.5, 0.95),
+        ("16qam 2/3", 700, 10.7, 0),
+        ("64qam 3/4", 1512, 17.7, 0.85),
     ],
 )
-def test_the_stored_curves_are_today_s_modem_s_between_the_points_measured(
-    modulation, frame_bytes, sinr_db, share
-):
+def test_the_stored_curves_are_today_s_modem_s_between_the_points_measured(name, frame_bytes, sinr_db, share):
     """After a change to the modem, run `python -m benchmarks.modem_curves`."""
-    interference = share / (1 - share)
+    scheme, interference = Scheme.named(*name.split()), share / (1 - share)
     stored = chance_on(
-        measured_curve(modulation, frame_bytes), 10 ** (sinr_db / 10) * (1 + interference), interference
+        measured_curve(scheme, frame_bytes), 10 ** (sinr_db / 10) * (1 + interference), interference
     )
-    measured = Bench(BITS_PER_SYMBOL[modulation], frame_bytes, seed=1234).decoded_share(sinr_db, share, 300)
+    measured = Bench(scheme, frame_bytes, seed=1234).decoded_share(sinr_db, share, 300)
     assert 0.05 < measured < 0.97
     assert stored == pytest.approx(measured, abs=0.1)

@@ -58,9 +58,18 @@ def test_each_message_is_told_its_fate_and_the_delivered_arrive_whole(how):
     assert jobs["offered"] + session.summary["radio"]["overflowed_messages"] == len(messages)
 
 
+def test_short_messages_share_packets_and_come_out_apart_and_in_order():
+    messages = [b"", *(b"note %d" % number for number in range(24))]
+    with testbed.connect(network()) as session:
+        outcomes = [session.submit("ab", "urgent", message) for message in messages]
+        assert {outcome.result(60) for outcome in outcomes} == {"delivered"}
+    assert [message.payload for message in iter(session.receive, None)] == messages
+    assert session.summary["packets_sent"] < len(messages) / 2
+
+
 def test_an_idle_link_takes_a_burst():
     with testbed.connect(network()) as session:
-        outcomes = [session.submit("ab", "bulk", b"x") for _ in range(30)]
+        outcomes = [session.submit("ab", "bulk", bytes(101)) for _ in range(30)]
         assert {outcome.result(60) for outcome in outcomes} == {"delivered"}
 
 

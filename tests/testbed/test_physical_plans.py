@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 import testbed
 from benchmarks.networks import PHYSICAL, scattered_radios
 from mac.registry import POLICIES
+from phy.modem.schemes import Scheme
 from sim_backend.curves import chance_on, measured_curve
 from sim_backend.max_weight import heaviest_set, new_search
 from testbed.analysis.optimum.lossy_schedules import LossySchedules
@@ -33,7 +34,7 @@ def test_the_built_in_networks_optima_are_the_benchmark_s():
 def rates_together(chosen, pairs, paths, decode_db):
     if decode_db != "modem":
         return [pair in chosen and decode_together(chosen, paths) for pair in pairs]
-    rates, curve = dict.fromkeys(pairs, 0.0), measured_curve("qpsk", 1512)
+    rates, curve = dict.fromkeys(pairs, 0.0), measured_curve(Scheme(2), 1512)
     for pair in chosen if len(set("".join(chosen))) == 2 * len(chosen) else ():
         signal = 10 ** (paths[pair] / 10)
         rates[pair] = chance_on(curve, signal, max(signal / sinr(pair, chosen, paths) - 1, 0))

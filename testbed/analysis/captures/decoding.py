@@ -13,9 +13,10 @@ from sigmf import sigmffile
 
 from phy.frames import describe
 from phy.modem.acquisition import acquire
-from phy.modem.burst import BITS_PER_SYMBOL, MAX_FRAME_BYTES, BurstFormat
+from phy.modem.burst import MAX_FRAME_BYTES, BurstFormat
 from phy.modem.pulse import HALF_SPAN
 from phy.modem.receiver import clean, receive
+from phy.modem.schemes import BITS_PER_SYMBOL, Scheme, modulation_named
 from testbed.analysis.captures.resampling import (
     LEAST_SHARE,
     Resampled,
@@ -35,10 +36,13 @@ Found = dict[str, Any]
 def decode_recording(path: Path, modulation: str | None, sample_rate: float | None) -> Iterator[Found]:
     """`sample_rate` is the network's. Samples and frequencies are given as the recording counts them."""
     recording = _open(path)
-    modulation = str(modulation or recording.get_global_field("intentmac:modulation", "qpsk")).lower()
+    modulation = modulation_named(
+        str(modulation or recording.get_global_field("intentmac:modulation", "qpsk"))
+    )
     if modulation not in BITS_PER_SYMBOL:
         raise InputError(f"There is no modulation {modulation!r}. {suggest(modulation, BITS_PER_SYMBOL)}")
-    shape, recorded = BurstFormat(BITS_PER_SYMBOL[modulation], 0), rate_of(recording)
+    # A head names its body's scheme, and the robust one is the longest.
+    shape, recorded = BurstFormat.of(Scheme(BITS_PER_SYMBOL[modulation]).robust, 0), rate_of(recording)
     if sample_rate is not None:
         yield from _frames(Resampled(recording, ratio_for(path, recorded, sample_rate)), shape)
         return

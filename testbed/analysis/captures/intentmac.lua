@@ -21,6 +21,9 @@ local f = {
     packet = ProtoField.uint8("intentmac.packet", "Packet of the job"),
     sequence = ProtoField.uint24("intentmac.sequence", "Job sequence number"),
     age = ProtoField.uint24("intentmac.age", "Job age in slots"),
+    riders = ProtoField.uint8("intentmac.riders", "Jobs that ride along"),
+    rider_age = ProtoField.uint24("intentmac.rider_age", "Rider's age in slots"),
+    rider_bytes = ProtoField.uint16("intentmac.rider_bytes", "Rider's length"),
     payload = ProtoField.bytes("intentmac.payload", "Payload"),
     super_slot = ProtoField.int64("intentmac.super_slot", "Super slot"),
     time_age = ProtoField.uint16("intentmac.time_age", "Age of the time in super slots"),
@@ -37,10 +40,17 @@ local bodies = {
     DATA = function(tree, buffer)
         tree:add(f.retry, buffer(FRAME, 4))
         tree:add(f.job_type, buffer(BODY, 1))
-        tree:add(f.packet, buffer(BODY + 1, 1))
+        local is_shared = buffer(FRAME, 4):bitfield(0, 3) == 2
+        tree:add(is_shared and f.riders or f.packet, buffer(BODY + 1, 1))
         tree:add(f.sequence, buffer(BODY + 2, 3))
         tree:add(f.age, buffer(BODY + 5, 3))
-        if buffer:len() > BODY + 8 then tree:add(f.payload, buffer(BODY + 8)) end
+        local at = BODY + 8
+        for _ = 1, is_shared and buffer(BODY + 1, 1):uint() or 0 do
+            tree:add(f.rider_age, buffer(at, 3))
+            tree:add(f.rider_bytes, buffer(at + 3, 2))
+            at = at + 5
+        end
+        if buffer:len() > at then tree:add(f.payload, buffer(at)) end
     end,
     BEACON = function(tree, buffer)
         tree:add(f.super_slot, buffer(BODY, 6))

@@ -9,6 +9,7 @@ from phy.radio import Flaw, Sensed
 from testbed.analysis.diagnosis.causes import Cause, Reason, reason_from
 from testbed.model.reports import Log, Noticed, Report, Said
 from testbed.planning.planned import PlannedScenario
+from testbed.planning.scheme_advice import extra_snr_db
 
 SYNC, SENSING = "sync", "sensing"
 STAGES = ("INTENT", "CLEAR", "data", "ACK")
@@ -34,16 +35,17 @@ class Attempt(NamedTuple):
     reason: Reason | None  # None if all was well
 
 
-def weak_or(noticed: Noticed | None, otherwise: Cause) -> Reason:
+def weak_or(noticed: Noticed | None, otherwise: Cause, ample: float = _AMPLE) -> Reason:
     """A radio that measures no power gives 0."""
     if noticed is None or noticed.sensed == Sensed.SILENCE:
         return Reason(Cause.TOO_WEAK)
-    return Reason(Cause.TOO_WEAK, noticed.power) if 0 < noticed.power < _AMPLE else Reason(otherwise)
+    return Reason(Cause.TOO_WEAK, noticed.power) if 0 < noticed.power < ample else Reason(otherwise)
 
 
 class Matcher:
     def __init__(self, scenario: PlannedScenario) -> None:
         self._network, self._faults = scenario.network, scenario.spec.faults
+        self._ample_for_packets = _AMPLE * 10 ** (extra_snr_db(scenario.spec.phy) / 10)
         self._before: dict[int, Report] = {}
 
     def attempts(self, slot: int, reports: Mapping[int, Report]) -> Iterator[tuple[int, str, Attempt]]:
@@ -100,7 +102,8 @@ class Matcher:
         kept = (1 - loss) * (physics.delivery.get((sender, listener), 1.0) if physics else 1.0)
         if kept < 0.7:
             return Reason(Cause.PLANNED_LOSS)
-        return weak_or(entry, Cause.COLLIDED if others else Cause.UNKNOWN)
+        ample = self._ample_for_packets if stage == "data" else _AMPLE
+        return weak_or(entry, Cause.COLLIDED if others else Cause.UNKNOWN, ample)
 
 
 def _has_time(report: Report, before: Report | None) -> bool:

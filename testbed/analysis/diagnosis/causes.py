@@ -7,6 +7,7 @@ from typing import NamedTuple
 from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
 from phy.modem.burst import MAX_FREQUENCY_OFFSET
 from phy.radio import Clue, Flaw
+from testbed.planning.scheme_advice import needed_snr_db
 from testbed.scenario.spec import ScenarioSpec
 
 
@@ -43,6 +44,8 @@ def explain(reason: Reason, spec: ScenarioSpec, sender: str, listener: str) -> s
     match reason.cause:
         case Cause.TOO_WEAK:
             snr = f"The SNR is about {round(10 * math.log10(amount))} dB. " if amount else ""
+            if amount and spec.phy.scheme != spec.phy.scheme.robust:
+                snr += f"Packets in {spec.phy.scheme.name} need {needed_snr_db(spec.phy):.0f} dB. "
             return (
                 f"{snr}Raise the power of {sender} or the gain of {listener}, and check the antennas, the "
                 "cables and that both are on one frequency."

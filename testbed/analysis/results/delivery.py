@@ -19,7 +19,7 @@ Figures = dict[str, Any]
 class Delivery:
     def __init__(self, scenario: PlannedScenario, ledger: Ledger, ending: Ending) -> None:
         self._scenario, self._ledger, self._ending = scenario, ledger, ending
-        self._tallies = plain_rows(ledger.flows)
+        self._tallies, self._packets = plain_rows(ledger.flows), ledger.packets("delivered").tolist()
 
     def of_flow(self, flow: int) -> Figures:
         scenario, tally, job_type = self._scenario, self._tallies[flow], self._scenario.flows[flow].job_type
@@ -36,7 +36,7 @@ class Delivery:
         seconds = slots * scenario.clock.slot
         return {
             "on_time": on_time(jobs),
-            "throughput": tally.delivered * scenario.job_types[job_type].size / slots,
+            "throughput": self._packets[flow] / slots,
             "bit_rate": 8 * delivered / seconds,
             "offered_bit_rate": None if offered is None else 8 * offered / seconds,
             "jobs": jobs,

@@ -7,7 +7,7 @@ transmitter without having been delivered counts as dropped.
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,8 @@ class Tally(Record):
     link: int
     deadline: int
     first_mark: int
+    packets: int
+    packet_bytes: int  # if its jobs share packets
     capacity: int
     first_bin: int
     bins: int
@@ -61,6 +63,10 @@ class Tally(Record):
     end_arrival: int
     first_length: int
     delivered_bytes: int
+    # In packets, where jobs share them. A short job counts by its part of one.
+    offered_load: float
+    delivered_load: float
+    dropped_load: float
 
 
 class LinkTally(Record):
@@ -102,6 +108,8 @@ class Ledger:
         flows, links = columns(self.flows), columns(self.links)
         flows["link"] = [flow.link for flow in scenario.flows]
         flows["deadline"] = [flow.config.deadline for flow in scenario.flows]
+        flows["packets"] = [flow.config.packets for flow in scenario.flows]
+        flows["packet_bytes"] = [flow.config.packet_bytes for flow in scenario.flows]
         flows["capacity"] = [flow.config.capacity for flow in scenario.flows]
         flows["bins"] = np.minimum(flows["deadline"], scenario.slots) + 1
         flows["first_mark"] = np.cumsum(flows["capacity"]) - flows["capacity"]
@@ -111,7 +119,9 @@ class Ledger:
         arrivals = _jobs_with_lengths(scenario)
         flows["next_arrival"] = flows["first_arrival"] = np.searchsorted(arrivals[:, 0], range(len(flows)))
         flows["end_arrival"] = np.searchsorted(arrivals[:, 0], range(len(flows)), "right")
-        rings = flows["capacity"] * (flows["end_arrival"] > flows["first_arrival"])
+        rings = flows["capacity"] * (
+            (flows["end_arrival"] > flows["first_arrival"]) | (flows["packet_bytes"] > 0)
+        )
         flows["first_length"] = np.cumsum(rings) - rings
         self._books = Books(
             self.flows,
@@ -149,6 +159,11 @@ class Ledger:
             counts[:length] += self._books.delay_counts[tally.first_bin :][:length]
         return counts
 
+    def packets(self, fate: Literal["offered", "delivered", "dropped"]) -> NDArray[np.float64]:
+        """By flow, what those jobs amount to."""
+        flows = columns(self.flows)
+        return np.where(flows["packet_bytes"] > 0, flows[f"{fate}_load"], flows[fate] * flows["packets"])
+
     def offered_bytes(self, tally: Tally) -> int:
         """Of a flow whose jobs have lengths of their own."""
         slots, lengths = self._books.arrivals[tally.first_arrival : tally.end_arrival].T
@@ -173,14 +188,27 @@ def _enter(books: Books, events: Events, outcomes: NDArray[np.uint8]) -> None:
         tally = books.flows[event.flow]
         if event.kind == EventKind.REFUSED:
             tally.refused += 1
+            tally.offered_load += _load(tally, int(event.amount))
         elif event.kind == EventKind.SENT:
             tally.packets_sent += 1
             _count_collisions(books, books.links[tally.link], event.slot)
         elif event.kind == EventKind.ADMITTED:
-            if tally.end_arrival > tally.first_arrival:
+            if tally.packet_bytes:
+                books.lengths[tally.first_length + ring_place(event.sequence, tally.capacity)] = event.amount
+                tally.offered_load += _load(tally, int(event.amount))
+            elif tally.end_arrival > tally.first_arrival:
                 _note_length(books, tally, event)
         elif event.kind == EventKind.DELIVERED or event.kind > EventKind.ADMITTED.value:
             outcomes[row] = _end_job(books, tally, event).value
+
+
+@rule
+def _load(tally: Tally, length: int) -> float:
+    return (
+        length / tally.packet_bytes
+        if 0 < length <= tally.packet_bytes
+        else float(tally.packets * (length > 0))
+    )
 
 
 @rule
@@ -215,12 +243,14 @@ def _end_job(books: Books, tally: Tally, event: Event) -> Outcome:
         return Outcome.NOTHING
     delay = event.slot - event.admitted_slot
     tally.late += delay > tally.deadline
+    has_length = tally.packet_bytes > 0 or tally.end_arrival > tally.first_arrival
+    length = books.lengths[tally.first_length + mark - tally.first_mark] if has_length else 0
     if event.kind == EventKind.DELIVERED:
         books.marks[mark] = event.admitted_slot
         books.delay_counts[tally.first_bin + min(delay, tally.bins - 1)] += 1
         tally.delivered += 1
-        if tally.end_arrival > tally.first_arrival:
-            tally.delivered_bytes += books.lengths[tally.first_length + mark - tally.first_mark]
+        tally.delivered_bytes += length
+        tally.delivered_load += _load(tally, length)
         tally.delay_sum += delay
         tally.worst_delay = max(tally.worst_delay, delay)
         return Outcome.DELIVERED
@@ -228,6 +258,7 @@ def _end_job(books: Books, tally: Tally, event: Event) -> Outcome:
         tally.queued += 1
         return Outcome.QUEUED
     tally.dropped += 1
+    tally.dropped_load += _load(tally, length)
     tally.expired += event.kind == EventKind.EXPIRED
     # Only a receiver that restarted acknowledges all of a job without delivering it.
     tally.lost_in_outage += event.kind == EventKind.ABANDONED or event.kind == EventKind.ACKNOWLEDGED

@@ -114,7 +114,7 @@ def _enter(account: _Account, events: Events) -> None:
         event: Event = events[row]
         link = account.links[link_of(event.flow, account.job_types)]
         if event.kind == EventKind.SENT:
-            link.sent_in, link.power, account.last_sent[link.tx] = event.slot, event.power, event.slot
+            link.sent_in, link.power, account.last_sent[link.tx] = event.slot, event.amount, event.slot
         elif event.kind == EventKind.RECEIVED:
             link.received_in = event.slot
         if row + 1 == len(events) or events[row + 1].slot != event.slot:

@@ -9,7 +9,7 @@ from testbed.planning.planned import PlannedScenario
 
 def as_offered(scenario: PlannedScenario, ledger: Ledger, scale: float = 1.0) -> PlannedScenario:
     """Generated traffic has a mean rate. Other traffic has only what came while the run went on."""
-    counted = (columns(ledger.flows)["offered"] / max(ledger.slots, 1)).tolist()
+    counted = (ledger.packets("offered") / columns(ledger.flows)["packets"] / max(ledger.slots, 1)).tolist()
     is_counted = [
         bool(scenario.application_flows) or (job.offer.replay is not None and ledger.slots > 0)
         for job in scenario.job_types

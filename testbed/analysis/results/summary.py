@@ -102,10 +102,8 @@ def _against(optimum: Optimum, net_utility: float) -> Summary:
 def net_utilities(scenario: PlannedScenario, ledger: Ledger, time: float) -> list[float]:
     """By flow. The utility's x is packets for each unit of `time`."""
     settings, earned = scenario.settings, []
-    for flow, jobs in zip(
-        scenario.flows, columns(ledger.flows)[["delivered", "dropped"]].tolist(), strict=True
-    ):
-        delivered, dropped = (count * flow.config.packets / time for count in jobs)
+    rates = ((ledger.packets(fate) / time).tolist() for fate in ("delivered", "dropped"))
+    for flow, delivered, dropped in zip(scenario.flows, *rates, strict=True):
         weight = flow.config.utility_weight
         gain = utility(delivered + dropped, weight, settings.utility_scale, settings.utility_alpha)
         earned.append(gain - settings.drop_penalty * dropped)
