@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 _RIGHT = "10.9.0.2"
-_SECONDS, _SECONDS_OMITTED = 8, 2
-_PING_INTERVAL = 0.113  # no multiple of a super slot
+_SECONDS, _SECONDS_OMITTED = 10, 3
+_PING_INTERVAL = 0.251  # no multiple of a super slot. Each ping takes a slot from TCP.
 
 
 class Namespace:
@@ -73,7 +73,7 @@ def goodput(client: subprocess.Popen[str]) -> float:
 
 
 def measure(left: Namespace, right: Namespace) -> Iterator[str]:
-    yield f"ping: {ping(left, 50)}"
+    yield f"ping: {ping(left, 30)}"
     full = goodput(start_iperf(left, right, "--udp", "--bitrate=4M", "--length=1472"))
     yield f"UDP, 1472 bytes: {full:.0f} kbit/s"
     short = goodput(start_iperf(left, right, "--udp", "--bitrate=3M", "--length=100"))

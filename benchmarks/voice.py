@@ -48,7 +48,9 @@ def call(packets: list[tuple[float, bytes]], seed: int) -> str:
                 {"name": "voice", "size": 1, "deadline": "50 ms", "arrivals": "application"},
                 {"name": "bulk", "size": 1, "deadline": "1 s", "rate": {"cb": 1}},
             ],
-            "gateways": [{"link": "ab", "type": "voice", "listen": port, "deliver": receiver.getsockname()[1]}],
+            "gateways": [
+                {"link": "ab", "type": "voice", "listen": port, "deliver": receiver.getsockname()[1]}
+            ],
         }
         with testbed.connect(testbed.load_scenario("hidden-pair", keys)) as network:
             time.sleep(_SECONDS_TO_SATURATE)

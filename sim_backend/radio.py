@@ -10,7 +10,7 @@ import sim_backend
 from mac.jit import Record, Table, columns, table
 from phy import frames, radio
 from phy.frames import FrameKind, kind_of
-from phy.host.compile_cache import Compiler, variant_for
+from phy.host.compile_cache import Compiler, for_arguments_like, variant_for
 from phy.modem import energy
 from phy.radio import Burst, Capabilities, Heard, RadioEvent, Sensed, Window
 from sim_backend.medium import Medium, Moment, NodeIds, Sender
@@ -33,14 +33,13 @@ class Air:
         self._medium = medium
         self._senders, self._hearings = columns(table(Sender, nodes)), table(_Hearing, nodes)
         self._reached = np.zeros(nodes, np.int64)
-        self._hear_window: Any = _compile(_hear_window, variant_for(type(medium)))
+        self._hear_window: Any = for_arguments_like(
+            _compile(_hear_window, variant_for(type(medium))),
+            *(medium, self._senders, 0, 0, 0, self._reached, self._hearings),
+        )
         self._sent_until = [0] * nodes
         self._sent: dict[Window, dict[int, Burst]] = {}
         self._unread: dict[Window, dict[int, Heard]] = {}
-
-    def warm_up(self) -> None:
-        """Compile the medium now, and not when time matters."""
-        self._resolve(Window(0, 0, 0, 0, False))
 
     def send(self, node: int, bursts: Sequence[Burst], until: int) -> None:
         for burst in bursts:

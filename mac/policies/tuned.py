@@ -232,9 +232,15 @@ def _former_weight(mac: Mac, node: TunedNode) -> float:
 
 
 @rule
+def _is_light(mac: Mac, row: int) -> bool:
+    """Whether half its turn or more would go empty."""
+    return 2 * link_backlog(mac, row) <= mac.settings.super_slot
+
+
+@rule
 def _tenacity(policy: Tuned, mac: Mac, row: int) -> float:
-    if 2 * link_backlog(mac, row) <= mac.settings.super_slot:
-        return 0.0  # its turn would go mostly empty
+    if _is_light(mac, row):
+        return 0.0
     return policy.tenacity_if_hidden if _link(mac, row).has_hidden_rivals else policy.tenacity
 
 
@@ -300,12 +306,15 @@ def _seek_a_gap(policy: Tuned, mac: Mac, node: TunedNode, step: Step, slot: int)
 
 @rule
 def _bid_by_score(mac: Mac, node: TunedNode, step: Step, slot: int, row: int, score: float) -> None:
-    """Light links meet in the last mini-slot. Those that have just met try it again only half the time."""
-    backoff, last = int(max(_TOP_SCORE - score, 0.0) / _SCORE_SPAN * step.window), step.window - 1
-    if backoff < last or not node.tied:
-        bid(node, row, min(backoff, last))
-    elif uniform(mac.settings.seed, Purpose.ACTIVATION, mac.links[row].id, slot, step.exchange) < 0.5:
-        bid(node, row, last)
+    """Low scores pile up at the end of the window, so the last mini-slot is for light links and the one
+    before it for others. Half the time, those that have just met go one later, or not at all."""
+    backoff = int(max(_TOP_SCORE - score, 0.0) / _SCORE_SPAN * step.window)
+    last = step.window - (1 if _is_light(mac, row) else 2)
+    if backoff >= step.window - 2:
+        draw = uniform(mac.settings.seed, Purpose.ACTIVATION, mac.links[row].id, slot, step.exchange)
+        backoff = last + 1 if node.tied and draw < 0.5 else last
+    if backoff < step.window:
+        bid(node, row, backoff)
 
 
 @rule

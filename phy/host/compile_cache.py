@@ -72,6 +72,14 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(*arguments)
 
 
+def for_arguments_like(compiled: F, *arguments: object) -> F:
+    """Compile or load it now, for these types alone. Numba would otherwise work out the types in every call,
+    which takes longer than a node's rules do. Other types must never be passed."""
+    if numba.config.DISABLE_JIT:
+        return compiled
+    return cast(F, cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
+
+
 def variant_for(kind: type) -> str:
     """Names a class and the state of its file, for code that comes in as an argument's methods."""
     file = getattr(sys.modules[kind.__module__], "__file__", None)

@@ -20,9 +20,7 @@ from testbed.planning.planned import PlannedScenario
 @contextmanager
 def on_simulated_radios(scenario: PlannedScenario, options: Options) -> Iterator[RadioBackend]:
     with ExitStack() as stack:
-        air = _air_of(scenario)
-        air.warm_up()
-        group = _group(stack, scenario, air, options.taps, options.backend == "paced")
+        group = _group(stack, scenario, _air_of(scenario), options.taps, options.backend == "paced")
         yield RadioBackend(scenario, [group.begin()])
 
 

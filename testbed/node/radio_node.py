@@ -21,7 +21,7 @@ from mac.sharing import note_lengths
 from mac.state import Header, Mac
 from phy import frames
 from phy.frames import MAX_SHARERS, Frame, FrameKind, Rider
-from phy.host.compile_cache import Compiler, variant_for
+from phy.host.compile_cache import Compiler, for_arguments_like, variant_for
 from phy.radio import Burst, Heard, Radio, Sensed, Window
 from sim_backend.faults import FaultyRadio
 from testbed.errors import InputError
@@ -54,8 +54,6 @@ class RadioNode:
         self._mac = build_mac(shared.settings, self._records, [config.links], log_slots)
         self._steps, self._timeline = shared.timeline.plan.steps, shared.timeline
         self._network_id, self._harness, self._rate = shared.network_id, harness, shared.phy.sample_rate
-        variant = variant_for(type(self._policy))
-        self._act, self._take_in = _compile(_act, variant), _compile(_take_in, variant)
         self._is_window = [is_window(step.action) for step in self._steps]
         self._queue_steps = [index for index, step in enumerate(self._steps) if step.action == Action.QUEUES]
         self._replayed_lengths: dict[int, Iterator[int]] = {}
@@ -70,10 +68,13 @@ class RadioNode:
         }
         self._mac.nodes[0].measures_power = radio.capabilities.measures_power
         self._mac.nodes[0].controls_power = radio.capabilities.controls_power
-        # None of these does anything but compile, which must not wait until a burst is due.
-        self._take_steps(0, 0, 0, _NO_ARRIVALS)
-        self._take_in(
-            self._mac, self._policy, self._steps, len(self._steps) - 1, 0, False, self._headers, 0.0
+        # Compiling must not wait until a burst is due.
+        variant, tables = variant_for(type(self._policy)), (self._mac, self._policy, self._steps)
+        self._act = for_arguments_like(
+            _compile(_act, variant), *tables, 0, 0, 0, _NO_ARRIVALS, self._headers, self._powers
+        )
+        self._take_in = for_arguments_like(
+            _compile(_take_in, variant), *tables, 0, 0, False, self._headers, 0.0
         )
         next(self.strides())
 
