@@ -22,6 +22,8 @@ class PacedRadio(RadioWrapper):
             self._start = time.monotonic() - seconds if self._start is None else self._start
             if (lead := self._start + seconds - time.monotonic()) < -MOST_LAG:
                 self._events += [RadioEvent(Trouble.BEHIND, window.start) for window in windows]
+                # Time that is lost stays lost. Catching up would show an application a faster radio.
+                self._start -= lead + MOST_LAG
             time.sleep(max(lead, 0))
         return heard
 
