@@ -23,7 +23,7 @@ _JUMP = 4.0  # no other INTENT could add so much and leave this one to decode, s
 _LOST_TURNS, _MARGIN_STEP = 0.033, 0.03
 _MOST_MARGIN = 4.0  # losses that 6 dB do not cure have another cause
 
-# Fewer may be only a lost ACK, or INTENTs that met others.
+# So many in a row go unanswered before it complains. Fewer may be a lost ACK, or INTENTs that met others.
 _TURNS_TO_COMPLAIN, _BIDS_TO_COMPLAIN = 2, 12
 # A complaint makes the answers louder, in case the way back is weak. 100 good turns undo one.
 _LOUDER, _QUIETER = 2.0, 0.007

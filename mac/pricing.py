@@ -155,10 +155,10 @@ def link_worth(mac: Mac, link: int, slot: int, leaving: int) -> float:
 
 @rule
 def is_overloaded(mac: Mac, link: int, slot: int) -> bool:
-    """Whether the link has refused a job within the last deadline."""
-    first = mac.links[link].first_flow
+    """Whether the flow that the link would serve first has refused a job within its deadline."""
+    first, highest, refuses = mac.links[link].first_flow, 0.0, False
     for row in range(first, first + mac.settings.job_types):
         flow: PricedFlow = mac.flows[row]  # type: ignore[assignment]
-        if slot - flow.last_refusal < flow.deadline:
-            return True
-    return False
+        if flow.backlog and precedence(mac, flow, slot) > highest:
+            highest, refuses = precedence(mac, flow, slot), slot - flow.last_refusal < flow.deadline
+    return refuses

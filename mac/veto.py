@@ -14,6 +14,9 @@ from mac.plan import Step
 from mac.power import note_for
 from mac.state import Header, Mac, Node
 
+# Lost turns raise a margin, and may mean that a rival misses the VETOs. A dB of margin adds so many to them.
+_LOUDER_BY_MARGIN = 4
+
 
 @rule
 def query(node: Node, link: int, mini_slot: int) -> None:
@@ -62,8 +65,9 @@ def send_veto(mac: Mac, node: Node, step: Step, out: Header) -> bool:
     if not vetoes(mac, node, step.mini_slot):
         return False
     note = note_for(mac, node, step.mini_slot)
-    aim_answer(mac, node, note.intent)
-    out.link, out.flag = mac.inbound_links[note.veto_for].id, False
+    link = mac.inbound_links[note.veto_for]
+    aim_answer(mac, node, note.intent / link.margin**_LOUDER_BY_MARGIN)
+    out.link, out.flag = link.id, False
     return True
 
 

@@ -30,7 +30,7 @@ from mac.veto import query
 # The first exchange has mini-slots for challengers, then for the clocks of holders, and one to let go in.
 _CHALLENGE_SLOTS = 2
 _RELEASE_SLOT = _CHALLENGE_SLOTS + CLOCK_SLOTS
-# From so large a W, the fills divide the rest of it in these shares. Fewer links are left each time.
+# By the least W that has them: how the fills share what the first exchange leaves. Each has fewer bidders.
 _FILL_SHARES = {32: (6, 4, 3), 20: (6, 4), 12: (1,)}
 # W by default, the most wanted first. After the queries few links bid, so a small one does.
 _GRAPH_WINDOWS, _WEIGHING_WINDOWS = (32, 24, 16), (22, 16)
@@ -330,8 +330,8 @@ def _score(policy: Tuned, mac: Mac, node: TunedNode, row: int) -> float:
 @rule
 def _take_the_answer(mac: Mac, node: TunedNode) -> None:
     link = winner(node)
-    if node.queried != NONE:  # a VETO is mostly against the transmitter, whichever link it asked for
-        for row in range(node.first_link, node.end_link if node.vetoed else 0):
+    if node.queried != NONE and node.vetoed:  # that is mostly against the transmitter, whichever link asked
+        for row in range(node.first_link, node.end_link):
             _refuse(node, _link(mac, row))
     elif link != NONE and winner_has_active_neighbour(node):
         _refuse(node, _link(mac, link))

@@ -56,6 +56,23 @@ def test_queries_keep_links_that_cannot_fit_from_drowning_those_that_can(tmp_pat
     assert asking.ratio > bidding_blindly.ratio + 0.02
 
 
+def test_a_link_that_keeps_losing_turns_sends_its_vetoes_louder(tmp_path):
+    summary = testbed.run(two_links(tmp_path, both_ways(ab=25, cd=25) | {"cb": 40, "bc": 14}, slots=20_000))
+    assert lost(summary) < 0.04 and min(flow["throughput"] for flow in summary["flows"]) > 0.35
+
+
+def test_bulk_that_is_refused_does_not_stop_an_urgent_flow_of_its_link_from_challenging(tmp_path):
+    links = ["ab", "cd", "ef", "gh"]
+    paths = both_ways(**{one[0] + other[1]: 25 for one in links for other in links})
+    jobs = [
+        {"name": "voice", "size": 1, "deadline": 20, "rate": {"ab": 0.02}},
+        {"name": "bulk", "size": 1, "deadline": 500, "rate": 0.9},
+    ]
+    assert (
+        testbed.run(physical(tmp_path, links, paths, jobs=jobs, slots=20_000))["types"][0]["on_time"] > 0.95
+    )
+
+
 def margins_after(scenario):
     backend = CompiledBackend(scenario)
     for stride in scenario.strides(backend.longest_stride):
