@@ -1,7 +1,10 @@
 """What `check` prints."""
 
+import numpy as np
+
 from mac.bounds import queue_bounds
 from mac.policies.paper import PaperRecipe
+from phy.frames import MAX_SHARERS, RIDER_BYTES
 from testbed.analysis.optimum.guarantee import theorem_4
 from testbed.analysis.optimum.solve import find_optimum
 from testbed.analysis.results.wording import rounded
@@ -24,7 +27,8 @@ def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
     found = (
         f"{optimum.value:.4f}"
         if optimum.solved
-        else f"at least {optimum.at_least:.4f}; upper bound {optimum.value:.4f}"
+        else f"at least {optimum.at_least:.4f}; " * (optimum.at_least > 0)
+        + f"upper bound {optimum.value:.4f}"
     )
     stdout.print(f"Offline optimum: {found}.\n", soft_wrap=True)
     if scenario.awaiting_policy:
@@ -50,10 +54,18 @@ def _show_job_types(scenario: PlannedScenario) -> None:
     for job, stated, traffic in zip(scenario.job_types, scenario.spec.jobs, scenario.traffic, strict=True):
         rate = None if stated.arrivals == "application" else sum(job.offer.rates)
         sizes = job.size, traffic.job_bytes, job.deadline
-        jobs, replay = rate, job.offer.replay
-        if replay is not None:
-            jobs = int(replay.counts[replay.slots < scenario.slots].sum()) / scenario.slots
-        loads = (rounded(jobs and jobs / slot), rounded(rate and rate * job.size))
+        packets, replay = rate and rate * job.size, job.offer.replay
+        if traffic.shared_bytes and replay is not None and replay.lengths is not None:
+            rates = replay.counts * (replay.slots < scenario.slots) / scenario.slots
+            # As if each met others of its own length.
+            together = np.minimum(
+                (traffic.shared_bytes + RIDER_BYTES) // (replay.lengths + RIDER_BYTES), MAX_SHARERS
+            )
+            rate, packets = (
+                float(rates.sum()),
+                float(rates @ np.where(together, 1 / together.clip(1), job.size)),
+            )
+        loads = (rounded(rate and rate / slot), rounded(packets))
         rows.append([job.name, *(f"{size:,}" for size in sizes), rounded(1e3 * job.deadline * slot), *loads])
     headings = ["size\n(packets)", "size\n(bytes)", "deadline\n(slots)", "deadline\n(ms)"]
     show_table(["type"], [*headings, "jobs/s,\nall links", "packets a slot,\nall links"], rows)

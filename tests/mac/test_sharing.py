@@ -5,7 +5,7 @@ import random
 import pytest
 
 import testbed
-from tests.support import MODES, mode_name, scenario_of, traced
+from tests.support import MODES, command, mode_name, scenario_of, traced
 
 PAIR = {"links": [{"name": "ab", "tx": "a", "rx": "b"}, {"name": "cb", "tx": "c", "rx": "b"}]}
 
@@ -41,7 +41,7 @@ def test_messages_that_wait_together_take_as_few_packets_as_their_order_allows(l
     assert (summary["packets_sent"], summary["jobs"]["delivered"]) == (packets, len(lengths))
     assert summary["throughput"] == pytest.approx(sum(lengths) / 1500 / 200)
     assert summary["bit_rate"] == pytest.approx(8 * sum(lengths) / summary["seconds"])
-    assert summary["optimum"]["ratio"] == pytest.approx(1)
+    assert summary["optimum"]["ratio"] == pytest.approx(1) and not summary["optimum"]["solved"]
 
 
 def test_a_long_message_takes_all_its_type_s_packets_and_a_short_one_takes_one(tmp_path):
@@ -89,6 +89,12 @@ def test_short_messages_saturate_a_link_at_nearly_the_goodput_of_full_ones(tmp_p
     arrivals = [(slot, "ab", 100) for slot in range(1500) for _ in range(20)]
     summary = testbed.run(replayed(tmp_path, arrivals, {"deadline": 200}, slots=1500))
     assert 0.9 < summary["throughput"] < 1400 / 1500 and summary["jobs"]["dropped"] == 0
+
+
+def test_check_shows_the_packets_that_messages_need_and_not_their_bytes(tmp_path):
+    scenario = replayed(tmp_path, [(slot, "ab", length) for slot in range(200) for length in (800, 800, 400)])
+    testbed.run(scenario, out=tmp_path / "out")
+    assert "2.33" in command("check", tmp_path / "out" / "scenario.toml").stdout
 
 
 def test_sharing_needs_lengths(tmp_path):

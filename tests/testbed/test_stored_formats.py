@@ -14,10 +14,11 @@ from tests.testbed.test_captures import dissected, needs_tshark
 STORED = Path(__file__).parents[1] / "stored" / "1"
 PHYSICAL = STORED.with_name("1-physical")  # version 1, with the keys of physical networks
 VERSION_2 = STORED.with_name("2")
+SHARED = STORED.with_name("2-shared")  # frames of version 2, in 16-QAM bursts
 
 
 @pytest.mark.parametrize(
-    "folder", [STORED / "run", PHYSICAL, VERSION_2 / "run"], ids=["graph", "physical", "2"]
+    "folder", [STORED / "run", PHYSICAL, VERSION_2 / "run", SHARED], ids=["graph", "physical", "2", "shared"]
 )
 def test_a_run_repeats_from_its_scenario(folder, tmp_path):
     summary = testbed.run(testbed.load_scenario(folder / "scenario.toml"), out=tmp_path, trace=True)
@@ -35,8 +36,8 @@ def test_a_testbed_scenario_with_a_policy_of_its_own_loads_and_runs():
 
 @pytest.mark.parametrize(
     "folder",
-    [STORED / "run", STORED / "sweep", PHYSICAL, VERSION_2 / "run", VERSION_2 / "sweep"],
-    ids=range(5),
+    [STORED / "run", STORED / "sweep", PHYSICAL, VERSION_2 / "run", VERSION_2 / "sweep", SHARED],
+    ids=range(6),
 )
 def test_results_give_a_report(folder, tmp_path):
     shutil.copytree(folder, tmp_path / "copy")
@@ -67,3 +68,15 @@ def test_today_s_dissector_reads_a_capture(tmp_path):
     shutil.copy(Path(testbed.__file__).with_name("analysis") / "captures" / "intentmac.lua", tmp_path)
     slots = [packet["slot"] for packet in dissected(tmp_path, "kind", "slot") if packet["kind"] == "6"]
     assert slots == [row["slot"] for row in read_csv(STORED / "run" / "slots.csv")]
+
+
+def test_a_recording_of_shared_packets_in_qam_decodes():
+    assert "DATA, link 0, type 0, job 0 and 2 more" in command("decode", SHARED / "iq.sigmf-meta").stdout
+
+
+@needs_tshark
+def test_today_s_dissector_reads_shared_packets(tmp_path):
+    shutil.copy(SHARED / "air.pcapng", tmp_path)
+    shutil.copy(Path(testbed.__file__).with_name("analysis") / "captures" / "intentmac.lua", tmp_path)
+    packets = [packet for packet in dissected(tmp_path, "kind", "rider_bytes") if packet["kind"] == "6"]
+    assert [packet["rider_bytes"] for packet in packets] == ["20,5", "", "8"]

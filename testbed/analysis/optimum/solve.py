@@ -48,7 +48,10 @@ def find_optimum(scenario: PlannedScenario, seconds: float | None = None, capaci
         air = with_any_loss(network, simulated_decoding(scenario.spec))
         rivals = air.rivals()
     graph = tuple(map(frozenset, rivals))
-    return _solve(graph, air, flows, settings.utility_scale, settings.utility_alpha, seconds, capacity)
+    found = _solve(graph, air, flows, settings.utility_scale, settings.utility_alpha, seconds, capacity)
+    if any(flow.rate and flow.config.packet_bytes for flow in scenario.flows):
+        return Optimum(found.value, False, 0.0, None)  # it fills shared packets to the last byte
+    return found
 
 
 @lru_cache(maxsize=64)
