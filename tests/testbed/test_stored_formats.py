@@ -42,7 +42,9 @@ def test_a_testbed_scenario_with_a_policy_of_its_own_loads_and_runs():
 def test_results_give_a_report(folder, tmp_path):
     shutil.copytree(folder, tmp_path / "copy")
     assert command("report", tmp_path / "copy").exit_code == 0
-    assert (" on the optimum" if folder == SHARED else "of the optimum") in (tmp_path / "copy" / "report.html").read_text()
+    assert (" on the optimum" if folder == SHARED else "of the optimum") in (
+        tmp_path / "copy" / "report.html"
+    ).read_text()
 
 
 def test_a_summary_of_version_1_gains_the_figures_that_follow_from_it():
