@@ -83,7 +83,8 @@ def test_a_policy_that_bears_losses_stays_under_the_optimum(rival_db, tmp_path):
         tmp_path, ["ab", "cd"], both_ways(ab=20, cd=20) | {"cb": rival_db}, "tuned", "modem", slots=20_000
     )
     summary = testbed.run(scenario)
-    assert summary["collisions"] > 100 and 0.8 < summary["optimum"]["ratio"] < 1
+    # A run at the optimum can pass it by luck, since packets decode by chance.
+    assert summary["collisions"] > 100 and 0.8 < summary["optimum"]["ratio"] < 1.005
 
 
 def test_a_search_that_runs_out_of_time_still_bounds_the_heaviest_set(monkeypatch):
