@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mac.plan import Exchange
+from mac.policies.tuned import Tuned
 from testbed.planning.layout import lay_out
 from testbed.planning.planned import PlannedScenario
 
@@ -43,7 +44,7 @@ def _no_queries(scenario: PlannedScenario) -> PlannedScenario:
 
 def _any_energy_counts(scenario: PlannedScenario) -> PlannedScenario:
     as_on_a_graph = _with(weighs_power=False, first_fill=1, last_fill=3)(scenario)
-    exchanges = as_on_a_graph.policy.config.build(None)[0].exchanges(32, False)
+    exchanges = Tuned(**as_on_a_graph.policy.config.values).exchanges(32, False)  # type: ignore[arg-type]
     return _with_exchanges(
         replace(as_on_a_graph, settings=scenario.settings._replace(least_sinr=0.0)), exchanges
     )
@@ -51,7 +52,7 @@ def _any_energy_counts(scenario: PlannedScenario) -> PlannedScenario:
 
 VARIANTS: dict[str, Variant] = {
     "all of `tuned`": lambda scenario: scenario,
-    "one chain": _with(chains=1),
+    "one chain": lambda s: replace(s, settings=s.settings._replace(chains=1)),
     "one long exchange to fill gaps, not several": _one_fill,
     "gaps filled regardless of weight": _with(priority=0.0),
     "no standing back from several holders": _with(courtesy=0.0),

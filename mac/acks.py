@@ -11,7 +11,7 @@ from mac.events import EventKind
 from mac.jit import NONE, rule
 from mac.job_queue import expire, is_queued, job_at, release, return_packet
 from mac.plan import Step
-from mac.state import Header, Link, Mac, Node, SentPacket
+from mac.state import Header, Link, Mac, Node, SentPacket, chain_of
 
 _REMEMBERED_SLOTS = 62  # more than `slots_until_settled`, and fits a signed word
 
@@ -37,8 +37,7 @@ def remember_sent(mac: Mac, node: Node, slot: int, frame: Header) -> None:
 def _mini_slot_of(mac: Mac, link_id: int, step: Step, slot: int) -> int:
     """The choice returns with the schedule. A schedule whose ACKs meet then dies out, and the others last.
     With a fresh choice each time, every schedule would meet that fate in the end."""
-    chain = slot // mac.settings.super_slot % mac.settings.chains
-    return spread_out(mac.settings.seed, link_id, chain, 0, step.ack_slots)
+    return spread_out(mac.settings.seed, link_id, chain_of(mac, slot), 0, step.ack_slots)
 
 
 @rule

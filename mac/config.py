@@ -37,6 +37,7 @@ class NodeLinks:
     id: int
     outbound: tuple[LinkConfig, ...]
     inbound: tuple[LinkConfig, ...]
+    first_link: int  # the number by which a user's policy knows the first outbound one, on every backend
 
 
 def power_of_two_from(count: int) -> int:

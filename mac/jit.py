@@ -4,14 +4,17 @@ State lives in NumPy tables whose columns are a `Record` class's annotations. A 
 function when Python calls it, and is compiled into any Numba function that calls it.
 """
 
+import ctypes
 from collections.abc import Callable, Iterator
 from functools import partial, wraps
 from types import SimpleNamespace
 from typing import Any, Protocol, TypeVar, cast, get_type_hints, overload
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.extending import overload_method, register_jitable
+from numba.extending import intrinsic, overload_method, register_jitable
+from numba.extending import overload as overload_function
 
 NONE = -1  # in a field that holds a row or a number
 
@@ -40,6 +43,30 @@ def _compile_method(protocol: type, name: str) -> None:
         return getattr(self.instance_class, name, None)
 
     overload_method(types.BaseNamedTuple, name, jit_options=RULE_OPTIONS, strict=False)(find)
+
+
+CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+
+
+def call_address(function: int, argument: int) -> None:
+    """Call a `CALLBACK`, which the caller's compiled code then need not contain."""
+    CALLBACK(int(function))(int(argument))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call_address(_: Any, function: Any, argument: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, addresses: Any) -> Any:
+        pointer = context.get_value_type(types.voidptr)
+        callee = builder.inttoptr(addresses[0], ir.FunctionType(ir.VoidType(), [pointer]).as_pointer())
+        builder.call(callee, [builder.inttoptr(addresses[1], pointer)])
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64), generate
+
+
+@overload_function(call_address, jit_options=RULE_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
+def _compile_call_address(function: Any, argument: Any) -> Any:
+    return lambda function, argument: _call_address(function, argument)
 
 
 class Record:

@@ -6,7 +6,7 @@ price is U' of the measured service rate, and the queue only holds what can be s
 
 import math
 
-from mac.jit import rule
+from mac.jit import Record, rule
 from mac.job_queue import link_backlog, waiting_time
 from mac.state import NEVER, Flow, Mac, Node
 from mac.utility import marginal_utility
@@ -27,7 +27,7 @@ _REST_STEP, _LONGEST_REST, _SOON = 2, 6, 4  # in deadlines
 _URGENCY, _URGENCY_EXPONENT = 2.5, 8
 
 
-class PricedFlow(Flow):
+class Pricing(Record):
     service_rate: float
     price: float
     limit: float  # of Q
@@ -38,6 +38,10 @@ class PricedFlow(Flow):
     rest: int  # in deadlines
     last_empty: int
     last_refusal: int = -NEVER
+
+
+class PricedFlow(Flow, Pricing):
+    pass
 
 
 @rule
@@ -159,6 +163,7 @@ def is_overloaded(mac: Mac, link: int, slot: int) -> bool:
     first, highest, refuses = mac.links[link].first_flow, 0.0, False
     for row in range(first, first + mac.settings.job_types):
         flow: PricedFlow = mac.flows[row]  # type: ignore[assignment]
-        if flow.backlog and precedence(mac, flow, slot) > highest:
-            highest, refuses = precedence(mac, flow, slot), slot - flow.last_refusal < flow.deadline
+        own = precedence(mac, flow, slot) if flow.backlog else 0.0
+        if own > highest:
+            highest, refuses = own, slot - flow.last_refusal < flow.deadline
     return refuses

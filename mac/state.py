@@ -258,6 +258,12 @@ def link_of(flow: int, job_types: int) -> int:
 
 
 @rule
+def chain_of(mac: Mac, slot: int) -> int:
+    """Which of the K schedules the slot belongs to."""
+    return slot // mac.settings.super_slot % mac.settings.chains
+
+
+@rule
 def ring_place(number: int, capacity: int) -> int:
     """Of a job, by its number or its sequence number, in every ring that is kept for its flow."""
     return number & (capacity - 1)

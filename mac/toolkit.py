@@ -1,14 +1,18 @@
 """What a user's policy may import (docs/own-policy.md). These names keep working from release to release."""
 
-from mac import state
-from mac.contention import bid, winner
-from mac.draws import Purpose, uniform
-from mac.jit import NONE, rule
-from mac.job_queue import link_backlog, waiting_time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
+
+from numba.extending import register_jitable
+
+from mac import contention, job_queue, power, pricing
+from mac.jit import NONE
 from mac.plan import Action, Exchange, Step
-from mac.power import power_heard, set_power
-from mac.pricing import PricedFlow, admit_what_can_be_served
-from mac.state import Link, Mac
+from mac.view import FlowView as Flow
+from mac.view import LinkView as Link
+from mac.view import MacView as Mac
+from mac.view import NodeView as Node
+from mac.view import refuse
 
 __all__ = [
     "ACK",
@@ -26,6 +30,7 @@ __all__ = [
     "bid",
     "chance",
     "link_backlog",
+    "link_flows",
     "power_heard",
     "rule",
     "set_power",
@@ -35,16 +40,61 @@ __all__ = [
 
 INTENT, CLEAR, DATA, ACK = Action.INTENT, Action.CLEAR, Action.DATA, Action.ACK
 
+F = TypeVar("F", bound=Callable[..., Any])
 
-class Node(state.Node):
-    memory: float
+# The MAC's own rules, which work on a view as they do on the node's state.
+winner = cast(Callable[[Node], int], contention.winner)
+link_backlog = cast(Callable[[Mac, int], int], job_queue.link_backlog)
+admit_what_can_be_served = cast(
+    Callable[[Mac, Node, Flow, int, int, int], int], pricing.admit_what_can_be_served
+)
+power_heard = cast(Callable[[Mac, Node, Action, int], float], power.power_heard)
+set_power = cast(Callable[[Node, Action, float], None], power.set_power)
+
+# Unlike a rule of ours, these may return an array or take a text.
+_tool: Callable[[F], F] = register_jitable(forceinline=True)
 
 
-class Flow(PricedFlow):
-    memory: float
+def rule(function: F) -> F:
+    """Files may mark their helpers with it. They are compiled without it too."""
+    return function
 
 
-@rule
+@_tool
+def bid(node: Node, link: int, backoff: int) -> None:
+    """Have the link send INTENT in this mini-slot. A later call replaces an earlier one."""
+    if node._open_window == NONE:
+        refuse("bid() comes too late here. Call it in open_exchange.")
+    if link != NONE or backoff != NONE:
+        if link == NONE:
+            refuse("it bids for NONE, which is no link. Test for NONE first.")
+        if not node.first_link <= link < node.end_link:
+            refuse(
+                "it bids for link {}, which is not in range(node.first_link, node.end_link). Use those.", link
+            )
+        if not 0 <= backoff < node._open_window:
+            refuse(
+                "it bids in mini-slot {}, and the exchange has 0 to {}. Keep the bid below step.window.",
+                backoff,
+                node._open_window - 1,
+            )
+    node.bidder, node.backoff = int(link), int(backoff)
+
+
+@_tool
+def link_flows(mac: Mac, link: int) -> Sequence[Flow]:
+    """One for each job type, in the scenario's order."""
+    first = mac.links[link].first_flow - mac.flows.first
+    return mac.flows.rows[first : first + mac.settings.job_types]
+
+
+@_tool
+def waiting_time(mac: Mac, flow: Flow, slot: int) -> int:
+    """The age of the oldest job with a packet to send, or 0."""
+    return slot - flow._waiting_since if flow.backlog else 0
+
+
+@_tool
 def chance(mac: Mac, node: Node, slot: int, index: int) -> float:
     """A draw from [0, 1), the same on every backend. `index` parts a node's draws in one slot."""
-    return uniform(mac.settings.seed, Purpose.OWN_POLICY, node.id, slot, index)
+    return mac.draw(node.id, slot, index)

@@ -30,8 +30,6 @@ class FrameKind(IntEnum):
     QUERY = 9
 
 
-# The others go back to the link's transmitter.
-FORWARD_KINDS = (FrameKind.INTENT, FrameKind.HOLD, FrameKind.QUERY, FrameKind.DATA)
 _WITH_BODIES = (FrameKind.ACK, FrameKind.DATA, FrameKind.BEACON)
 _BARE_KINDS = frozenset(FrameKind).difference(_WITH_BODIES)
 

@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """The input was good, and the run failed."""
 
 
+class PolicyError(InputError):
+    """A user's policy did something wrong. The message names its file."""
+
+
 class KeyProblemError(InputError):
     """An `InputError` about a scenario key, raised where the file's name is not known."""
 

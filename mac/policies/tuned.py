@@ -23,7 +23,7 @@ from mac.plan import Exchange, Step
 from mac.plan_choice import choose_plan, super_slots_for
 from mac.pricing import PricedFlow, admit_what_can_be_served, is_overloaded, link_worth, precedence
 from mac.recipe import Choices, Recipe, Situation
-from mac.state import Link, Mac, Records
+from mac.state import Link, Mac, Records, chain_of
 from mac.utility import marginal_utility
 from mac.veto import query
 
@@ -76,7 +76,6 @@ class Tuned(NamedTuple):
     # The numbers of these exchanges.
     first_fill: int
     last_fill: int
-    chains: int  # K
     steepness: float
     # No scenario sets these. benchmarks/variants.py takes them away, to show what each gives.
     boldness: float = 0.6  # the chance of a challenge, for each time over that its margin is outweighed
@@ -180,7 +179,6 @@ class TunedRecipe(Recipe):
             pipelined=bool(choices.pipelined),
             first_fill=first_fill,
             last_fill=first_fill + len(_fill_sizes(choices.window or 0)) - 1,
-            chains=self.schedule_period,
             steepness=self.steepness,
         )
 
@@ -198,11 +196,6 @@ def _link(mac: Mac, row: int) -> TunedLink:
 
 
 @rule
-def _chain_bit(policy: Tuned, mac: Mac, slot: int) -> int:
-    return 1 << slot // mac.settings.super_slot % policy.chains
-
-
-@rule
 def _own_mini_slot(mac: Mac, row: int, step: Step, slot: int, mini_slots: int) -> int:
     return spread_out(mac.settings.seed, mac.links[row].id, slot, step.exchange, mini_slots)
 
@@ -210,7 +203,7 @@ def _own_mini_slot(mac: Mac, row: int, step: Step, slot: int, mini_slots: int) -
 @rule
 def _weigh_links(policy: Tuned, mac: Mac, node: TunedNode, slot: int, ahead: int) -> None:
     """For the super slot that begins `ahead` slots from now."""
-    node.held, node.former_holder, node.chain = NONE, NONE, _chain_bit(policy, mac, slot + ahead)
+    node.held, node.former_holder, node.chain = NONE, NONE, 1 << chain_of(mac, slot + ahead)
     node.yielded = node.crowded = node.has_let_go = node.has_announced = False
     unit = policy.typical_price * math.exp(node.log_scale)
     for row in range(node.first_link, node.end_link):
@@ -219,7 +212,7 @@ def _weigh_links(policy: Tuned, mac: Mac, node: TunedNode, slot: int, ahead: int
         link.refused = False
         # Only the packets show for sure whether a link fits among the others.
         if link.unanswered_slot != NONE:
-            link.chains &= ~_chain_bit(policy, mac, link.unanswered_slot)
+            link.chains &= ~(1 << chain_of(mac, link.unanswered_slot))
             link.unanswered_slot = NONE
         if link.chains & node.chain:
             node.former_holder = row

@@ -20,6 +20,7 @@ import numba
 import platformdirs
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -43,15 +44,25 @@ class Compiler:
             self._compiled[function, variant] = self._compile(function, variant)
         return cast(F, self._compiled[function, variant])
 
+    def callback(self, function: Callable[..., None], signature: Any, variant: str) -> Any:
+        """Compile it now, as `numba.cfunc` does, to be called by its `address`."""
+        compiled = CFunc(function, (signature.args, signature.return_type), {}, {})
+        self._give_cache(compiled, function, variant)
+        compiled.compile()
+        return compiled
+
     def _compile(self, function: F, variant: str) -> Any:
-        folder = writable_cache(self._digest + variant)
-        usual = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder)
+        compiled = numba.njit(function, **self._options)
+        self._give_cache(compiled, function, variant)
+        return compiled
+
+    def _give_cache(self, compiled: Any, function: object, variant: str) -> None:
+        """As `cache=True` would, with Numba's own."""
+        if (folder := writable_cache(self._digest + variant)) is None or numba.config.DISABLE_JIT:
+            return
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            compiled = numba.njit(function, **self._options)
-            if folder is not None and not numba.config.DISABLE_JIT:
-                compiled._cache = _ForgivingCache(function)  # as `cache=True` would, with Numba's own
-            return compiled
+            compiled._cache = _ForgivingCache(function)
         finally:
             numba.config.CACHE_DIR = usual
 

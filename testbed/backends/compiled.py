@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from mac.config import build_mac
 from mac.events import Events, take_events
 from mac.jit import columns
 from mac.plan import is_window
@@ -12,6 +11,7 @@ from mac.sharing import note_lengths
 from sim_backend.loop import NetworkLoop
 from sim_backend.max_weight import Search, new_search
 from testbed.model.backend import Ending
+from testbed.model.nodes import MacNodes
 from testbed.model.reports import DETAILED_SLOTS, plain_flows
 from testbed.model.strides import Stride
 from testbed.planning.media import build_medium
@@ -19,35 +19,47 @@ from testbed.planning.planned import PlannedScenario
 
 # Enough for Python's share of a stride to vanish, and little enough for its events to stay in cache.
 _FLOW_SLOTS_IN_A_STRIDE = 1 << 17
+_SHORTER_IN_PYTHON = 16
 
 
 class CompiledBackend:
     reports = ()
 
-    def __init__(self, scenario: PlannedScenario) -> None:
+    def __init__(self, scenario: PlannedScenario, is_muted: bool = False) -> None:
         load = sum(max(flow.config.max_arrivals, 1) for flow in scenario.flows)
         self.longest_stride = max(_FLOW_SLOTS_IN_A_STRIDE // load, 1)
         chosen, links = scenario.policy, scenario.node_links
         rows = [link.id for node in links for link in node.outbound]
-        policy, self._records = chosen.config.build(
-            None if chosen.turns is None else chosen.turns[:, rows].tolist()
+        turns = None if chosen.turns is None else chosen.turns[:, rows].tolist()
+        self.nodes = MacNodes(
+            chosen.config,
+            turns,
+            scenario.settings,
+            links,
+            scenario.network.nodes,
+            self.longest_stride,
+            is_muted,
         )
-        self.mac = build_mac(scenario.settings, self._records, links, self.longest_stride)
+        self.mac = self.nodes.mac
+        self.runs_python = self.nodes.host is not None and self.nodes.host.runs_python
+        if self.runs_python:  # Ctrl-C waits for the end of a stride
+            self.longest_stride = max(self.longest_stride // _SHORTER_IN_PYTHON, 1)
         self._ids = columns(self.mac.flows)["id"].copy()
         self._by_id = np.argsort(self._ids)
         self._timeline, self._bursts_taken = scenario.timeline, 0
         search = _search_for(scenario) if chosen.recipe.is_scheduled_centrally else None
         medium = build_medium(scenario.spec, scenario.network)
         self._loop = NetworkLoop(
-            self.mac, policy, scenario.plan, medium, scenario.network.ends, scenario.faults, search
+            self.mac, self.nodes.policy, scenario.plan, medium, scenario.network.ends, scenario.faults, search
         )
 
     def advance(self, stride: Stride) -> Events:
         for switch in stride.switches:
-            switch.apply(self.mac, self._records, switch.node)
+            self.nodes.apply(switch, switch.node)
         for flow, lengths in stride.lengths.items():
             note_lengths(self.mac, int(self._by_id[flow]), lengths)
         self._loop.advance(stride.slot, stride.arrivals.take(self._ids, axis=1))
+        self.nodes.check()
         return take_events(self.mac.log)
 
     def flows(self) -> np.ndarray[Any, Any]:

@@ -1,5 +1,8 @@
 """What `run` shows while it runs, and after."""
 
+import sys
+from contextlib import nullcontext, redirect_stdout
+
 from testbed.analysis.results.folder import summary_as_json
 from testbed.analysis.results.wording import starvation
 from testbed.cli.summary import show_summary
@@ -16,7 +19,9 @@ def run_and_show(scenario: PlannedScenario, options: Options, as_json: bool) -> 
         with live_view(scenario) as watch:
             summary, stopped_by = execute(scenario, options, watch)
     else:
-        with progress_bar(scenario.slots, "slots") as progress:
+        # What a policy prints must not spoil the JSON.
+        printing = redirect_stdout(sys.stderr) if as_json else nullcontext()
+        with printing, progress_bar(scenario.slots, "slots") as progress:
             summary, stopped_by = execute(scenario, options, lambda step: progress(step.ledger.slots))
     if as_json:
         print(summary_as_json(summary))

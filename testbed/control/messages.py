@@ -50,7 +50,8 @@ class Answer(_Message):
     attempt: Count = 0
     asked_at: FiniteFloat = 0.0  # the order's `sent_at`
     clock: FiniteFloat = 0.0
-    state: Literal["idle", "busy", "preparing", "ready", "running", "done", "failed"] = "idle"
+    # "refused": the user's policy is at fault, and not the node.
+    state: Literal["idle", "busy", "preparing", "ready", "running", "done", "failed", "refused"] = "idle"
     failure: str = ""
     taken: Count = 0  # the last ticket that it has
     first_slot: Count | None = None  # in real time, once it knows

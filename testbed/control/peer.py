@@ -12,6 +12,7 @@ from mac.events import EventKind
 from phy.host.processes import Helper
 from phy.radio import RadioError
 from testbed.control.messages import Answer, MessageError, Order, build, parse
+from testbed.errors import PolicyError
 from testbed.model.configs import Assignment
 from testbed.model.reports import EVENT_ROW, FLOW_ROW, Report, Submission
 
@@ -104,6 +105,8 @@ class Peer:
             if report.slot == self.have and not self.away:
                 self.reports.append(report)
                 self.have = report.end
+        if answer.state == "refused":
+            raise PolicyError(answer.failure)
         if answer.state == "failed":
             raise RadioError(f"Node {self.label} failed: {answer.failure}")
         if answer.state == "busy":

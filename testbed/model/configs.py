@@ -4,37 +4,25 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
 from firmware_host.sdr.beacon_plan import BeaconPlan
 from mac.config import FlowConfig, NodeLinks
-from mac.policy import Policy
-from mac.registry import POLICIES
-from mac.state import Records, Settings, flow_id
+from mac.state import Settings, flow_id
 from phy.modem.burst import BurstFormat
 from phy.modem.schemes import Scheme
 from sim_backend.faults import Faults
 from testbed.model.arrivals import ArrivalSource
-from testbed.model.policy_file import load_policy_file
 from testbed.model.strides import Switch
 from testbed.model.timeline import Timeline
+from testbed.own_policy.loading import PolicyFile
 
 Turns = list[list[bool]]  # for each super slot of a cycle, a column for each link
 
 
 @dataclass(frozen=True)
 class PolicyConfig:
-    name: str  # of a built-in one, or of a file
-    source: str | None  # of that file
-    values: dict[str, bool | int | float]
-
-    def build(self, turns: Turns | None) -> tuple[Policy, Records]:
-        """This runs the file, if there is one."""
-        if self.source is None:
-            kind, records = POLICIES[self.name].policy, POLICIES[self.name].records
-        else:
-            kind, records = load_policy_file(self.name, self.source)
-        return kind(**self.values, **({} if turns is None else {"turns": np.array(turns, np.bool_)})), records
+    name: str
+    values: dict[str, bool | int | float]  # of a built-in one's fields
+    file: PolicyFile | None = None  # of a user's own
 
 
 class Waveform(NamedTuple):

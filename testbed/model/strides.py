@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mac import lifecycle
 from mac.node import Arrivals
-from mac.state import Mac, Records
 from testbed.model.arrivals import ArrivalStream
 
 
@@ -20,12 +18,6 @@ class Switch(NamedTuple):
     slot: int
     running: bool
     node: int
-
-    def apply(self, mac: Mac, records: Records, row: int) -> None:
-        if self.running:
-            lifecycle.restart(mac.nodes[row], self.slot)
-        else:
-            lifecycle.stop(mac, records, row, self.slot)
 
 
 class Stride(NamedTuple):

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from phy.frames import FORWARD_KINDS, HEADER_BYTES, FrameError, decode
+from mac.plan import goes_forward
+from phy.frames import HEADER_BYTES, FrameError, decode
 from phy.modem.radio import Carrier, ModemRadio, SampleStream
 from phy.radio import Burst, Radio, RadioWrapper
 from sim_backend.faults import LossyPaths
@@ -64,7 +65,7 @@ class Harness:
                 frame = decode(data, self.shared.network_id)
             except FrameError:
                 return 1.0
-            return kept.get(frame.link, (1.0, 1.0))[frame.kind not in FORWARD_KINDS]
+            return kept.get(frame.link, (1.0, 1.0))[not goes_forward(frame.kind)]
 
         return LossyPaths(radio, self.shared.settings.seed, self.node.id, kept_of) if kept else radio
 

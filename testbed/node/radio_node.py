@@ -5,23 +5,14 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import islice
 
-import numpy as np
-from numpy.typing import NDArray
-
-import mac as mac_package
 from mac import lifecycle
-from mac.config import build_mac
-from mac.events import EventKind, take_events
-from mac.jit import NONE, Table, columns, table
-from mac.node import Arrivals, hear, speak, work
-from mac.plan import Action, Block, Step, is_window, slots_until_settled
-from mac.policy import Policy
-from mac.power import sending_power
+from mac.events import take_events
+from mac.jit import NONE
+from mac.node import Arrivals
+from mac.plan import Action, Block, is_window
 from mac.sharing import note_lengths
-from mac.state import Header, Mac
 from phy import frames
-from phy.frames import MAX_SHARERS, Frame, FrameKind, Rider
-from phy.host.compile_cache import Compiler, for_arguments_like, variant_for
+from phy.frames import Frame, FrameKind
 from phy.radio import Burst, Heard, Radio, Sensed, Window
 from sim_backend.faults import FaultyRadio
 from testbed.errors import InputError
@@ -31,17 +22,13 @@ from testbed.model.reports import STRIDE, Report, merge_events, plain_flows
 from testbed.model.strides import Stride, strides
 from testbed.node.harness import Harness
 from testbed.node.payloads import Payloads
+from testbed.node.stepped_mac import SteppedMac
 
-_compile = Compiler(__file__, mac_package, frames, _nrt=False)
-_NO_ARRIVALS = np.zeros(0, np.uint16)
 _SECONDS_FOR_THE_HOST = 0.003
-_PLAIN_FIELDS = Frame._fields.index("payload")  # which a `Header` begins with
 _ANSWERS = (FrameKind.CLEAR, FrameKind.VETO)
 
 
 class RadioNode:
-    """Its tables hold this node alone, so it cannot know more than its radio tells it."""
-
     def __init__(self, harness: Harness, radio: Radio) -> None:
         shared, config = harness.shared, harness.node
         _check_turnaround(shared, radio)
@@ -49,16 +36,13 @@ class RadioNode:
         self._weighs_power = shared.settings.least_sinr > 0
         self._unreported = merge_events([])
         self._radio = FaultyRadio(radio, shared.faults, config.id)
-        self._policy, self._records = shared.policy.build(config.turns)
-        log_slots = STRIDE + slots_until_settled(shared.settings.super_slot)
-        self._mac = build_mac(shared.settings, self._records, [config.links], log_slots)
+        self._stepped = SteppedMac(shared, config, radio.capabilities)
+        self._mac = self._stepped.mac
         self._steps, self._timeline = shared.timeline.plan.steps, shared.timeline
         self._network_id, self._harness, self._rate = shared.network_id, harness, shared.phy.sample_rate
         self._is_window = [is_window(step.action) for step in self._steps]
         self._queue_steps = [index for index, step in enumerate(self._steps) if step.action == Action.QUEUES]
         self._replayed_lengths: dict[int, Iterator[int]] = {}
-        self._headers = table(Header, len(self._steps))
-        self._powers = np.zeros(len(self._steps))  # 0 in a window in which it only listens
         self._unheard: deque[tuple[int, Window]] = deque()
         self._payloads = Payloads(harness.assignment, harness.mailbox)
         self._application_rows = {
@@ -66,16 +50,6 @@ class RadioNode:
             for row, flow in enumerate(self._mac.flows)
             if flow.id in config.application_flows
         }
-        self._mac.nodes[0].measures_power = radio.capabilities.measures_power
-        self._mac.nodes[0].controls_power = radio.capabilities.controls_power
-        # Compiling must not wait until a burst is due.
-        variant, tables = variant_for(type(self._policy)), (self._mac, self._policy, self._steps)
-        self._act = for_arguments_like(
-            _compile(_act, variant), *tables, 0, 0, 0, _NO_ARRIVALS, self._headers, self._powers
-        )
-        self._take_in = for_arguments_like(
-            _compile(_take_in, variant), *tables, 0, 0, False, self._headers, 0.0
-        )
         next(self.strides())
 
     def strides(self) -> Iterator[Stride]:
@@ -86,19 +60,19 @@ class RadioNode:
     def begin_stride(self, stride: Stride) -> None:
         for switch in stride.switches:
             self.listen_until(math.inf)
-            switch.apply(self._mac, self._records, 0)
+            self._stepped.apply(switch, 0)
         self._replayed_lengths = {row: iter(lengths.tolist()) for row, lengths in stride.lengths.items()}
 
     def play(self, block: Block, slot: int) -> None:
         """A slot's last step, in which the queues move, is left to `end_slot`."""
         self._wait_for(block, slot)
-        self._take_steps(block.first, min(block.end, self._queue_steps[block.slot]), slot, _NO_ARRIVALS)
+        self._stepped.take_steps(block.first, min(block.end, self._queue_steps[block.slot]), slot)
         bursts = []
         for index in range(block.first, block.end):
             if self._is_window[index]:
                 window = self._timeline.window(index, slot)
                 self._unheard.append((index, window))
-                if power := float(self._powers[index]):
+                if power := self._stepped.power_in(index):
                     frame = self._frame(index, slot)
                     bursts.append(Burst(window, frames.encode(frame, self._network_id), power))
                     self._harness.logbook.note_sent(window, frame)
@@ -121,8 +95,9 @@ class RadioNode:
         for row, messages in offered.items():
             if self._mac.flows[row].packet_bytes:
                 note_lengths(self._mac, row, [len(message) for message, _ in messages])
-        step = self._queue_steps[slot % len(self._queue_steps)]
-        self._take_steps(step, step + 1, slot, arrivals)
+        if len(arrivals):
+            step = self._queue_steps[slot % len(self._queue_steps)]
+            self._stepped.take_steps(step, step + 1, slot, arrivals)
         for row, messages in offered.items():
             self._payloads.store(self._mac.flows[row], admitted[row], slot, messages)
 
@@ -131,11 +106,6 @@ class RadioNode:
         pace = self._unheard[-1][1].start if self._unheard else -math.inf
         latest = self._timeline.span(block.first, slot)[0] - self._timeline.turnaround
         self.listen_until(min(max(self._timeline.needed_by(block, slot), pace), latest))
-
-    def _take_steps(self, first: int, end: int, slot: int, arrivals: Arrivals) -> None:
-        self._act(
-            self._mac, self._policy, self._steps, first, end, slot, arrivals, self._headers, self._powers
-        )
 
     def listen_until(self, tick: float) -> None:
         due = []
@@ -152,14 +122,14 @@ class RadioNode:
             self._health.update(event.trouble.value for event in self._radio.take_events())
 
     def join(self, slot: int) -> None:
-        if self._mac.nodes[0].running:
-            lifecycle.restart(self._mac.nodes[0], slot)
+        if self._stepped.node.running:
+            lifecycle.restart(self._stepped.node, slot)
 
     def draft_report(self, slot: int, end: int) -> Report:
         """As soon as these slots have been played, since the queues move on."""
         self._unreported = merge_events([self._unreported, take_events(self._mac.log)])
         return Report(
-            int(self._mac.nodes[0].id),
+            int(self._stepped.node.id),
             slot,
             end,
             merge_events([]),
@@ -179,11 +149,8 @@ class RadioNode:
         return draft._replace(events=events[due], health=health, extras=extras)
 
     def _frame(self, index: int, slot: int) -> Frame:
-        *fields, sharers, ages = columns(self._headers)[index].item()
-        if (frame := Frame(*fields)).kind != FrameKind.DATA:
-            return frame
-        riders = tuple(map(Rider, ages[: max(sharers - 1, 0)].tolist()))
-        return self._payloads.filled(frame._replace(is_shared=sharers > 0, riders=riders), slot)
+        frame = self._stepped.frame_in(index)
+        return self._payloads.filled(frame, slot) if frame.kind == FrameKind.DATA else frame
 
     def _hear(self, index: int, slot: int, heard: Heard, frame: Frame | None) -> None:
         # An answer that was sent quietly on purpose says nothing of its path.
@@ -193,16 +160,8 @@ class RadioNode:
             self._health.update(measured_frames=1, snr_millibels=snr, offset_hertz=offset)
             if frame is not None:
                 self._health.update({f"frames {frame.link}": 1, f"snr {frame.link}": snr})
-        if frame is not None:
-            ages = [rider.age for rider in frame.riders]
-            padded = ages + [0] * (MAX_SHARERS - 1 - len(ages)) if ages else 0
-            columns(self._headers)[index] = *frame[:_PLAIN_FIELDS], frame.is_shared + len(ages), padded
-        first, end = self._take_in(
-            self._mac, self._policy, self._steps, index, slot, frame is not None, self._headers, heard.power
-        )
-        if frame is not None and first < end:
-            events = columns(self._mac.log.rows)[first:end].tolist()
-            delivered = {sequence for _, kind, _, sequence, *_ in events if kind == EventKind.DELIVERED}
+        delivered = self._stepped.hear(index, slot, frame, heard.power)
+        if frame is not None and delivered is not None:
             self._payloads.receive(frame, slot, delivered, self._health)
 
     def _decode(self, heard: Heard) -> Frame | None:
@@ -220,38 +179,3 @@ def _check_turnaround(shared: SharedConfig, radio: Radio) -> None:
             f"phy.turnaround: at this sample rate the radio itself takes {seconds * 1e3:.1f} ms. "
             f"Use {math.ceil(1e3 * (seconds + _SECONDS_FOR_THE_HOST)) / 1e3:g} or more."
         )
-
-
-def _act(
-    mac: Mac,
-    policy: Policy,
-    steps: Table[Step],
-    first: int,
-    end: int,
-    slot: int,
-    arrivals: Arrivals,
-    headers: Table[Header],
-    powers: NDArray[np.float64],
-) -> None:
-    for index in range(first, end):
-        if is_window(steps[index].action):
-            sends = speak(mac, policy, mac.nodes[0], steps[index], slot, headers[index])
-            powers[index] = sending_power(mac.nodes[0], steps[index]) if sends else 0.0
-        else:
-            work(mac, policy, mac.nodes[0], steps[index], slot, arrivals)
-
-
-def _take_in(
-    mac: Mac,
-    policy: Policy,  # Numba's cache tells a policy's rows from another's only by this
-    steps: Table[Step],
-    index: int,
-    slot: int,
-    decoded: bool,
-    headers: Table[Header],
-    power: float,
-) -> tuple[int, int]:
-    """The rows of the log that came of it."""
-    logged = mac.log.used[0].count
-    hear(mac, mac.nodes[0], steps[index], slot, decoded, headers[index], power)
-    return logged, mac.log.used[0].count

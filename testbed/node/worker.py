@@ -11,7 +11,7 @@ from typing import Literal
 from mac.events import EventKind
 from mac.state import link_of
 from phy.radio import RadioError
-from testbed.errors import InputError
+from testbed.errors import InputError, PolicyError
 from testbed.model.configs import Assignment
 from testbed.model.reports import Report, Submission
 from testbed.node.group import NodeGroup
@@ -29,7 +29,7 @@ class Worker(threading.Thread):
         """`log` is the node's own record, which outlasts the loss of its controller."""
         super().__init__(daemon=True)
         self.assignment, self._log = assignment, log
-        self.state: Literal["preparing", "ready", "running", "done", "failed"] = "preparing"
+        self.state: Literal["preparing", "ready", "running", "done", "failed", "refused"] = "preparing"
         self.failure = ""
         self.start_time: float | None = None
         self.first_slot: int | None = None
@@ -46,6 +46,8 @@ class Worker(threading.Thread):
                 self._work(stack)
         except _StoppedError:
             self.failure, self.state = "it was stopped", "failed"
+        except PolicyError as error:
+            self.failure, self.state = str(error), "refused"
         except (InputError, RadioError, OSError) as error:
             self.failure, self.state = str(error), "failed"
         except Exception as error:

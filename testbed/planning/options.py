@@ -50,6 +50,7 @@ class Options:
     charged: bool = True
     # No flag sets these.
     taps: Taps = field(default=Taps(), kw_only=True)
+    is_repeat: bool = field(default=False, kw_only=True)  # of a sweep, which has said what there is to say
     check: Callable[[], None] = field(default=lambda: None, kw_only=True)  # raises after Ctrl-C
 
     @classmethod

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +97,11 @@ class PlannedScenario(Scenario):
             config = LinkConfig(index, tuple(self.flows[flow].config for flow in self.flows_of(index)))
             outbound[link.tx].append(config)
             inbound[link.rx].append(config)
-        return [NodeLinks(node, tuple(outbound[node]), tuple(inbound[node])) for node in range(len(inbound))]
+        first_links = accumulate(map(len, outbound), initial=0)
+        return [
+            NodeLinks(node, tuple(outbound[node]), tuple(inbound[node]), next(first_links))
+            for node in range(len(inbound))
+        ]
 
     def arrivals_of(self, flows: Sequence[int]) -> tuple[list[ArrivalSource], NDArray[np.int64]]:
         """For an `ArrivalStream` with a column for each of these flows."""

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import fields, replace
 from functools import cache
+from pathlib import Path
 
 from mac.bounds import configure_flow
 from mac.interference import FAINTEST_ENERGY
@@ -36,7 +37,7 @@ def ready_to_run(scenario: PlannedScenario) -> PlannedScenario:
 def announce_policy_file(scenario: Scenario) -> None:
     """Call it before anything here that `runs_file`."""
     if scenario.policy_source is not None and not scenario.user_named_policy:
-        path = (scenario.folder / scenario.spec.mac.policy).absolute()
+        path = Path(scenario.policy_path).absolute()
         logging.getLogger("intentmac").warning(
             "Running the code in %s, which the scenario names as its policy.", path
         )

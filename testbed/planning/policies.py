@@ -12,9 +12,9 @@ from mac.plan import Exchange
 from mac.recipe import Choices, Recipe, Situation
 from mac.registry import POLICIES
 from sim_backend import max_weight
-from testbed.errors import KeyProblemError, suggest
+from testbed.errors import KeyProblemError
 from testbed.model.configs import PolicyConfig
-from testbed.model.policy_file import load_policy_file
+from testbed.own_policy.loading import PolicyFile
 from testbed.planning.clock import in_packets
 from testbed.planning.hearing import can_weigh_power, least_sinr, senses_energy
 from testbed.planning.layout import airtime_of
@@ -62,21 +62,18 @@ def choose_policy(
             "mac.policy", f"{name} searches exactly, and takes up to {max_weight.MAX_LINKS} links."
         )
     sequential = mac.contention == "sequential"
-    if source is not None and not runs_file:
-        return ChosenPolicy(recipe, PolicyConfig("", None, {}), None, [Exchange(0, mac.window, sequential)])
-    if source is None:
-        policy: Any = recipe.build(mac, situation)
-    else:
-        name = str(scenario.folder / name)
-        policy = _with_settings(load_policy_file(name, source)[0], mac.own)
+    if source is not None:
+        file = PolicyFile(scenario.policy_path, source, mac.window, sequential, mac.own)
+        exchanges = file.run().exchanges if runs_file else [Exchange(0, mac.window, sequential)]
+        return ChosenPolicy(recipe, PolicyConfig(name, {}, file), None, exchanges)
+    policy: Any = recipe.build(mac, situation)
     values = policy._asdict()
     turns = values.pop("turns") if isinstance(values.get("turns"), np.ndarray) else None
-    exchanges = policy.exchanges(mac.window, sequential)
     return ChosenPolicy(
         recipe,
-        PolicyConfig(name, source, values),
+        PolicyConfig(name, values),
         turns,
-        exchanges if source is None else _checked(exchanges),
+        policy.exchanges(mac.window, sequential),
         situation.least_sinr if recipe.measures_rivals else 0.0,
     )
 
@@ -110,35 +107,6 @@ def _fill_defaults(mac: MacSpec, situation: Situation) -> Recipe:
     chosen = {key: getattr(table, key) for table, key in left_out}
     mac.defaults = {"policy": mac.policy} | (mac.defaults or {}) | chosen
     return recipe
-
-
-def _with_settings(kind: Any, settings: dict[str, float]) -> Any:
-    values = dict(kind._field_defaults)
-    for name, value in settings.items():
-        if name not in values:
-            raise KeyProblemError(
-                f"mac.own.{name}", f"the policy has no such setting. {suggest(name, values)}"
-            )
-        values[name] = type(values[name])(value)
-        if values[name] != value:
-            raise KeyProblemError(
-                f"mac.own.{name}", f"{value:g} is not of its default's type. Change either."
-            )
-    return kind(**values)
-
-
-def _checked(exchanges: object) -> list[Exchange]:
-    if not (
-        isinstance(exchanges, list)
-        and 0 < len(exchanges) <= 64
-        and all(
-            isinstance(e, Exchange) and 0 <= e.hold_slots < 62 and 0 <= e.window <= 1024 for e in exchanges
-        )
-    ):
-        raise KeyProblemError(
-            "mac.policy", "`exchanges` must give a list of 1 to 64 Exchanges of up to 1024 mini-slots."
-        )
-    return [Exchange(int(e.hold_slots), int(e.window), bool(e.sequential)) for e in exchanges]
 
 
 def _situation(

@@ -66,7 +66,7 @@ class _SecondRun:
     def __init__(self, scenario: PlannedScenario, first: PlannedScenario, first_ledger: Ledger) -> None:
         self.scenario, self.ledger = scenario, Ledger(scenario, finds_causes=False)
         self._first, self._first_ledger = first, first_ledger
-        self._nodes = CompiledBackend(scenario)
+        self._nodes = CompiledBackend(scenario, is_muted=True)
         self._strides = scenario.strides(self._nodes.longest_stride)
         self.thread = ThreadPoolExecutor(1)
         self._work: Future[None] | None = None
@@ -74,7 +74,9 @@ class _SecondRun:
 
     def follow(self) -> None:
         due = -(-self._first_ledger.slots * self.scenario.slots // self._first.slots)
-        if due > self._promised:
+        if self._nodes.runs_python:  # two threads would spend their time handing Python to each other
+            self._advance_to(due)
+        elif due > self._promised:
             self._wait()
             self._promised = max(due, self.ledger.slots)
             self._work = self.thread.submit(self._advance_to, due)

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import zmq
-from numba.core.errors import NumbaError
 
 from mac.events import Events
 from phy.radio import RadioError
@@ -21,10 +20,9 @@ from testbed.analysis.results.offered import as_offered
 from testbed.analysis.results.summary import Charged, Summary, summarise
 from testbed.analysis.results.wording import starvation
 from testbed.backends.compiled import CompiledBackend
-from testbed.errors import InputError, RunError
+from testbed.errors import RunError
 from testbed.host.interruption import Interruption
 from testbed.model.backend import Backend
-from testbed.model.policy_file import gist_of
 from testbed.model.reports import merge_events
 from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
@@ -84,13 +82,11 @@ def execute(
         check_vacant(options.out, scenario, options.overwrite)
     try:
         with Interruption() as interruption:
+            if not options.is_repeat:
+                introduce_policy(scenario)
             return _execute(
                 scenario, replace(options, check=check or interruption.check), watch, interruption
             )
-    except NumbaError as error:
-        if scenario.policy_source is None:
-            raise
-        raise InputError(f"{scenario.spec.mac.policy}: Numba cannot compile it.\n{gist_of(error)}") from None
     except MemoryError:
         raise RunError("Out of memory. Use fewer links, shorter deadlines or a lower mac.V.") from None
     except RadioError as error:
@@ -102,6 +98,15 @@ def execute(
             ) from error
         place = getattr(error, "filename", None) or options.out
         raise RunError(f"{f'{place}: ' if place else ''}{error.strerror}.") from error
+
+
+def introduce_policy(scenario: PlannedScenario) -> None:
+    """Compile a user's policy, and say what could not be."""
+    if file := scenario.policy.config.file:
+        from testbed.own_policy.hosting import notice_for  # only a user's policy waits for it
+
+        if notice := notice_for(file):
+            logging.getLogger("intentmac").warning("%s", notice)
 
 
 def _execute(

@@ -1,7 +1,7 @@
 """An intentmac policy: whoever has waited longest goes first. Try `intentmac run fim3 --policy FILE`.
 
-Every node runs these methods on its own state. All but `exchanges` are compiled by Numba, so keep to
-numbers, loops and `math`. To debug with print or pdb, set NUMBA_DISABLE_JIT=1.
+Every node runs these methods on its own state. They may be any Python. Those that keep to numbers, loops,
+`math` and simple NumPy are compiled, and run several times as fast.
 """
 
 from typing import NamedTuple

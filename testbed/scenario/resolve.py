@@ -42,6 +42,7 @@ class Scenario:
     weights: list[list[float]]  # U'(0), by job type and link
     alpha: float  # of the utility
     policy_source: str | None  # of a user's own
+    policy_path: str  # by which to name that file
     user_named_policy: bool  # and not the scenario's file
     node_specs: list[NodeSpec]
     gateways: dict[int, GatewaySpec]  # by flow id
@@ -123,6 +124,7 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
         weights,
         alpha,
         source,
+        str(folder / spec.mac.policy),
         user_named_policy,
         nodes,
         gateways,

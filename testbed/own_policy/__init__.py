@@ -1,0 +1,1 @@
+"""A policy from a user's Python file: loading it, compiling what can be, and running it on each node."""
