@@ -1,7 +1,6 @@
-"""intentmac's Python API. These names are all of it; everything else may change.
+"""intentmac's Python API (docs/python.md). These names and `testbed.kit` are all of it; the rest may change.
 
-scenario = testbed.load_scenario("fim3", {"mac.V": 20})
-summary = testbed.run(scenario)
+summary = testbed.run("fim3", {"jobs.deadline": 200}, policy="paper")
 """
 
 from importlib import import_module
@@ -10,21 +9,31 @@ from typing import TYPE_CHECKING
 from testbed.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from testbed.api.runs import connect, run
+    from testbed.api.sweeps import compare, sweep
+    from testbed.api.tables import rows
     from testbed.planning.load import load_scenario
-    from testbed.running.runner import run
-    from testbed.running.session import connect
 
-__all__ = ["InputError", "RunError", "connect", "load_scenario", "run"]
+__all__ = ["InputError", "RunError", "compare", "connect", "load_scenario", "rows", "run", "sweep"]
 
 # Imported on first use, so that `intentmac --help` does not wait for Numba.
 _HOMES = {
-    "connect": "testbed.running.session",
-    "run": "testbed.running.runner",
+    "compare": "testbed.api.sweeps",
+    "connect": "testbed.api.runs",
     "load_scenario": "testbed.planning.load",
+    "rows": "testbed.api.tables",
+    "run": "testbed.api.runs",
+    "sweep": "testbed.api.sweeps",
 }
 
 
 def __getattr__(name: str) -> object:
+    if name == "kit":
+        return import_module("testbed.kit")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "kit"]

@@ -1,7 +1,9 @@
 """The two ways in which a command fails."""
 
+import reprlib
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -16,6 +18,10 @@ class PolicyError(InputError):
     """A user's policy did something wrong. The message names its file."""
 
 
+class ArgumentError(InputError, TypeError):
+    """A function of the API got a keyword or a type that it does not take."""
+
+
 class KeyProblemError(InputError):
     """An `InputError` about a scenario key, raised where the file's name is not known."""
 
@@ -28,6 +34,13 @@ class KeyProblemError(InputError):
 
 class DeadlineError(KeyProblemError):
     """The policy's slots are too long for a deadline, which another policy's may not be."""
+
+
+def check_type(name: str, value: object, kind: Any, wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise ArgumentError(
+            f"{name} must be {wanted}, and is the {type(value).__name__} {reprlib.repr(value)}."
+        )
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -21,7 +21,6 @@ from testbed.model.arrivals import ArrivalStream
 from testbed.node.group import NodeGroup
 from testbed.node.harness import Harness
 from testbed.planning.assignments import assignments_for
-from testbed.planning.load import from_document
 from testbed.planning.media import build_medium
 from testbed.planning.planner import ready_to_run
 
@@ -93,7 +92,7 @@ def scenario_of(**document):
     if "duration" in document:
         del document["slots"]
     document["mac"] = {"policy": "paper"} | document.get("mac", {})
-    return ready_to_run(from_document(document, Path()))
+    return ready_to_run(testbed.load_scenario(document))
 
 
 def random_network(rng, most_links):

@@ -7,6 +7,7 @@ import typer
 
 from testbed.cli import devices, options, sweeps, viewing
 from testbed.cli.terminal import exit_statuses, write_new
+from testbed.errors import InputError
 
 app = typer.Typer(
     help="Li and Vaidya's CSMA with worst-case delay and non-uniform job sizes.",
@@ -110,8 +111,15 @@ def check(
 def init(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml"),
     overwrite: options.Overwrite = False,
+    learning: Annotated[
+        bool, typer.Option("--learning", help="For .py: one that learns as it runs.")
+    ] = False,
 ) -> None:
     """Write an example: a scenario, a .py policy or a .grc channel."""
     with exit_statuses():
         template = Path(__file__).parents[2] / _TEMPLATES.get(file.suffix.lower(), _TEMPLATES[".toml"])
+        if learning:
+            if template.suffix != ".py":
+                raise InputError("--learning writes a policy. Name a file that ends in .py.")
+            template = template.with_name("example_learner.py")
         write_new(file, template.read_bytes(), overwrite)

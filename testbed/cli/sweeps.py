@@ -44,14 +44,11 @@ def compare(
 ) -> None:
     """Run several policies on the same arrivals."""
     with exit_statuses():
-        from testbed.planning.load import read_scenario
-        from testbed.planning.policies import policies_for
-        from testbed.sweeps.grid import make_grid
+        from testbed.sweeps.grid import grid_of_policies
 
         fixed = options.overrides_from(assignments, options.length(slots, duration))
         names = [name for given in policies or [] for name in given.split(",")]
-        axes = {"mac.policy": names or policies_for(read_scenario(source, fixed).network)}
-        grid = make_grid(source, fixed, axes, seeds, skips_misfits=True)
+        grid = grid_of_policies(source, fixed, names, seeds)
         _sweep(grid, seeds, out, overwrite=overwrite, workers=workers, cluster=cluster)
 
 
@@ -83,10 +80,12 @@ def sweep(
 def _sweep(grid: "Grid", seeds: int, out: Path | None, **how: Any) -> None:
     from testbed.cli.tables import show_table
     from testbed.sweeps import wording
-    from testbed.sweeps.sweep import sweep
+    from testbed.sweeps.sweep import run_sweep
 
     with tempfile.TemporaryDirectory() as scratch, progress_bar(seeds * len(grid.points), "runs") as progress:
-        result = sweep(grid, seeds, out or Path(scratch), draws=out is not None, progress=progress, **how)
+        result, _ = run_sweep(
+            grid, seeds, out or Path(scratch), draws=out is not None, progress=progress, **how
+        )
     for table in wording.tables(result):
         show_table(*table)
     stdout.print("\n".join(wording.remarks(result)), soft_wrap=True)

@@ -55,6 +55,7 @@ class Translator:
             }
         own_fields = {name for view in views for name in view.__annotations__}
         self.read_only = {*_READ_ONLY, "first_note", *copy.settings} - own_fields
+        self.fields = {name for kind in (*views, Step) for name in get_type_hints(kind)}
         self.is_tuple = isinstance(copy.policy, tuple)
 
     def method(self, name: str) -> object:
@@ -128,6 +129,10 @@ class Translation:
                 raise NeedsPythonError(node.lineno, f"self.{node.attr} can change")
             case ast.Attribute(ctx=ast.Store()) if node.attr in self._from.read_only:
                 raise NeedsPythonError(node.lineno, f"it assigns to {node.attr}")
+            case ast.Attribute(value=ast.Name(id="node" | "flow" | "step" as noun)) if (
+                node.attr not in self._from.fields
+            ):
+                raise NeedsPythonError(node.lineno, f"{noun} has no field {node.attr}")
             case ast.Global():
                 raise NeedsPythonError(node.lineno, f"it changes {node.names[0]}")
             case ast.Name(id=name) if name.startswith("self."):

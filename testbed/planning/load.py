@@ -5,37 +5,51 @@ import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import DeadlineError, InputError, folded
+from testbed.errors import DeadlineError, InputError, PolicyError, check_type, folded
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.planner import plan_scenario
-from testbed.scenario.document import read_document, with_overrides
+from testbed.scenario.document import plain, read_document, with_overrides
 from testbed.scenario.resolve import SCENARIO_FILE, Scenario, resolve
 from testbed.scenario.version_1 import likely_defaults, was_stored_as_version_1
 
+ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
-def load_scenario(
-    source: str | os.PathLike[str], overrides: Mapping[str, object] | None = None
-) -> PlannedScenario:
-    """Read a scenario file or a built-in scenario. `overrides` has dotted keys, as `--set` does.
 
-    Raises `InputError` with the file, the key and the cure.
+def load_scenario(source: ScenarioSource, overrides: Mapping[str, object] | None = None) -> PlannedScenario:
+    """From a built-in name, a file, a dictionary of a file's content, or a scenario that was loaded before.
+
+    `overrides` has dotted keys, as `--set` does. Raises `InputError` with the file, the key and the cure.
     """
-    label, overrides = os.fspath(source), overrides or {}
-    scenario = read_scenario(label, overrides)
+    overrides = checked_overrides(overrides)
+    if isinstance(source, PlannedScenario) and not overrides:
+        return source
+    scenario = read_scenario(source, overrides)
     for notice in dict.fromkeys(scenario.notices):
         logging.getLogger("intentmac").warning("%s", notice)
-    with errors_in(label, overrides):
+    with errors_in(source, overrides):
         return plan_scenario(scenario)
 
 
-def read_scenario(label: str, overrides: Mapping[str, object]) -> Scenario:
-    document, path = read_document(label)
-    names_policy, guessed = "mac.policy" in map(folded, overrides), None
-    with errors_in(label, overrides):
-        if was_stored_as_version_1(document):
+def checked_overrides(overrides: Mapping[str, object] | None) -> dict[str, object]:
+    check_type("overrides", overrides, Mapping | None, 'a dictionary such as {"mac.V": 20}')
+    return dict(plain(overrides or {}))
+
+
+def read_scenario(source: ScenarioSource, overrides: Mapping[str, object]) -> Scenario:
+    label, names_policy, guessed = _label_of(source), "mac.policy" in map(folded, overrides), None
+    if isinstance(source, Scenario):
+        document, path = source.document, source.folder / SCENARIO_FILE
+        names_policy |= source.user_named_policy
+    elif isinstance(source, Mapping):
+        document, path, names_policy = plain(source), Path(SCENARIO_FILE), True
+    else:
+        document, path = read_document(label)
+    with errors_in(source, overrides):
+        if was_stored_as_version_1(document) and not isinstance(source, Scenario):
             stored = resolve(with_overrides(document, path, {}), path.parent, names_policy)
             guessed = document["mac"]["defaults"] = likely_defaults(stored) | {
                 "policy": stored.spec.mac.policy
@@ -50,25 +64,34 @@ def read_scenario(label: str, overrides: Mapping[str, object]) -> Scenario:
     return scenario
 
 
+def _label_of(source: ScenarioSource) -> str:
+    wanted = "a built-in name, a file, a dictionary or what load_scenario returned"
+    check_type("The scenario", source, str | os.PathLike | Mapping | Scenario, wanted)
+    if isinstance(source, Scenario):
+        return source.spec.name
+    return "The scenario" if isinstance(source, Mapping) else os.fspath(source)
+
+
 @contextmanager
-def errors_in(label: str, overrides: Mapping[str, object]) -> Iterator[None]:
+def errors_in(source: ScenarioSource, overrides: Mapping[str, object]) -> Iterator[None]:
+    label = _label_of(source)
     place = f"{label} (with {', '.join(overrides)} set)" if overrides else label
     try:
         yield
     except DeadlineError as error:
         raise DeadlineError(f"{place}: {error.args[0]}", error.args[1]) from None
+    except PolicyError:
+        raise
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
-def from_files(files: Mapping[str, str], overrides: Mapping[str, object]) -> PlannedScenario:
+def from_files(
+    files: Mapping[str, str], overrides: Mapping[str, object], policy_path: str
+) -> PlannedScenario:
     """The reverse of `Scenario.files`, for a scenario whose policy has been announced already."""
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text, encoding="utf-8")
-        document, path = read_document(os.fspath(Path(folder, SCENARIO_FILE)))
-        return from_document(with_overrides(document, path, overrides), path.parent, user_named_policy=True)
-
-
-def from_document(document: dict[str, Any], folder: Path, user_named_policy: bool = False) -> PlannedScenario:
-    return plan_scenario(resolve(document, folder, user_named_policy))
+        scenario = read_scenario(Path(folder, SCENARIO_FILE), overrides)
+    return plan_scenario(replace(scenario, user_named_policy=True, policy_path=policy_path))

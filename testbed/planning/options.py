@@ -1,14 +1,18 @@
 """How to run a scenario, as opposed to what it is. These are the flags of `intentmac run`."""
 
 import logging
+import os
 import secrets
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import InputError, suggest
+import numpy as np
+
+from testbed.errors import InputError, check_type, suggest
 from testbed.host.locks import folder_locked
 from testbed.model.configs import Taps
 from testbed.planning.planned import PlannedScenario
@@ -28,6 +32,16 @@ _MEANINGFUL_ON = {
     "iq": _WITH_SAMPLES,
 }
 _PATHS = ("out", "channel", "ports", "air", "keys")
+# What each may be in Python.
+FLAGS: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(_PATHS, (str | os.PathLike | None, "a path")),
+    **dict.fromkeys(
+        ("trace", "overwrite", "pcap", "processes", "charged"), (int | np.bool_ | None, "True or False")
+    ),
+    **dict.fromkeys(("iq_megabytes", "speed", "patience"), (Real, "a number")),
+    "optimum_seconds": (Real | None, "a number"),
+    "iq": (str | None, "the name of a node"),
+}
 
 
 @dataclass(frozen=True)
@@ -50,14 +64,15 @@ class Options:
     charged: bool = True
     # No flag sets these.
     taps: Taps = field(default=Taps(), kw_only=True)
-    is_repeat: bool = field(default=False, kw_only=True)  # of a sweep, which has said what there is to say
+    is_repeat: bool = field(default=False, kw_only=True)  # the policy has been introduced
     check: Callable[[], None] = field(default=lambda: None, kw_only=True)  # raises after Ctrl-C
 
     @classmethod
     def of(cls, backend: str, **flags: Any) -> "Options":
-        known = [option.name for option in fields(cls) if not option.kw_only]
-        if unknown := flags.keys() - known:
-            raise TypeError(f"There is no keyword {min(unknown)!r}. {suggest(min(unknown), known)}")
+        """From a caller in Python, whose types nothing has checked."""
+        check_type("backend", backend, str, 'a name such as "sim"')
+        for name, value in flags.items():
+            check_type(name, value, *FLAGS[name])
         flags.update({name: Path(flags[name]) for name in _PATHS if flags.get(name) is not None})
         return cls(backend, **flags)
 

@@ -2,11 +2,10 @@
 
 import errno
 import logging
-import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import zmq
 
@@ -18,7 +17,6 @@ from testbed.analysis.results.folder import ResultFolder, check_vacant
 from testbed.analysis.results.ledger import Ledger
 from testbed.analysis.results.offered import as_offered
 from testbed.analysis.results.summary import Charged, Summary, summarise
-from testbed.analysis.results.wording import starvation
 from testbed.backends.compiled import CompiledBackend
 from testbed.errors import RunError
 from testbed.host.interruption import Interruption
@@ -30,8 +28,6 @@ from testbed.planning.planner import ready_to_run
 from testbed.running.charging import Charging
 from testbed.scenario.applications import exposures
 
-PathName = str | os.PathLike[str]
-
 
 class Progress(NamedTuple):
     """A run as it stands after some slots, and their events."""
@@ -39,33 +35,6 @@ class Progress(NamedTuple):
     ledger: Ledger
     backend: Backend
     events: Events
-
-
-def run(
-    scenario: PlannedScenario,
-    *,
-    backend: str = "sim",
-    out: PathName | None = None,
-    trace: bool = False,
-    overwrite: bool = False,
-    progress: Callable[[int], object] | None = None,
-    **flags: Any,
-) -> Summary:
-    """Run a scenario and return the content of summary.json. The keywords are the command's flags.
-
-    `progress` is called now and then with the number of slots done. After Ctrl-C, or a failure on the
-    way, the results so far are written and marked incomplete, and `KeyboardInterrupt` or `RunError` is
-    raised.
-    """
-    options = Options.of(backend, out=out, trace=trace, overwrite=overwrite, **flags)
-    summary, stopped_by = execute(
-        scenario, options, lambda step: progress and step.ledger.slots and progress(step.ledger.slots)
-    )
-    if stopped_by is not None:
-        raise stopped_by
-    for message in starvation(summary):
-        logging.getLogger("intentmac").warning("%s", message)
-    return summary
 
 
 def execute(

@@ -5,7 +5,7 @@ import threading
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mac.events import EventKind
 from mac.jit import NONE
@@ -35,7 +35,7 @@ class _ClosedError(KeyboardInterrupt):
 class Session:
     """See docs/applications.md. After `close`, `summary` is the content of summary.json."""
 
-    def __init__(self, scenario: PlannedScenario, backend: str, options: dict[str, Any]) -> None:
+    def __init__(self, scenario: PlannedScenario, options: Options) -> None:
         self.summary: Summary | None = None
         self._scenario = scenario
         self._flows = {scenario.names_of(scenario.flows[flow]): flow for flow in scenario.application_flows}
@@ -51,7 +51,7 @@ class Session:
         self._running, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(
             target=self._run,
-            args=[replace(Options.of(backend, **options), taps=Taps(relay=True))],
+            args=[replace(options, taps=Taps(relay=True))],
             daemon=True,
         )
         self._thread.start()
@@ -156,8 +156,3 @@ class Session:
         if absent := step.backend.absent_flows:
             for ticket in [ticket for ticket, (flow, _) in self._unoffered.items() if flow in absent]:
                 self._unoffered.pop(ticket)[1].set_result("refused")
-
-
-def connect(scenario: PlannedScenario, *, backend: str = "paced", **options: Any) -> Session:
-    """Start a scenario in the background. The keywords are those of `run`, but for `progress`."""
-    return Session(scenario, backend, options)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from testbed.errors import InputError, folded, suggest
+from testbed.errors import InputError, check_type, folded, suggest
 from testbed.scenario.overrides import set_key
 from testbed.scenario.spec import ScenarioSpec
 from testbed.scenario.spelling import respelled
@@ -29,6 +29,19 @@ def read_document(label: str) -> tuple[dict[str, Any], Path]:
         raise InputError(f"{label}: not valid TOML: {error}. {_toml_cure(text, str(error))}") from None
     check_decoded(json.dumps(document, ensure_ascii=False, default=str), label)
     return document, path
+
+
+def plain(value: Any) -> Any:
+    """A copy in the types that TOML has, so that Python may give tuples, paths and NumPy's numbers."""
+    if isinstance(value, Mapping):
+        for key in value:
+            check_type("Each key", key, str, "a text")
+        return {key: plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def with_overrides(document: dict[str, Any], path: Path, overrides: Mapping[str, object]) -> dict[str, Any]:

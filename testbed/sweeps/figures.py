@@ -28,9 +28,10 @@ TYPE_METRICS = (*_OF_DELIVERY, "p99_delay_ms", "throughput", "mean_delay", "p99_
 Figures = dict[str, Any]
 
 
-def run_point(files: dict[str, str], overrides: dict[str, object]) -> Figures:
+def run_point(files: dict[str, str], overrides: dict[str, object], policy_path: str) -> Figures:
     """The `METRICS`, and under "types" each job type's `TYPE_METRICS`."""
-    summary, stopped_by = execute(from_files(files, overrides), Options("sim"), lambda _: None)
+    scenario = from_files(files, overrides, policy_path)
+    summary, stopped_by = execute(scenario, Options("sim", is_repeat=True), lambda _: None)
     if stopped_by is not None:
         raise stopped_by
     optimum, charged, delivered = summary["optimum"], summary["charged_optimum"], summary["jobs"]["delivered"]

@@ -27,7 +27,10 @@ class SweepFolder(ExitStack):
         super().__init__()
         self.path = path
         # More seeds may be added later. Other code or scenarios may not.
-        self._identity = hashlib.sha256(json.dumps([build(), keys, points], default=str).encode()).hexdigest()
+        described = json.dumps(
+            [build(), keys, [(p.values, p.files, p.first_seed) for p in points]], default=str
+        )
+        self._identity = hashlib.sha256(described.encode()).hexdigest()
         with ExitStack() as opening:
             self._open(opening, overwrite)
             self.enter_context(opening.pop_all())

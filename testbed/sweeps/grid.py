@@ -11,9 +11,10 @@ from typing import NamedTuple
 from testbed.errors import DeadlineError, InputError, folded
 from testbed.planning.advice import traffic_warnings
 from testbed.planning.air_advice import air_warnings
-from testbed.planning.load import errors_in, read_scenario
+from testbed.planning.load import ScenarioSource, errors_in, read_scenario
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.planner import announce_policy_file, in_packet_times, plan_scenario
+from testbed.planning.policies import policies_for
 from testbed.scenario.overrides import parse_assignment
 
 MAX_RUNS = 100_000
@@ -30,6 +31,7 @@ class Point(NamedTuple):
     values: tuple[object, ...]  # of the varied keys
     files: dict[str, str]
     first_seed: int
+    policy_path: str
 
 
 class Grid(NamedTuple):
@@ -53,8 +55,16 @@ def parse_axis(text: str) -> tuple[str, list[object]]:
     return key.strip(), parsed
 
 
+def grid_of_policies(
+    source: ScenarioSource, fixed: Mapping[str, object], policies: Sequence[object], seeds: int
+) -> Grid:
+    """Of all that can run the scenario, if none is named."""
+    axes = {"mac.policy": policies or policies_for(read_scenario(source, fixed).network)}
+    return make_grid(source, fixed, axes, seeds, skips_misfits=True)
+
+
 def make_grid(
-    source: str,
+    source: ScenarioSource,
     fixed: Mapping[str, object],
     axes: Mapping[str, Sequence[object]],
     seeds: int,
@@ -79,7 +89,7 @@ def make_grid(
             name = scenario.spec.name
             reader.tell(air_warnings(scenario))
         reader.tell(traffic_warnings(scenario))
-        points.append(Point(values, scenario.files, scenario.spec.seed))
+        points.append(Point(values, scenario.files, scenario.spec.seed, scenario.policy_path))
         policies.append(Path(scenario.spec.mac.policy).name)
         is_timed |= scenario.is_timed
     if not points:
@@ -91,7 +101,7 @@ def make_grid(
 class _Reader:
     """It says each thing once."""
 
-    def __init__(self, source: str, fixed: Mapping[str, object]) -> None:
+    def __init__(self, source: ScenarioSource, fixed: Mapping[str, object]) -> None:
         self._source, self._fixed = source, fixed
         self._told: set[str] = set()
         self._announced: set[str] = set()

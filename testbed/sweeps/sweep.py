@@ -9,6 +9,7 @@ from typing import Any
 from testbed.errors import RunError
 from testbed.host.interruption import Interruption
 from testbed.planning.load import from_files
+from testbed.running.runner import introduce_policy
 from testbed.sweeps.figures import METRICS, TYPE_METRICS, Figures, means_of, run_point
 from testbed.sweeps.folder import SweepFolder
 from testbed.sweeps.grid import Grid, Point
@@ -17,7 +18,7 @@ from testbed.sweeps.workers import Task, on_cluster, on_local_cores
 Sweep = dict[str, Any]
 
 
-def sweep(
+def run_sweep(
     grid: Grid,
     seeds: int,
     out: Path,
@@ -27,45 +28,50 @@ def sweep(
     workers: int | None = None,
     cluster: str | None = None,
     progress: Callable[[int], object] = lambda _: None,
-) -> Sweep:
-    """The content of sweep.json."""
+) -> tuple[Sweep, list[Figures]]:
+    """The content of sweep.json, and the rows of runs.csv."""
     points = grid.points
     with SweepFolder(out, grid.keys, points, overwrite) as folder:
         wanted = [(index, point.first_seed + n) for n in range(seeds) for index, point in enumerate(points)]
         done = folder.finished()
         tasks: dict[tuple[int, int], Task] = {
-            (index, seed): (points[index].files, {"seed": seed})
+            (index, seed): (points[index].files, {"seed": seed}, points[index].policy_path)
             for index, seed in wanted
             if (index, seed) not in done
         }
         try:
             with Interruption():
-                if tasks and not cluster:
-                    _compile(points)
+                if tasks:
+                    _prepare(points, compiles=not cluster)
                 results = on_cluster(tasks, cluster) if cluster else on_local_cores(tasks, workers)
                 with closing(results):
                     for count, (run, figures) in enumerate(results, len(wanted) - len(tasks) + 1):
                         folder.add(*run, figures)
                         done[run] = figures
                         progress(count)
-            result = _conclude(folder, grid, {run: done[run] for run in sorted(wanted)})
+            result, runs = _conclude(folder, grid, {run: done[run] for run in sorted(wanted)})
             if draws:
                 from testbed.sweeps.plot import write_plots  # only this waits for Matplotlib
 
                 write_plots(result, out)
-            return result
+            return result, runs
         except OSError as error:
             raise RunError(f"{error.filename or out}: {error.strerror}. Run this again to go on.") from error
 
 
-def _compile(points: Sequence[Point]) -> None:
+def _prepare(points: Sequence[Point], compiles: bool) -> None:
     """Each policy once here, rather than in every worker at the same time."""
-    scenarios = ((from_files(point.files, {}), point) for point in points)
-    for point in {(each.spec.mac.policy, each.policy_source): point for each, point in scenarios}.values():
-        run_point(point.files, {"slots": 1})
+    scenarios = ((from_files(point.files, {}, point.policy_path), point) for point in points)
+    by_policy = {(each.spec.mac.policy, each.policy_source): (each, point) for each, point in scenarios}
+    for scenario, point in by_policy.values():
+        introduce_policy(scenario)
+        if compiles:
+            run_point(point.files, {"slots": 1}, point.policy_path)
 
 
-def _conclude(folder: SweepFolder, grid: Grid, runs: Mapping[tuple[int, int], Figures]) -> Sweep:
+def _conclude(
+    folder: SweepFolder, grid: Grid, runs: Mapping[tuple[int, int], Figures]
+) -> tuple[Sweep, list[Figures]]:
     labels = [dict(zip(grid.keys, map(_plain, point.values), strict=True)) for point in grid.points]
     by_point: list[list[Figures]] = [[] for _ in grid.points]
     for (index, _), figures in runs.items():
@@ -85,15 +91,15 @@ def _conclude(folder: SweepFolder, grid: Grid, runs: Mapping[tuple[int, int], Fi
         "means": means,
         "types": types,
     }
-    rows = (
+    rows = [
         labels[index] | {"seed": seed} | {name: figures[name] for name in (*METRICS, "optimum_solved")}
         for (index, seed), figures in runs.items()
-    )
+    ]
     folder.write_table("runs.csv", rows)
     folder.write_table("means.csv", means)
     folder.write_table("types.csv", types)
     folder.write_result(result)
-    return result
+    return result, rows
 
 
 def _plain(value: object) -> object:

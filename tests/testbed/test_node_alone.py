@@ -11,7 +11,6 @@ from pydantic import TypeAdapter
 import testbed
 from testbed.model.configs import Assignment
 from testbed.planning.assignments import assignments_for
-from testbed.planning.load import from_document
 from testbed.planning.planner import plan_scenario
 from testbed.scenario.resolve import resolve
 from tests.air import links_of
@@ -95,7 +94,7 @@ def test_resolving_and_planning_change_nothing_that_they_are_given(tmp_path):
     resolved = scenario.spec.model_dump()
     assert plan_scenario(scenario).spec.model_dump() != resolved
     assert (document, scenario.spec.model_dump()) == (before, resolved)
-    assert from_document(document, tmp_path).files == plan_scenario(scenario).files
+    assert testbed.load_scenario(document).files == plan_scenario(scenario).files
     overrides = {"network": network, "network.path_loss.snr_db": 20, "jobs": jobs, "jobs.job.rate": 0.2}
     testbed.load_scenario("fim3", overrides)
     assert document == before

@@ -1,0 +1,1 @@
+"""The functions that `testbed` offers to Python programs (docs/python.md)."""
