@@ -5,14 +5,15 @@ from typing import Any, TypeVar, cast
 
 from numba.extending import register_jitable
 
-from mac import contention, job_queue, power, pricing
+from mac import contention, job_queue, power
 from mac.jit import NONE
-from mac.plan import Action, Exchange, Step
+from mac.own_rows import refuse
+from mac.plan import Action, Exchange
 from mac.view import FlowView as Flow
 from mac.view import LinkView as Link
 from mac.view import MacView as Mac
 from mac.view import NodeView as Node
-from mac.view import refuse
+from mac.view import StepView as Step
 
 __all__ = [
     "ACK",
@@ -45,9 +46,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 # The MAC's own rules, which work on a view as they do on the node's state.
 winner = cast(Callable[[Node], int], contention.winner)
 link_backlog = cast(Callable[[Mac, int], int], job_queue.link_backlog)
-admit_what_can_be_served = cast(
-    Callable[[Mac, Node, Flow, int, int, int], int], pricing.admit_what_can_be_served
-)
 power_heard = cast(Callable[[Mac, Node, Action, int], float], power.power_heard)
 set_power = cast(Callable[[Node, Action, float], None], power.set_power)
 
@@ -98,3 +96,9 @@ def waiting_time(mac: Mac, flow: Flow, slot: int) -> int:
 def chance(mac: Mac, node: Node, slot: int, index: int) -> float:
     """A draw from [0, 1), the same on every backend. `index` parts a node's draws in one slot."""
     return mac.draw(node.id, slot, index)
+
+
+@_tool
+def admit_what_can_be_served(mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int) -> int:
+    """`tuned`'s admission. Call it in every slot."""
+    return mac.admit(node, flow, slot, offered, served)

@@ -17,7 +17,7 @@ from mac.job_queue import waiting_time
 from mac.plan import Action, Step
 from mac.power import note_for, set_power
 from mac.state import Flow, Mac, Node, PowerNote
-from mac.view import FlowView, NodeView
+from mac.view import FlowView, NodeView, StepView
 
 
 class Hook(IntEnum):
@@ -67,7 +67,7 @@ class OwnPolicy(NamedTuple):
     after_failure: int  # the address to call when one has not returned
     argument: int  # for all of those
     calls: Table[Call]
-    steps: Table[Step]
+    steps: Table[StepView]
     seats: Table[Seat]
     owners: NDArray[np.int64]  # by link, its node's row
     nodes: Table[NodeView]
@@ -115,9 +115,9 @@ class OwnPolicy(NamedTuple):
         call.offered, call.served = offered, served
         if not _call(self, mac, _row_of(mac, node), Hook.MANAGE_QUEUE, flow_row, slot):
             return 0, 0
-        if not (0 <= call.admitted <= offered and call.admitted % 1 == 0):
+        if not (0 <= call.admitted <= offered and call.admitted == np.floor(call.admitted)):
             call.breach = Breach.ADMITTED.value
-        elif not (call.drops >= 0 and call.drops % 1 == 0):
+        elif not (call.drops >= 0 and call.drops == np.floor(call.drops)):
             call.breach = Breach.DROPS.value
         return (0, 0) if call.breach else (int(call.admitted), int(min(call.drops, flow.backlog)))
 
@@ -151,7 +151,7 @@ def _call_in_exchange(policy: OwnPolicy, mac: Mac, row: int, hook: Hook, step: S
     """Only here is the outcome shown. Half-way, a slow radio would know less of it than a fast one."""
     node, view = mac.nodes[row], policy.nodes[row]
     view.cleared, view.vetoed, view.powers_complete = node.cleared, node.vetoed, node.powers_complete
-    policy.steps[0] = step  # type: ignore[index]
+    policy.steps[0].exchange, policy.steps[0].window = step.exchange, step.window
     _show_flows(policy, mac, node)
     _call(policy, mac, row, hook, NONE, slot)
 

@@ -1,5 +1,6 @@
 """What should hold for any policy, as one call."""
 
+import logging
 import os
 from dataclasses import replace
 from typing import Any
@@ -81,10 +82,19 @@ def _run_on_both_drivers(scenario: PlannedScenario, case: str) -> Summary:
 
 def _run(scenario: PlannedScenario, options: Options) -> tuple[Summary, Events]:
     logs: list[Events] = []
-    summary, stopped_by = execute(scenario, options, lambda step: logs.append(step.events.copy()))
+    log = logging.getLogger("intentmac")
+    log.addFilter(_is_error)  # the diagnosis would warn of the faults that were put there on purpose
+    try:
+        summary, stopped_by = execute(scenario, options, lambda step: logs.append(step.events.copy()))
+    finally:
+        log.removeFilter(_is_error)
     if stopped_by is not None:
         raise stopped_by
     return summary, merge_events(logs)
+
+
+def _is_error(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.ERROR
 
 
 def _first_collision(scenario: PlannedScenario) -> str:

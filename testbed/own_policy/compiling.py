@@ -11,6 +11,7 @@ import numpy as np
 
 import mac as mac_package
 from mac.draws import Purpose, uniform
+from mac.jit import rule
 from mac.policies.own import Hook
 from phy.host.compile_cache import Compiler, for_arguments_like
 from testbed.own_policy import entries, translating
@@ -82,8 +83,24 @@ def _address_of(hook: Hook, translation: Translation, row_types: dict[str, np.dt
     return int(_compiled[label].address)
 
 
+def compiled_admission(row_types: dict[str, np.dtype[Any]]) -> int | None:
+    """The address of `MacView.admit`, which is called as a `manage_queue` would be."""
+    if numba.config.DISABLE_JIT:
+        return None
+    label = hashlib.sha256(str(row_types).encode()).hexdigest()[:20]
+    if label not in _compiled:
+        entry = entries.entry_for(Hook.MANAGE_QUEUE, _admit, row_types, label)
+        _compiled[label] = _compile.callback(entry, entries.SIGNATURE, f"-{label}")
+    return int(_compiled[label].address)
+
+
+@rule
+def _admit(policy: Any, mac: Any, node: Any, flow: Any, slot: int, offered: int, served: int) -> Any:
+    return mac.admit(node, flow, slot, offered, served), 0
+
+
 def compiled_draw() -> Any:
-    """`MacView.draw` for a hook in Python, which would otherwise spend most of its time there."""
+    """`MacView.draw`, which also takes the seed."""
     return for_arguments_like(_compile(_draw), 0, 0, 0, 0)
 
 

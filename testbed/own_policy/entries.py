@@ -10,12 +10,13 @@ from typing import Any
 import numba
 import numpy as np
 from numba import carray
+from numba.extending import register_jitable
 
 from mac.jit import NONE, columns, table
-from mac.plan import Step
+from mac.own_rows import MisuseError, compiled_rows
 from mac.policies.own import Call, Hook, Seat
 from mac.state import PowerNote
-from mac.view import MacView, MisuseError, compiled_rows
+from mac.view import MacView, StepView
 
 SIGNATURE = numba.void(numba.types.CPointer(numba.types.voidptr))
 
@@ -24,15 +25,18 @@ APPLY: Any = None
 NODE: Any = None
 LINK: Any = None
 FLOW: Any = None
+NODE_WORDS = FLOW_WORDS = 0
 OWN_SETTINGS: Any = None
 SETTINGS: Any = None
-_CALL, _STEP, _SEAT, _NOTE = (columns(table(kind, 0)).dtype for kind in (Call, Step, Seat, PowerNote))
+_WORD = np.dtype(np.int64)
+_CALL, _STEP, _SEAT, _NOTE = (columns(table(kind, 0)).dtype for kind in (Call, StepView, Seat, PowerNote))
 
 
 def entry_for(
     hook: Hook, function: Any, row_types: dict[str, np.dtype[Any]], label: str
 ) -> Callable[..., None]:
     names = globals() | row_types | {"HOOK": function}
+    names |= {f"{name}_WORDS": row_types[name].itemsize // 8 for name in ("NODE", "FLOW")}
 
     def bound(template: Any) -> FunctionType:
         copy = FunctionType(template.__code__, names)
@@ -40,7 +44,9 @@ def entry_for(
         return copy
 
     apply = {Hook.WEIGHT: _weigh, Hook.MANAGE_QUEUE: _manage_queue}.get(hook, _in_exchange)
-    names["APPLY"] = numba.njit(bound(apply), no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    names["APPLY"] = numba.njit(
+        bound(apply), no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
+    )
     return bound(_enter)
 
 
@@ -64,9 +70,9 @@ def _enter(addresses: Any) -> None:
         compiled_rows(flow_rows[seat.first_row * types :], node.first_link * types),
         carray(notes, seat.first_note + shared.noted_mini_slots, _NOTE)[seat.first_note :],
     )
-    carray(node_before, 1, NODE)[0] = node
+    _copy_row(nodes, call.node, node_before, NODE_WORDS)
     if call.flow != NONE:
-        carray(flow_before, 1, FLOW)[0] = flow_rows[call.flow]
+        _copy_row(flows, call.flow, flow_before, FLOW_WORDS)
     try:
         APPLY(
             carray(own_settings, 1, OWN_SETTINGS)[0], mac, node, flow_rows, carray(steps, 1, _STEP)[0], call
@@ -74,6 +80,14 @@ def _enter(addresses: Any) -> None:
         call.has_returned = True
     except:  # noqa: E722 (it is raised again when the call is repeated)
         call.has_returned = False
+
+
+@register_jitable(forceinline=True)  # type: ignore[untyped-decorator]
+def _copy_row(rows: Any, row: int, copy: Any, words: int) -> None:
+    """Numba would copy a record byte by byte."""
+    source, target = carray(rows, (row + 1) * words, _WORD)[row * words :], carray(copy, words, _WORD)
+    for word in range(words):
+        target[word] = source[word]
 
 
 def _in_exchange(policy: Any, mac: Any, node: Any, flows: Any, step: Any, call: Any) -> None:

@@ -5,7 +5,8 @@ import traceback
 from difflib import get_close_matches
 
 from mac import toolkit
-from mac.view import MacView, MisuseError
+from mac.own_rows import MisuseError
+from mac.view import MacView
 
 _LONGEST_CAUSE = 300
 _PARAMETERS = {

@@ -11,11 +11,12 @@ import numpy as np
 
 from mac.config import NodeLinks
 from mac.jit import CALLBACK, NONE, reset
+from mac.own_rows import not_its_own
 from mac.policies.own import Breach, Hook, OwnPolicy
 from mac.state import Mac
-from mac.view import FlowFacts, FlowView, LinkFacts, NodeFacts, NodeView, not_its_own
+from mac.view import FlowFacts, FlowView, LinkFacts, NodeFacts, NodeView
 from testbed.errors import PolicyError
-from testbed.own_policy.compiling import compile_hooks
+from testbed.own_policy.compiling import compile_hooks, compiled_admission
 from testbed.own_policy.explaining import explain, line_of, located
 from testbed.own_policy.in_python import PythonHooks
 from testbed.own_policy.loading import PolicyFile, print_nothing
@@ -39,7 +40,8 @@ class PolicyHost:
         row_types = row_types_of(self._views, original)
         self._tables = tables = new_tables(self._views, original, mac, nodes)
         self._hooks = compile_hooks(Translator(file, original, self._views), row_types)
-        self._python = PythonHooks(tables, mac.settings)
+        admits = Hook.MANAGE_QUEUE in self._hooks.in_python and "admit_what" in file.source
+        self._python = PythonHooks(tables, mac.settings, compiled_admission(row_types) if admits else None)
         self._error: BaseException | None = None
         self.runs_python = bool(self._hooks.in_python)
         for row in range(len(nodes) if self.runs_python else 0):
@@ -47,7 +49,7 @@ class PolicyHost:
 
         self._callbacks = {hook: CALLBACK(self._guarded(hook)) for hook in Hook}
         self._after_failure = CALLBACK(self._look_into_failure)
-        self._addresses = np.array([rows.ctypes.data for rows in tables], np.int64)
+        self._addresses = tables.addresses()
         hooks = [self._hooks.addresses.get(hook) or _address_of(self._callbacks[hook]) for hook in Hook]
         self.stand_in = OwnPolicy(
             np.array(hooks, np.int64),

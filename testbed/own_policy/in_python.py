@@ -8,9 +8,10 @@ from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
+from mac.own_rows import MisuseError, OwnRows
 from mac.policies.own import Hook
 from mac.state import Settings
-from mac.view import FlowFacts, LinkFacts, MacView, MisuseError, NodeFacts, OwnRows
+from mac.view import FlowFacts, LinkFacts, MacView, NodeFacts
 from testbed.own_policy.compiling import compiled_draw
 from testbed.own_policy.tables import ViewTables
 
@@ -24,18 +25,19 @@ class _Place(NamedTuple):
 class PythonHooks:
     """Each of `by_hook` makes the call that the tables describe, and lets its exception through."""
 
-    def __init__(self, tables: ViewTables, settings: Settings) -> None:
-        class QuickMacView(MacView):
-            __slots__ = ()
-            draw = staticmethod(partial(compiled_draw(), settings.seed))
-
-        self._mac_view, self._settings, self._tables = QuickMacView, settings, tables
+    def __init__(self, tables: ViewTables, settings: Settings, admission: int | None) -> None:
+        """`admission` is the address of the compiled `MacView.admit`, if that is worth having."""
+        self._settings, self._tables = settings, tables
         (self.call,) = _rows(tables.calls, "call", ())
         (self._step,) = _rows(tables.steps, "step", tables.steps.dtype.names)
         self._nodes = _rows(tables.nodes, "node", get_type_hints(NodeFacts))
         self._links = _rows(tables.links, "link", get_type_hints(LinkFacts))
         self._flows = _rows(tables.flows, "flow", get_type_hints(FlowFacts))
         self._notes = _rows(tables.notes, "note", ())
+        shortcuts = {"draw": staticmethod(partial(compiled_draw(), settings.seed))}
+        if admission is not None:
+            shortcuts["admit"] = self._quick_admit(admission)
+        self._mac_view = type("MacView", (MacView,), {"__slots__": (), **shortcuts})
         self.places: dict[int, _Place] = {}
         self.by_hook: dict[Hook, Callable[[], None]] = {
             Hook.OPEN_EXCHANGE: self._open_exchange,
@@ -54,6 +56,25 @@ class PythonHooks:
             self._notes[seat.first_note : seat.first_note + self._settings.noted_mini_slots],
         )
         self.places[row] = _Place(policy, mac, node)
+
+    def _quick_admit(self, address: int) -> Any:
+        """It has a `Call` of its own, since the hook's is under way."""
+        self._inner_tables = self._tables._replace(calls=self._tables.calls.copy())
+        self._inner_addresses = self._inner_tables.addresses()
+        (inner,), call, flows = _rows(self._inner_tables.calls, "call", ()), self.call, self._flows
+        compiled = partial(
+            ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(address), self._inner_addresses.ctypes.data
+        )
+
+        def admit(mac: MacView, node: Any, flow: Any, slot: int, offered: int, served: int) -> int:
+            if flow is not flows[call.flow]:
+                return MacView.admit(mac, node, flow, slot, offered, served)
+            inner.node, inner.flow = call.node, call.flow
+            inner.slot, inner.offered, inner.served = slot, int(offered), int(served)
+            compiled()
+            return int(inner.admitted)
+
+        return admit
 
     def _open_exchange(self) -> None:
         policy, mac, node = self.places[self.call.node]

@@ -7,10 +7,9 @@ import numpy as np
 
 from mac.config import NodeLinks
 from mac.jit import Record, columns, table
-from mac.plan import Step
 from mac.policies.own import Call, Seat
 from mac.state import Mac, PowerNote, Settings
-from mac.view import FlowFacts, LinkFacts, NodeFacts
+from mac.view import FlowFacts, LinkFacts, NodeFacts, StepView
 from testbed.own_policy.loading import Copy, Views
 
 
@@ -30,6 +29,9 @@ class ViewTables(NamedTuple):
     node_before: np.ndarray[Any, Any]
     flow_before: np.ndarray[Any, Any]
 
+    def addresses(self) -> np.ndarray[Any, Any]:
+        return np.array([rows.ctypes.data for rows in self], np.int64)
+
 
 def row_types_of(views: Views, copy: Copy) -> dict[str, np.dtype[Any]]:
     """By their names in `entries`. Settings get a spare field, since Numba takes no row without one."""
@@ -47,7 +49,7 @@ def new_tables(views: Views, copy: Copy, mac: Mac, nodes: Sequence[NodeLinks]) -
     row_types = row_types_of(views, copy)
     tables = ViewTables(
         rows(Call, 1),
-        rows(Step, 1),
+        rows(StepView, 1),
         rows(Seat, len(nodes)),
         np.array([(*mac.settings, 0)], row_types["SETTINGS"]),
         np.array([(*copy.settings.values(), 0)], row_types["OWN_SETTINGS"]),

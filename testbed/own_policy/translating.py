@@ -18,16 +18,15 @@ import numpy as np
 from numba.extending import overload
 
 from mac import toolkit
-from mac.plan import Step
 from mac.state import Settings
-from mac.view import FlowFacts, LinkFacts, NodeFacts
+from mac.view import FlowFacts, LinkFacts, NodeFacts, StepView
 from testbed.own_policy.loading import Copy, PolicyFile, Views
 
 FILE_NAME = "<policy>"  # in Numba's messages
 
 _MODULES = {"math": math, "numpy": np, "mac.toolkit": toolkit}
 _READ_ONLY = {
-    name for kind in (NodeFacts, LinkFacts, FlowFacts, Step, Settings) for name in get_type_hints(kind)
+    name for kind in (NodeFacts, LinkFacts, FlowFacts, StepView, Settings) for name in get_type_hints(kind)
 }
 
 
@@ -55,7 +54,7 @@ class Translator:
             }
         own_fields = {name for view in views for name in view.__annotations__}
         self.read_only = {*_READ_ONLY, "first_note", *copy.settings} - own_fields
-        self.fields = {name for kind in (*views, Step) for name in get_type_hints(kind)}
+        self.fields = {name for kind in (*views, StepView) for name in get_type_hints(kind)}
         self.is_tuple = isinstance(copy.policy, tuple)
 
     def method(self, name: str) -> object:
@@ -90,6 +89,7 @@ class Translation:
                 error_model="python",
                 no_cpython_wrapper=True,
                 no_cfunc_wrapper=True,
+                forceinline=name == self._entry,
             )
         return names[self._entry]
 
