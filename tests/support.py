@@ -5,6 +5,7 @@ import random
 import subprocess
 import sys
 import time
+from collections import Counter, defaultdict
 from contextlib import ExitStack, contextmanager
 from itertools import combinations
 from pathlib import Path
@@ -183,3 +184,27 @@ def any_assignment(**terms):
 
 def arrivals_of(scenario):
     return ArrivalStream(scenario.spec.seed, *scenario.arrivals_of(range(len(scenario.flows))))
+
+
+def assert_accounted_and_on_time(document, summary, jobs):
+    deadlines = {job["name"]: job["deadline"] for job in document["jobs"]}
+    for job in jobs:
+        ended = int(job["ended_slot"] or document["slots"])
+        assert 0 < ended - int(job["admitted_slot"]) <= deadlines[job["type"]]
+    counts = summary["jobs"]
+    assert Counter(job["outcome"] for job in jobs) == Counter(
+        {outcome: counts[outcome] for outcome in ("delivered", "dropped", "queued")}
+    )
+    assert counts["offered"] == counts["refused"] + len(jobs)
+    assert summary["late_jobs"] == summary["duplicate_jobs"] == 0
+
+
+def assert_no_collision(document, summary, packets):
+    senders = defaultdict(list)
+    for packet in packets:
+        senders[packet["slot"]].append(packet["link"])
+    conflicts = conflicting_names(document["network"])
+    assert not any(
+        frozenset(pair) in conflicts for links in senders.values() for pair in combinations(links, 2)
+    )
+    assert summary["collisions"] == 0

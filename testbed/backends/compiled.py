@@ -47,6 +47,8 @@ class CompiledBackend:
         self._ids = columns(self.mac.flows)["id"].copy()
         self._by_id = np.argsort(self._ids)
         self._timeline, self._bursts_taken = scenario.timeline, 0
+        actions = enumerate(columns(scenario.plan.steps)["action"].tolist())
+        self._windows = [(index, action) for index, action in actions if is_window(action)]
         search = _search_for(scenario) if chosen.recipe.is_scheduled_centrally else None
         medium = build_medium(scenario.spec, scenario.network)
         self._loop = NetworkLoop(
@@ -68,10 +70,8 @@ class CompiledBackend:
     def take_bursts(self) -> list[tuple[int, int, int]]:
         sent = self._loop.first_bursts(self._bursts_taken)
         self._bursts_taken += len(sent)
-        steps = self._timeline.plan.steps
-        windows = [index for index, step in enumerate(steps) if is_window(step.action)] if sent else []
         return [
-            (self._timeline.span(windows[number], slot)[0], int(steps[windows[number]].action), link)
+            (self._timeline.span(self._windows[number][0], slot)[0], self._windows[number][1], link)
             for slot, number, link in sent
             if slot < DETAILED_SLOTS
         ]

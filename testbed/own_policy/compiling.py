@@ -34,11 +34,9 @@ class CompiledHooks(NamedTuple):
         names, first = [hook.name.lower() for hook in self.in_python], next(iter(self.in_python.values()))
         subject = f"{names[0]} runs" if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]} run"
         # The factors are from benchmarks/own_policy.py.
-        cost = "10 to 50" if Hook.MANAGE_QUEUE in self.in_python else "2 to 20"
+        cost = 50 if Hook.MANAGE_QUEUE in self.in_python else 10
         place = f"{Path(path).name}, line {first.line}" if first.line else Path(path).name
-        return (
-            f"{place}: {first.reason}, so {subject} as Python. A simulation takes some {cost} times as long."
-        )
+        return f"{place}: {first.reason}, so {subject} as Python. A simulation takes roughly {cost} times as long."
 
 
 def compile_hooks(translator: Translator, row_types: dict[str, np.dtype[Any]]) -> CompiledHooks:

@@ -3,9 +3,11 @@
 import re
 import traceback
 from difflib import get_close_matches
+from typing import get_type_hints
 
 from mac import toolkit
 from mac.own_rows import MisuseError
+from mac.state import Settings
 from mac.view import MacView
 
 _LONGEST_CAUSE = 300
@@ -17,6 +19,7 @@ _PARAMETERS = {
     "weight": "weight(self, mac, flow, slot)",
     "manage_queue": "manage_queue(self, mac, node, flow, slot, offered, served)",
 }
+_VIEWS = {"node": toolkit.Node, "link": toolkit.Link, "flow": toolkit.Flow, "step": toolkit.Step}
 _LOOK_CLOSER = "To see the values there, put print() or breakpoint() before that line."
 _KEEP_STATE = "Keep what changes in node.memory, or in a variable at the top of the file."
 
@@ -58,14 +61,13 @@ def _attribute_problem(error: AttributeError) -> str:
         return f"it assigns to {fact[2]}.{fact[1]}, which it may only read. {_KEEP_STATE}"
     if missing := re.match(r"'(node|link|flow|step|Settings)' object has no attribute '(\w+)'", text):
         noun, name = missing[1].replace("Settings", "mac.settings"), missing[2]
-        close = get_close_matches(
-            name, [known for known in dir(error.obj) if known[0] != "_"], n=1, cutoff=0.75
-        )
+        fields = dir(error.obj) if error.obj is not None else get_type_hints(_VIEWS.get(noun, Settings))
+        close = get_close_matches(name, [field for field in fields if field[0] != "_"], n=1, cutoff=0.75)
         if close:
             return f"{noun} has no field {name!r}. Did you mean {close[0]!r}?"
         if noun in ("node", "link", "flow"):
             return f"{noun} has no field {name!r}. To add it, declare it in `class {noun.title()}Fields`."
-    if text.startswith("'Policy' object has no attribute") and error.obj is None:
+    if text.startswith("'Policy' object") and error.obj is None:
         return f"it assigns to self, which a NamedTuple does not allow. {_KEEP_STATE}"
     return ""
 

@@ -146,6 +146,7 @@ class PolicyHost:
 
 def notice_for(file: PolicyFile) -> str:
     """Compile it, and say which hooks run as Python. Only here is what the file prints as it loads shown."""
+    _warn_once.cache_clear()
     copy = file.run(prints=True)
     views = file.views(copy)
     return compile_hooks(Translator(file, copy, views), row_types_of(views, copy)).notice(file.path)

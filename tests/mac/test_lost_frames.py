@@ -1,73 +1,80 @@
+import math
+
 import numpy as np
 import pytest
 
 import testbed
 from benchmarks.repair import overlap_lengths
 from mac.events import EventKind
-from phy import frames
-from phy.frames import FrameKind
-from phy.radio import Heard, RadioWrapper, Sensed
-from testbed.analysis.results.ledger import Ledger
 from testbed.backends.compiled import CompiledBackend
+from testbed.kit import Bench, network
 from testbed.model.strides import Stride
-from tests.support import MODES, mode_name, on_wrapped_radios, scenario_of
+from tests.support import MODES, mode_name, scenario_of
 
 
-class Deaf(RadioWrapper):
-    """Loses the frames that `loses(frame, slot)` picks."""
+def test_a_lost_clear_causes_no_collision():
+    with Bench(network("a->b", "c->b")) as bench:
+        bench.offer("a->b", 2)
+        bench.offer("c->b", 2)
+        lost = bench.lose("CLEAR")
+        bench.run(slots=50)
+        assert len(lost) == 1
+        assert bench.collisions == 0
+        assert bench.jobs()["delivered"] == 4
 
-    def __init__(self, inner, network_id, loses):
-        super().__init__(inner)
-        self.lost = lambda heard, slot: heard.frame and loses(frames.decode(heard.frame, network_id), slot)
 
-    def listen(self, windows):
-        pairs = zip(windows, self.inner.listen(windows), strict=True)
-        return [Heard(Sensed.ENERGY) if self.lost(heard, window.slot) else heard for window, heard in pairs]
+@pytest.mark.parametrize("silently", [False, True])
+def test_a_clear_that_only_the_rival_misses_causes_no_collision(silently):
+    with Bench(network("a->b", "c->b", rate=0.9), {"mac.contention": "sequential"}, policy="paper") as bench:
+        lost = bench.lose("CLEAR", "a->b", at="c", times=math.inf, silently=silently)
+        bench.run(slots=100)
+        assert lost and bench.frames("DATA", "a->b") and bench.collisions == 0
 
 
-def lone_link(loses, outages=()):
-    """A job of three packets every 50 slots."""
-    scenario = scenario_of(
-        slots=500,
-        jobs=[{"name": "job", "size": 3, "deadline": 40, "rate": 0.02, "arrivals": "periodic"}],
-        mac={"V": 50, "super_slot": 4},
-        faults={"outages": list(outages)},
-    )
-    backend = on_wrapped_radios(scenario, lambda radio: Deaf(radio, scenario.network_id, loses))
-    ledger = Ledger(scenario)
-    logs = [backend.advance(stride) for stride in scenario.strides(backend.longest_stride)]
-    ending = backend.finish(500)
-    events = np.concatenate([*logs, ending.events])
-    ledger.enter(events)
-    return ledger.flows[0], events, ending.report["radio"]
+def lone_link(outages=()):
+    """One job of three packets has been admitted."""
+    keys = {"mac.V": 50, "mac.super_slot": 4, "jobs.max_arrivals": 1, "faults.outages": outages}
+    bench = Bench(network("a->b", size=3, deadline=40), keys, policy="paper")
+    bench.run()  # which earns the tokens for it
+    bench.offer("a->b")
+    return bench
 
 
 def test_only_the_lost_packet_is_sent_again():
-    tally, _, radio = lone_link(lambda f, _: f.kind == FrameKind.DATA and f.packet == 1 and not f.flag)
-    assert tally.delivered == radio["intact_jobs"] == 10
-    assert tally.packets_sent == 4 * 10
+    with lone_link() as bench:
+        bench.lose("DATA", where=lambda frame: frame.packet == 1)
+        bench.run(slots=45)
+        sent = [(frame.packet, frame.flag) for frame in bench.frames("DATA")]
+        assert sent == [(0, False), (1, False), (2, False), (1, True)]
+        assert bench.jobs()["delivered"] == 1
 
 
 def test_a_job_with_a_packet_missing_is_never_delivered():
-    tally, _, radio = lone_link(lambda f, _: f.kind == FrameKind.DATA and f.packet == 2)
-    assert tally.delivered == radio["intact_jobs"] == tally.late == 0
-    assert tally.dropped + tally.queued == 10
-    assert tally.expired > 0
+    with lone_link() as bench:
+        bench.lose("DATA", where=lambda frame: frame.packet == 2, times=math.inf)
+        bench.run(slots=45)
+        assert bench.jobs() == {"offered": 1, "refused": 0, "delivered": 0, "dropped": 1, "queued": 0}
 
 
-def test_a_job_whose_acknowledgements_are_lost_counts_as_delivered_once():
-    tally, events, radio = lone_link(lambda f, _: f.kind == FrameKind.ACK)
-    assert (tally.delivered, radio["intact_jobs"], tally.dropped, tally.duplicates) == (10, 10, 0, 0)
-    assert tally.packets_sent > 2 * 3 * 10
-    assert EventKind.ACKNOWLEDGED not in events["kind"]
+@pytest.mark.parametrize("outages", [[], [{"node": "b", "stop": 12, "restart": 13}]], ids=["", "restart"])
+def test_a_job_whose_acknowledgements_are_lost_is_delivered_once(outages):
+    with lone_link(outages) as bench:
+        bench.lose("ACK", times=math.inf)
+        bench.run(slots=12)
+        assert bench.jobs()["delivered"] == 1
+        bench.run(slots=33)
+        assert len([frame for frame in bench.frames("DATA") if frame.slot > 16]) >= 3
+        assert bench.jobs() == {"offered": 1, "refused": 0, "delivered": 1, "dropped": 0, "queued": 0}
+        assert bench._running.ledger.flows[0].duplicates == 0
 
 
-def test_a_restarted_receiver_does_not_deliver_a_job_again():
-    _, events, _ = lone_link(lambda f, _: f.kind == FrameKind.ACK)
-    first = int(events["slot"][events["kind"] == EventKind.DELIVERED][0])
-    outage = {"node": "a.rx", "stop": first + 1, "restart": first + 2}
-    tally, _, _ = lone_link(lambda f, _: f.kind == FrameKind.ACK, [outage])
-    assert (tally.delivered, tally.duplicates) == (10, 0)
+def test_a_forged_acknowledgement_loses_the_job_and_the_books_still_add_up():
+    with lone_link() as bench:
+        bench.lose("DATA", times=3)
+        bench.until("DATA")
+        bench.forge("ACK", "a->b", received=0b1111)
+        bench.run(slots=10)
+        assert (len(bench.frames("DATA")), bench.backlog("a->b"), bench.jobs()["dropped"]) == (3, 0, 1)
 
 
 def test_retransmissions_follow_the_geometric_law():

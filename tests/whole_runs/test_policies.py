@@ -10,9 +10,16 @@ import testbed
 from benchmarks.networks import q_csma_grid
 from benchmarks.runs import run_case
 from sim_backend.max_weight import heaviest_set, new_search
-from tests.mac.test_invariants import assert_accounted_and_on_time, assert_no_collision
 from tests.sim_backend.test_same_trace import FAULTS
-from tests.support import MODES, POLICIES_ON_RADIOS, random_document, scenario_of, traced
+from tests.support import (
+    MODES,
+    POLICIES_ON_RADIOS,
+    assert_accounted_and_on_time,
+    assert_no_collision,
+    random_document,
+    scenario_of,
+    traced,
+)
 
 OTHERS = ["tuned", "q_csma", "backoff", "tdma", "max_weight"]
 

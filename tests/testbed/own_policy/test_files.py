@@ -84,7 +84,7 @@ def test_a_policy_declares_fields_which_a_restart_clears(mine, tmp_path):
     for stride in scenario.strides(20):
         backend.advance(stride)
         offered += int(stride.arrivals[:, 0].sum()) * (stride.slot >= 120)
-    assert backend.mac.flows[0].offers == offered > 0
+    assert backend.nodes.host._tables.flows[0].offers == offered > 0
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_only_a_run_runs_the_file_and_it_says_so_if_the_scenario_named_it(mine, 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("class Policy", "class Mine", "has no `class Policy(NamedTuple)`"),
+        ("class Policy", "class Mine", "has no class called Policy"),
         ("def weight", "def weigh", "Policy has no method weight"),
         ("jitter: float = 0.3", "jitter: float = 1 / 0", "line 28: ZeroDivisionError"),
         ("if chosen != NONE:", "if chosen != NONE", "SyntaxError"),
