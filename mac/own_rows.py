@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any, Generic, NoReturn, TypeVar
 
 from numba import types
@@ -52,6 +53,8 @@ class OwnRows(Generic[R]):
 
 
 def not_its_own(noun: str, number: Any, first: int, count: int) -> str:
+    if not isinstance(number, Real):
+        return f"a {noun} is a number, and this is a {type(number).__name__}. Pass the {noun}'s number."
     named = "NONE" if str(number) == str(NONE) else str(number)
     if noun != "link":
         return f"{noun} {named} is not this node's. Use link_flows(mac, link) to reach its own."

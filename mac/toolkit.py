@@ -46,8 +46,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 # The MAC's own rules, which work on a view as they do on the node's state.
 winner = cast(Callable[[Node], int], contention.winner)
 link_backlog = cast(Callable[[Mac, int], int], job_queue.link_backlog)
-power_heard = cast(Callable[[Mac, Node, Action, int], float], power.power_heard)
-set_power = cast(Callable[[Node, Action, float], None], power.set_power)
 
 # Unlike a rule of ours, these may return an array or take a text.
 _tool: Callable[[F], F] = register_jitable(forceinline=True)
@@ -60,7 +58,7 @@ def rule(function: F) -> F:
 
 @_tool
 def bid(node: Node, link: int, backoff: int) -> None:
-    """Have the link send INTENT in this mini-slot. A later call replaces an earlier one."""
+    """Have the link send INTENT in mini-slot `backoff`. A later call replaces an earlier one."""
     if node._open_window == NONE:
         refuse("bid() comes too late here. Call it in open_exchange.")
     if link != NONE or backoff != NONE:
@@ -69,6 +67,10 @@ def bid(node: Node, link: int, backoff: int) -> None:
         if not node.first_link <= link < node.end_link:
             refuse(
                 "it bids for link {}, which is not in range(node.first_link, node.end_link). Use those.", link
+            )
+        if node._open_window == 0:
+            refuse(
+                "it bids in an exchange with no mini-slots. Have exchanges() give Exchange(0, window, ...)."
             )
         if not 0 <= backoff < node._open_window:
             refuse(
@@ -102,3 +104,23 @@ def chance(mac: Mac, node: Node, slot: int, index: int) -> float:
 def admit_what_can_be_served(mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int) -> int:
     """`tuned`'s admission. Call it in every slot."""
     return mac.admit(node, flow, slot, offered, served)
+
+
+@_tool
+def power_heard(mac: Mac, node: Node, kind: Action, mini_slot: int) -> float:
+    """In a mini-slot of the exchange that has just ended, as a multiple of the noise. Silence is 0."""
+    _check_kind(kind)
+    return power.power_heard(mac, node, kind, int(mini_slot))  # type: ignore[arg-type]
+
+
+@_tool
+def set_power(node: Node, kind: Action, share: float) -> None:
+    """From now on, send frames of this kind at this share of full power, if the radio can."""
+    _check_kind(kind)
+    power.set_power(node, kind, share)  # type: ignore[arg-type]
+
+
+@_tool
+def _check_kind(kind: Action) -> None:
+    if kind not in (INTENT, CLEAR, DATA, ACK):
+        refuse("{!r} is no kind of frame. Import INTENT, CLEAR, DATA or ACK from mac.toolkit.", kind)

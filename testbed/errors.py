@@ -1,7 +1,7 @@
 """The two ways in which a command fails."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -50,6 +50,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {choices[close[0]]!r}?"
     listed = list(choices.values())
     return f"Use one of: {', '.join(listed[:16])}{', ...' if len(listed) > 16 else '.'}"
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def folded(word: str) -> str:

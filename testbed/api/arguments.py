@@ -8,17 +8,17 @@ from testbed.planning.load import checked_overrides
 
 Overrides = Mapping[str, object] | None
 
-_SHORTHANDS = {"policy": "mac.policy", "slots": "slots", "duration": "duration", "seed": "seed"}
+SHORTHANDS = {"policy": "mac.policy", "slots": "slots", "duration": "duration", "seed": "seed"}
 
 
 def split_keywords(
     overrides: Overrides, keywords: Mapping[str, Any], others: Collection[str]
 ) -> tuple[dict[str, object], dict[str, Any]]:
     """The scenario keys, with those that a keyword stands for, and the `others` among the keywords."""
-    if unknown := keywords.keys() - {*_SHORTHANDS, *others}:
-        cure = suggest(min(unknown), [*_SHORTHANDS, "overrides", *others])
+    if unknown := keywords.keys() - {*SHORTHANDS, *others}:
+        cure = suggest(min(unknown), [*SHORTHANDS, "overrides", *others])
         raise ArgumentError(f"There is no keyword {min(unknown)!r}. {cure} Scenario keys go in `overrides`.")
-    given = {key: keywords[name] for name, key in _SHORTHANDS.items() if keywords.get(name) is not None}
+    given = {key: keywords[name] for name, key in SHORTHANDS.items() if keywords.get(name) is not None}
     if "slots" in given and "duration" in given:
         raise ArgumentError("slots and duration both give the length of the run. Leave one out.")
     keys = {key: value for key, value in checked_overrides(overrides).items() if key not in given}

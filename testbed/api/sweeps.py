@@ -8,7 +8,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from testbed.api.arguments import Overrides, split_keywords
+from testbed.api.arguments import SHORTHANDS, Overrides, split_keywords
 from testbed.api.tables import SweepResult
 from testbed.errors import ArgumentError, InputError, check_type
 from testbed.planning.load import ScenarioSource
@@ -58,7 +58,7 @@ def sweep(
     check_type("vary", vary, Mapping, example)
     if not vary or not all(isinstance(key, str) for key in vary):
         raise ArgumentError(f"vary must be {example}.")
-    axes = {key: _values_of(f"vary[{key!r}]", values) for key, values in vary.items()}
+    axes = {SHORTHANDS.get(key, key): _values_of(f"vary[{key!r}]", values) for key, values in vary.items()}
     return _run(make_grid(scenario, keys, axes, seeds), seeds, **how)
 
 

@@ -48,7 +48,7 @@ def rows(
     if isinstance(result, str | os.PathLike):
         with damage_reported([Path(result)]):
             return _stored_rows(Path(result), table)
-    if not (isinstance(result, Mapping) and "flows" in result):
+    if not (isinstance(result, Mapping) and isinstance(result.get("flows"), list)):
         raise ArgumentError("rows takes what run, compare or sweep returned, or the folder that one wrote.")
     if (table := _among(table, _OF_A_RUN)) not in TRACES:
         return [_flat(row) for row in result[table]]

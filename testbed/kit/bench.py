@@ -9,6 +9,7 @@ from mac.jit import NONE, columns
 from mac.plan import Action, Step, goes_forward, is_window
 from phy.frames import MAX_ACK_SLOTS, MAX_AGE, SEQUENCE_NUMBERS, Frame, FrameKind
 from phy.radio import Heard, Sensed
+from testbed.analysis.results.delivery import JOB_COUNTS
 from testbed.api.arguments import Overrides, split_keywords
 from testbed.errors import InputError, check_type, suggest
 from testbed.kit.ladder import Transmission, draw_ladder
@@ -69,6 +70,8 @@ class Bench:
         """The next so many such frames do not decode. The list that it returns fills with them."""
         check_type("times", times, Real, "a number, or math.inf")
         check_type("where", where, Callable | None, "a function of a frame")
+        if times <= 0:
+            raise InputError(f"times is {times}, and must be 1 or more.")
         node = None if at is None else self._network.nodes[self._node(at)]
         loss = Loss(
             self._kind(kind, in_plan=True).name, self._link_name(link), node, times, not silently, where
@@ -164,11 +167,9 @@ class Bench:
     def jobs(self, link: str | None = None, type: str | None = None) -> dict[str, int]:
         """How many were offered, refused, delivered and dropped, and how many are queued."""
         tallies = columns(self._running.ledger.flows)[self._flows(link, type)]
-        offered, *ended = (
-            int(tallies[name].sum()) for name in ("offered", "refused", "delivered", "dropped")
-        )
+        offered, *ended = (int(tallies[name].sum()) for name in JOB_COUNTS[:-1])
         counts = (offered, *ended, offered - sum(ended))
-        return dict(zip(("offered", "refused", "delivered", "dropped", "queued"), counts, strict=True))
+        return dict(zip(JOB_COUNTS, counts, strict=True))
 
     def frames(self, kind: str | None = None, link: str | None = None) -> list[Transmission]:
         """Those so far, in order."""
@@ -223,6 +224,7 @@ class Bench:
         return (link.tx, link.rx) if goes_forward(frame.kind) else (link.rx, link.tx)
 
     def _kind(self, kind: str, in_plan: bool = False) -> Action:
+        kind = kind.name if isinstance(kind, Action) else kind
         check_type("kind", kind, str, 'the name of a kind of frame, such as "CLEAR"')
         kinds = {action.name: action for action in Action if is_window(action)}
         if (action := kinds.get(kind.upper())) is None:

@@ -44,6 +44,7 @@ def check_policy(
     with lost frames and a restart, each job must be accounted for and both drivers must give the same trace.
     """
     check_type("policy", policy, str | os.PathLike, "the name of a policy or of its file")
+    check_type("may_collide", may_collide, int, "True or False")
     keys = split_keywords(overrides, keywords | {"policy": policy}, ())[0]
     keys = keys if "duration" in keys else {"slots": _SLOTS} | keys
     for name, source in (_NETWORKS if scenario is None else {"the scenario": scenario}).items():

@@ -3,6 +3,8 @@
 import hashlib
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,10 +16,10 @@ from mac.draws import Purpose, uniform
 from mac.jit import rule
 from mac.policies.own import Hook
 from phy.host.compile_cache import Compiler, for_arguments_like
-from testbed.own_policy import entries, translating
+from testbed.own_policy import entries, rewriting, translating
 from testbed.own_policy.translating import FILE_NAME, NeedsPythonError, Translation, Translator
 
-_compile = Compiler(mac_package, __file__, entries, translating)
+_compile = Compiler(mac_package, __file__, entries, rewriting, translating)
 _LINE_IN_AN_ERROR = re.compile(rf'{FILE_NAME}(?:", line | \()(\d+)')
 _compiled: dict[str, Any] = {}  # the callbacks, which must outlive their addresses
 _refused: dict[tuple[str, int], NeedsPythonError] = {}
@@ -36,7 +38,8 @@ class CompiledHooks(NamedTuple):
         # The factors are from benchmarks/own_policy.py.
         cost = 50 if Hook.MANAGE_QUEUE in self.in_python else 10
         place = f"{Path(path).name}, line {first.line}" if first.line else Path(path).name
-        return f"{place}: {first.reason}, so {subject} as Python. A simulation takes roughly {cost} times as long."
+        slower = f"A simulation takes roughly {cost} times as long."
+        return f"{place}: {first.reason}, so {subject} as Python. {slower}"
 
 
 def compile_hooks(translator: Translator, row_types: dict[str, np.dtype[Any]]) -> CompiledHooks:
@@ -69,7 +72,7 @@ def _address_of(hook: Hook, translation: Translation, row_types: dict[str, np.dt
         raise _refused[label, translation.line]
     if label not in _compiled:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with _unset_variables_refused():
                 entry = entries.entry_for(hook, translation.jitted(label), row_types, label)
                 _compiled[label] = _compile.callback(entry, entries.SIGNATURE, f"-{label}")
         except Exception as error:  # Numba raises many kinds, and Python will say if the code is wrong
@@ -79,6 +82,18 @@ def _address_of(hook: Hook, translation: Translation, row_types: dict[str, np.dt
             )
             raise _refused.setdefault((label, translation.line), reason) from None
     return int(_compiled[label].address)
+
+
+@contextmanager
+def _unset_variables_refused() -> Iterator[None]:
+    """Compiled, a variable that no line has set would hold any number. Numba's other warnings are no news."""
+    usual, numba.config.ALWAYS_WARN_UNINIT_VAR = numba.config.ALWAYS_WARN_UNINIT_VAR, 1
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            warnings.filterwarnings("error", f"(?s).*uninitialized variable.*{FILE_NAME}")
+            yield
+    finally:
+        numba.config.ALWAYS_WARN_UNINIT_VAR = usual
 
 
 def compiled_admission(row_types: dict[str, np.dtype[Any]]) -> int | None:

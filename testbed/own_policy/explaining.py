@@ -1,8 +1,10 @@
 """What went wrong in a user's policy, in one line: the place, the cause and the cure."""
 
+import inspect
 import re
 import traceback
 from difflib import get_close_matches
+from pathlib import Path
 from typing import get_type_hints
 
 from mac import toolkit
@@ -31,6 +33,14 @@ def explain(error: BaseException, path: str, hook: str, moment: str = "") -> str
         return located(path, line, hook, moment, str(error))
     if isinstance(error, TypeError) and not line and hook:
         return located(path, line, hook, moment, f"{error}. Define it as `def {_PARAMETERS[hook]}`.")
+    if line and (tool := _tool_in(error)):
+        return located(
+            path,
+            line,
+            hook,
+            moment,
+            f"it gave {tool.partition('(')[0]} the wrong arguments. Call it as {tool}.",
+        )
     text = " ".join(str(error).split())[:_LONGEST_CAUSE].rstrip(".")
     cause = f"{type(error).__name__}: {text}" if text else type(error).__name__
     known = _attribute_problem(error) if isinstance(error, AttributeError) else ""
@@ -48,6 +58,16 @@ def located(path: str, line: int | None, hook: str, moment: str, problem: str) -
     return f"{', '.join(filter(None, parts))}: {problem}"
 
 
+def _tool_in(error: BaseException) -> str:
+    """The function of the toolkit in which it arose, with its parameters."""
+    frames = traceback.extract_tb(error.__traceback__)
+    names = [frame.name for frame in frames if Path(frame.filename).parent == Path(toolkit.__file__).parent]
+    names += re.findall(r"^(\w+)\(\) (?:got|missing|takes)", str(error))
+    if not (isinstance(error, AttributeError | TypeError) and names and names[0] in toolkit.__all__):
+        return ""
+    return f"{names[0]}({', '.join(inspect.signature(getattr(toolkit, names[0])).parameters)})"
+
+
 def _attribute_problem(error: AttributeError) -> str:
     text = str(error)
     if isinstance(error.obj, MacView):
@@ -61,6 +81,8 @@ def _attribute_problem(error: AttributeError) -> str:
         return f"it assigns to {fact[2]}.{fact[1]}, which it may only read. {_KEEP_STATE}"
     if missing := re.match(r"'(node|link|flow|step|Settings)' object has no attribute '(\w+)'", text):
         noun, name = missing[1].replace("Settings", "mac.settings"), missing[2]
+        if noun in ("node", "link") and name in get_type_hints(toolkit.Flow):
+            return f"{name} is a field of each flow. Use link_flows(mac, link), or link_backlog(mac, link)."
         fields = dir(error.obj) if error.obj is not None else get_type_hints(_VIEWS.get(noun, Settings))
         close = get_close_matches(name, [field for field in fields if field[0] != "_"], n=1, cutoff=0.75)
         if close:
@@ -73,6 +95,8 @@ def _attribute_problem(error: AttributeError) -> str:
 
 
 def _cure(error: BaseException) -> str:
+    if isinstance(error, UnboundLocalError):
+        return "Set it on every path to this line. If it is from the top of the file, declare it `global`."
     if isinstance(error, NameError) and error.name in toolkit.__all__:
         return "Import it from mac.toolkit."
     if isinstance(error, NameError):

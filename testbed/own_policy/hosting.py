@@ -19,7 +19,7 @@ from testbed.errors import PolicyError
 from testbed.own_policy.compiling import compile_hooks, compiled_admission
 from testbed.own_policy.explaining import explain, line_of, located
 from testbed.own_policy.in_python import PythonHooks
-from testbed.own_policy.loading import PolicyFile, print_nothing
+from testbed.own_policy.loading import PolicyFile, Views, print_nothing
 from testbed.own_policy.tables import new_tables, row_types_of, without_own_fields
 from testbed.own_policy.translating import Translator
 
@@ -41,7 +41,9 @@ class PolicyHost:
         self._tables = tables = new_tables(self._views, original, mac, nodes)
         self._hooks = compile_hooks(Translator(file, original, self._views), row_types)
         admits = Hook.MANAGE_QUEUE in self._hooks.in_python and "admit_what" in file.source
-        self._python = PythonHooks(tables, mac.settings, compiled_admission(row_types) if admits else None)
+        self._python = PythonHooks(
+            tables, self._views, mac.settings, compiled_admission(row_types) if admits else None
+        )
         self._error: BaseException | None = None
         self.runs_python = bool(self._hooks.in_python)
         for row in range(len(nodes) if self.runs_python else 0):
@@ -66,22 +68,29 @@ class PolicyHost:
 
     def start_afresh(self, row: int, slot: int) -> None:
         """For a node that has stopped."""
-        tables: Any = self._tables
-        first, end, types = tables.seats[row].first_row, tables.seats[row].end_row, self._settings.job_types
-        reset(tables.nodes[row : row + 1], self._views.node, keep=NodeFacts)
-        reset(tables.links[first:end], self._views.link, keep=LinkFacts)
-        reset(tables.flows[first * types : end * types], self._views.flow, keep=FlowFacts)
+        self._reset(row, self._views)
         if self.runs_python:
             self._load_copy(row, slot + 1)
 
     def check(self) -> None:
         if self._python.call.breach:
             if isinstance(self._error, KeyboardInterrupt | MemoryError):
+                if line := line_of(self._error, self._file.path):
+                    _log.warning("The policy was in %s, line %d.", self._file.path, line)
                 raise self._error
             raise PolicyError(self._describe_breach()) from self._error
 
+    def _reset(self, row: int, views: Views) -> None:
+        tables: Any = self._tables
+        first, end, types = tables.seats[row].first_row, tables.seats[row].end_row, self._settings.job_types
+        reset(tables.nodes[row : row + 1], views.node, keep=NodeFacts)
+        reset(tables.links[first:end], views.link, keep=LinkFacts)
+        reset(tables.flows[first * types : end * types], views.flow, keep=FlowFacts)
+
     def _load_copy(self, row: int, slot: int) -> None:
         copy = self._file.run(self._settings.seed, self._ids[row], slot)
+        if copy.has_drawn:  # its fields may then start at values of its own
+            self._reset(row, self._file.views(copy))
         if self._is_muted:
             copy.names["__builtins__"]["print"] = print_nothing
         self._python.seat(row, copy.policy)

@@ -2,7 +2,7 @@
 
 import ctypes
 import reprlib
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from functools import partial
 from typing import Any, NamedTuple, get_type_hints
 
@@ -13,6 +13,7 @@ from mac.policies.own import Hook
 from mac.state import Settings
 from mac.view import FlowFacts, LinkFacts, MacView, NodeFacts
 from testbed.own_policy.compiling import compiled_draw
+from testbed.own_policy.loading import Views
 from testbed.own_policy.tables import ViewTables
 
 
@@ -25,16 +26,18 @@ class _Place(NamedTuple):
 class PythonHooks:
     """Each of `by_hook` makes the call that the tables describe, and lets its exception through."""
 
-    def __init__(self, tables: ViewTables, settings: Settings, admission: int | None) -> None:
+    def __init__(self, tables: ViewTables, views: Views, settings: Settings, admission: int | None) -> None:
         """`admission` is the address of the compiled `MacView.admit`, if that is worth having."""
         self._settings, self._tables = settings, tables
         (self.call,) = _rows(tables.calls, "call", ())
         (self._step,) = _rows(tables.steps, "step", tables.steps.dtype.names)
-        self._nodes = _rows(tables.nodes, "node", get_type_hints(NodeFacts))
-        self._links = _rows(tables.links, "link", get_type_hints(LinkFacts))
-        self._flows = _rows(tables.flows, "flow", get_type_hints(FlowFacts))
+        self._nodes = _rows(
+            tables.nodes, "node", get_type_hints(NodeFacts), ["held", *_whole_fields(views.node)]
+        )
+        self._links = _rows(tables.links, "link", get_type_hints(LinkFacts), _whole_fields(views.link))
+        self._flows = _rows(tables.flows, "flow", get_type_hints(FlowFacts), _whole_fields(views.flow))
         self._notes = _rows(tables.notes, "note", ())
-        shortcuts = {"draw": staticmethod(partial(compiled_draw(), settings.seed))}
+        shortcuts = {"draw": _quick_draw(settings.seed)}
         if admission is not None:
             shortcuts["admit"] = self._quick_admit(admission)
         self._mac_view = type("MacView", (MacView,), {"__slots__": (), **shortcuts})
@@ -106,18 +109,42 @@ class PythonHooks:
             raise _bad_result(result, cure) from None
 
 
+def _quick_draw(seed: int) -> Any:
+    compiled = compiled_draw()
+
+    def draw(mac: MacView, node: int, slot: int, index: int) -> float:
+        is_whole = type(slot) is type(index) is int
+        return float(compiled(seed, node, slot, index) if is_whole else MacView.draw(mac, node, slot, index))
+
+    return draw
+
+
 def _bad_result(result: object, cure: str) -> MisuseError:
     return MisuseError(f"it returned {reprlib.repr(result)}. {cure}")
 
 
-def _rows(array: np.ndarray[Any, Any], noun: str, read_only: Container[str]) -> list[Any]:
+def _rows(
+    array: np.ndarray[Any, Any], noun: str, read_only: Container[str], rounded: Iterable[str] = ()
+) -> list[Any]:
     """Python reads a field of ctypes far faster than one of NumPy, and gets a number of its own from it."""
     fields = [(name, np.ctypeslib.as_ctypes_type(array.dtype[name])) for name in array.dtype.names]
     base = type("base", (ctypes.Structure,), {"__slots__": (), "_fields_": fields})
-    getters = {name: property(getattr(base, name).__get__) for name, _ in fields if name in read_only}
-    kind: Any = type(noun, (base,), {"__slots__": (), "__repr__": _show_row, **getters})
+    properties = {name: property(getattr(base, name).__get__) for name, _ in fields if name in read_only}
+    for name in rounded:
+        field = getattr(base, name)
+        properties[name] = property(field.__get__, partial(_set_whole, field))
+    kind: Any = type(noun, (base,), {"__slots__": (), "__repr__": _show_row, **properties})
     assert ctypes.sizeof(kind) == array.itemsize
     return list((kind * len(array)).from_buffer(array.view(np.uint8)))
+
+
+def _set_whole(field: Any, row: object, value: Any) -> None:
+    """As in compiled code, a fraction is cut off. Adding 0 refuses a text."""
+    field.__set__(row, int(value + 0))
+
+
+def _whole_fields(view: type) -> list[str]:
+    return [name for name, kind in view.__annotations__.items() if kind is int]
 
 
 def _show_row(row: Any) -> str:

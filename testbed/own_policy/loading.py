@@ -1,7 +1,6 @@
 """Running a policy file. Each node gets a copy of its own, so nothing in the file is shared between nodes."""
 
 import builtins
-import dataclasses
 import linecache
 import sys
 from collections.abc import Iterator, Mapping
@@ -42,6 +41,7 @@ class Copy(NamedTuple):
     policy: Any
     settings: Numbers
     exchanges: list[Exchange]
+    has_drawn: bool  # a random number, so that each node's copy may differ
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class PolicyFile:
 
     def run(self, seed: int = 0, node: int = 0, slot: int = 0, prints: bool = False) -> Copy:
         """The first three key its random numbers. Only with `prints` is what it prints meanwhile shown."""
-        module = ModuleType(_MODULE)
-        own_builtins = vars(builtins) | {"__import__": SeededImports([seed, node, slot])}
+        module, imports = ModuleType(_MODULE), SeededImports([seed, node, slot])
+        own_builtins = vars(builtins) | {"__import__": imports}
         vars(module).update(__file__=self.path, __builtins__=own_builtins)
         sys.modules[_MODULE] = module  # where a dataclass looks for its module
         own_builtins["print"] = print if prints else print_nothing
@@ -70,7 +70,7 @@ class PolicyFile:
         with self._explained("exchanges"):
             exchanges = policy.exchanges(self.window, self.sequential)
         own_builtins["print"] = print
-        return Copy(vars(module), policy, settings, self._checked(exchanges))
+        return Copy(vars(module), policy, settings, self._checked(exchanges), imports.end_loading())
 
     def views(self, copy: Copy) -> Views:
         """A class NodeFields adds its fields to each node, and so on."""
@@ -120,7 +120,7 @@ class PolicyFile:
         """Its settings are the class's attributes that are numbers."""
         if unset := [name for name in getattr(kind, "_fields", ()) if name not in kind._field_defaults]:
             raise PolicyError(f"{self.path}: the setting {unset[0]} needs a number as its default.")
-        defaults = getattr(kind, "_field_defaults", None) or {name: getattr(kind, name) for name in dir(kind)}
+        defaults = {name: getattr(kind, name) for name in dir(kind)} | getattr(kind, "_field_defaults", {})
         return {
             name: value
             for name, value in defaults.items()
@@ -167,9 +167,7 @@ def _with_changes(defaults: Numbers, changes: Mapping[str, float]) -> Numbers:
 
 
 def _instance(kind: Any, settings: Numbers) -> Any:
-    if hasattr(kind, "_fields"):
-        return kind(**{name: value for name, value in settings.items() if name in kind._fields})
-    fields = {field.name for field in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else set()
+    fields = set(getattr(kind, "_fields", None) or getattr(kind, "__dataclass_fields__", ()))
     for name in settings.keys() - fields:
         setattr(kind, name, settings[name])
     return kind(**{name: value for name, value in settings.items() if name in fields})

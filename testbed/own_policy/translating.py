@@ -8,6 +8,7 @@ import ast
 import hashlib
 import inspect
 import math
+import re
 from copy import deepcopy
 from enum import Enum
 from types import FunctionType, ModuleType
@@ -15,12 +16,12 @@ from typing import Any, get_type_hints
 
 import numba
 import numpy as np
-from numba.extending import overload
 
 from mac import toolkit
 from mac.state import Settings
 from mac.view import FlowFacts, LinkFacts, NodeFacts, StepView
 from testbed.own_policy.loading import Copy, PolicyFile, Views
+from testbed.own_policy.rewriting import ARITHMETIC, Rewriter
 
 FILE_NAME = "<policy>"  # in Numba's messages
 
@@ -47,15 +48,17 @@ class Translator:
         self.changing = {
             name for node in ast.walk(tree) if isinstance(node, ast.Global) for name in node.names
         }
-        if "random" in file.source:  # what is drawn as the file loads differs from node to node
-            other = file.run(node=1).names
-            self.changing |= {
-                name for name, value in copy.names.items() if _constant(value) != _constant(other.get(name))
-            }
         own_fields = {name for view in views for name in view.__annotations__}
         self.read_only = {*_READ_ONLY, "first_note", *copy.settings} - own_fields
         self.fields = {name for kind in (*views, StepView) for name in get_type_hints(kind)}
-        self.is_tuple = isinstance(copy.policy, tuple)
+        self.frozen_settings = copy.settings.keys() & set(getattr(copy.policy, "_fields", ()))
+        self._tree = tree
+
+    def check_alike_on_all_nodes(self) -> None:
+        if self.copy.has_drawn:
+            calls = (node for node in ast.walk(self._tree) if isinstance(node, ast.Call))
+            lines = (call.lineno for call in calls if re.search("rand|rng", ast.unparse(call.func)))
+            raise NeedsPythonError(min(lines, default=0), "it draws a random number as it loads")
 
     def method(self, name: str) -> object:
         return inspect.getattr_static(type(self.copy.policy), name, None)
@@ -67,11 +70,12 @@ class Translation:
     def __init__(self, translator: Translator, hook: str, freezes_arrays: bool) -> None:
         """Arrays can be frozen only if no hook runs as Python, since that one might write to them."""
         self._from, self._freezes_arrays = translator, freezes_arrays
-        self._values: dict[str, object] = {"<divide>": _divide}
+        self._values: dict[str, object] = dict(ARITHMETIC)
         self._functions: dict[str, tuple[ast.FunctionDef, FunctionType]] = {}
         self._callers: list[str] = []
         self._facts: list[str] = []
         self._entry = f"self.{hook}"
+        translator.check_alike_on_all_nodes()
         self._add_function(self._entry, translator.method(hook), 0)
         self.line = self._functions[self._entry][0].lineno
         self.digest = hashlib.sha256(repr(self._facts).encode()).hexdigest()
@@ -109,7 +113,7 @@ class Translation:
         _strip_signature(definition)
         self._callers.append(name)
         own_names = {*function.__code__.co_varnames, *function.__code__.co_cellvars}
-        definition = ast.fix_missing_locations(_Rewriter(self._from).visit(definition))
+        definition = ast.fix_missing_locations(Rewriter(self._from.method).visit(definition))
         for node in sorted(ast.walk(definition), key=lambda node: getattr(node, "lineno", 0)):
             self._vet(node, own_names)
         self._functions[self._callers.pop()] = definition, function
@@ -123,9 +127,7 @@ class Translation:
                 raise NeedsPythonError(node.lineno, "it draws from `random` and not from chance()")
             case ast.Attribute(value=ast.Name(id="self"), ctx=ast.Store()):
                 raise NeedsPythonError(node.lineno, f"it assigns to self.{node.attr}")
-            case ast.Attribute(value=ast.Name(id="self")) if not (
-                self._from.is_tuple and node.attr in self._from.copy.settings
-            ):
+            case ast.Attribute(value=ast.Name(id="self")) if node.attr not in self._from.frozen_settings:
                 raise NeedsPythonError(node.lineno, f"self.{node.attr} can change")
             case ast.Attribute(ctx=ast.Store()) if node.attr in self._from.read_only:
                 raise NeedsPythonError(node.lineno, f"it assigns to {node.attr}")
@@ -133,6 +135,8 @@ class Translation:
                 node.attr not in self._from.fields
             ):
                 raise NeedsPythonError(node.lineno, f"{noun} has no field {node.attr}")
+            case ast.Set() | ast.SetComp() | ast.Name(id="set"):
+                raise NeedsPythonError(node.lineno, "it uses a set")  # whose order would differ
             case ast.Global():
                 raise NeedsPythonError(node.lineno, f"it changes {node.names[0]}")
             case ast.Name(id=name) if name.startswith("self."):
@@ -150,43 +154,6 @@ class Translation:
             self._add_function(name, value, line)
         else:
             raise NeedsPythonError(line, f"it uses the {type(value).__name__} {name}")
-
-
-class _Rewriter(ast.NodeTransformer):
-    """Compiled, `self` is a row of the settings, so its methods become functions."""
-
-    def __init__(self, translator: Translator) -> None:
-        self._from = translator
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        self.generic_visit(node)
-        match node.func:
-            case ast.Attribute(value=ast.Name(id="self") as owner, attr=name) if isinstance(
-                self._from.method(name), FunctionType
-            ):
-                node.func = ast.copy_location(ast.Name(f"self.{name}", ast.Load()), node)
-                node.args.insert(0, owner)
-        return node
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        self.generic_visit(node)
-        if not isinstance(node.op, ast.Div):
-            return node
-        return ast.copy_location(
-            ast.Call(ast.Name("<divide>", ast.Load()), [node.left, node.right], []), node
-        )
-
-
-def _divide(dividend: Any, divisor: Any) -> Any:
-    """Compiled, dividing by 0.0 gives infinity, on which released policies may rely. By 0 it is an error."""
-    return dividend / divisor
-
-
-@overload(_divide, strict=False, jit_options={"error_model": "python"})  # type: ignore[untyped-decorator]
-def _compile_divide(dividend: Any, divisor: Any) -> Any:
-    if isinstance(divisor, numba.types.Float):
-        return lambda dividend, divisor: np.divide(dividend, divisor)
-    return _divide
 
 
 def _strip_signature(definition: ast.FunctionDef) -> None:

@@ -89,6 +89,8 @@ def test_a_model_that_is_trained_again_is_not_taken_from_the_cache(tmp_path, cap
         ("", "np.random.rand()"),
         ("import random", "random.random()"),
         ("from numpy.random import default_rng\nrng = default_rng()", "rng.random()"),
+        ("rng = np.random.Generator(np.random.MT19937())", "rng.random()"),
+        ("import random\nclass Mine(random.Random): pass\nrng = Mine()", "rng.random()"),
         ("from random import uniform\nPHASE = uniform(0, 1)", "(slot * 0.618 + PHASE) % 1"),
     ],
 )
@@ -104,6 +106,42 @@ def test_random_numbers_follow_the_seed_and_the_node(top, draw, tmp_path):
         for packets in (first[1], trace(CLIQUE, file, slots=100, seed=2)[1])
     )
     assert sent[0] != sent[1] and sent[0] != other[0]
+
+
+@pytest.mark.parametrize(
+    ("top", "draw"),
+    [
+        ("import random\nIS_QUIET = random.random() < 0.5", "IS_QUIET"),
+        ("class NodeFields:\n    is_quiet: bool = np.random.default_rng().random() < 0.5", "node.is_quiet"),
+    ],
+)
+def test_a_coin_that_is_tossed_as_the_file_loads_is_each_node_s_own(top, draw, tmp_path, caplog):
+    scenario = CLIQUE | {"network": {"links": list("abcdefghijkl")}, "slots": 10}
+    file = aloha(tmp_path, top, draw=draw)
+    first, second = ({packet["link"] for packet in trace(scenario, file, seed=seed)[1]} for seed in (1, 2))
+    assert 1 < len(first) < 11 and first != second
+    assert f"line {line_of(file, 'random()')}: it draws a random number as it loads" in notices(caplog)[0]
+
+
+def test_arithmetic_is_the_same_compiled_and_in_python(tmp_path, caplog):
+    body = """\
+node.level = 1.5 * (node.level % 5 + 1)
+node.memory /= 0.5
+share, rounds = 2 ** -(slot % 3), 0
+while rounds < node.level % 2:
+    rounds += 1
+if chance(mac, node, slot, 0.5 + rounds) > share: node.held = NONE"""
+    top, keys = "class NodeFields:\n    level: int", CLIQUE | {"mac": {"super_slot": 1, "own": {"p": 1}}}
+    compiled = trace(keys, aloha(tmp_path, top, close_exchange=body))
+    assert not notices(caplog)
+    assert trace(keys, aloha(tmp_path, top, close_exchange=f"print(end='')\n{body}")) == compiled
+    assert len(compiled[1]) == pytest.approx(3 * 400 * (1 + 1 / 2 + 1 / 4) / 3, rel=0.1)
+
+
+def test_a_setting_needs_no_annotation(tmp_path):
+    file = aloha(tmp_path, members="shut = 0", draw="self.shut")
+    assert testbed.run(CLIQUE, policy=file)["packets_sent"] > 0
+    assert testbed.run(CLIQUE, {"mac.own.shut": 1}, policy=file)["packets_sent"] == 0
 
 
 def test_slotted_aloha_on_numpy_s_numbers_has_its_closed_form(tmp_path):

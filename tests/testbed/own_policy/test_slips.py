@@ -1,10 +1,13 @@
 """A slip in a policy ends the run with its place and its cure, whether the hook is compiled or not."""
 
+import signal
+import time
+
 import pytest
 import tomli_w
 
 import testbed
-from tests.support import command, needs_gnuradio
+from tests.support import INTENTMAC, command, needs_gnuradio, started, wait_until
 from tests.testbed.own_policy.aloha import CLIQUE, aloha, line_of
 
 HAS_LINK = "if node.first_link < node.end_link: "
@@ -19,6 +22,7 @@ COMPILABLE = [
         "mini-slot 4, and the exchange has 0 to 3",
     ),
     ("weight", "return math.nan", False, "it returned nan"),
+    ("weight", "return int(math.inf * flow.backlog)", True, "OverflowError"),
     ("manage_queue", "return offered + 1, 0", False, "Return a whole number from 0 to `offered`"),
     ("manage_queue", "return offered, int(1 / (slot - 7) > 1)", True, "slot 7: ZeroDivisionError"),
 ]
@@ -44,6 +48,11 @@ OTHERS = [
     ("open_exchange", "bid(node, NONE, 0)", True, "Test for NONE first"),
     ("open_exchange", "bid(node, 2, 0)", True, "it bids for link 2"),
     ("open_exchange", HAS_LINK + "bid(node, node.first_link, -1)", True, "mini-slot -1"),
+    ("open_exchange", "bid(mac, 0, 0)", True, "Call it as bid(node, link, backoff)"),
+    ("open_exchange", "link_backlog(mac, node)", True, "a link is a number"),
+    ("open_exchange", "mac.links[node.first_link].backlog", True, "link_backlog(mac, link)"),
+    ("open_exchange", "set_power(node, 'DATA', 0.5)", True, "'DATA' is no kind of frame"),
+    ("open_exchange", "count += 1", True, "declare it `global`"),
     ("weight", "return flow.backlogg", True, "Did you mean 'backlog'?"),
     ("weight", "pass", False, "it returned None. Return one number"),
     ("manage_queue", "return offered", False, "as in `return offered, 0`"),
@@ -84,6 +93,27 @@ def test_compiled_code_cannot_reach_past_an_array(tmp_path):
         testbed.run(
             CLIQUE, policy=aloha(tmp_path, top="W = np.ones(4)", weight="return W[slot // 4 * 10**9]")
         )
+
+
+def test_a_variable_that_may_be_unset_is_not_compiled_into_any_number(tmp_path):
+    file = aloha(tmp_path, weight="if slot > 50:\n    worth = flow.backlog\nreturn worth")
+    with pytest.raises(testbed.InputError, match="UnboundLocalError"):
+        testbed.run(CLIQUE, policy=file)
+
+
+def test_ctrl_c_ends_an_endless_loop_in_a_compiled_hook_and_names_its_line(tmp_path):
+    file = aloha(tmp_path, close_exchange="while node.held != NONE and slot > 500: pass")
+    (tmp_path / "clique.toml").write_text(tomli_w.dumps(CLIQUE | {"slots": 1000}))
+    with started(
+        INTENTMAC, "run", tmp_path / "clique.toml", "--policy", file, "--out", tmp_path / "out"
+    ) as run:
+        wait_until((tmp_path / "out" / "scenario.toml").exists, run)
+        # The first call of the loop may not have begun, so the signals are far apart.
+        wait_until(
+            lambda: time.sleep(2) or run.send_signal(signal.SIGINT) or run.poll() is not None, seconds=60
+        )
+        said = run.stderr.read()
+    assert run.returncode == 130 and f"line {line_of(file, 'while')}" in said and "as Python" not in said
 
 
 def test_a_hook_that_calls_itself_for_ever_is_not_compiled(tmp_path):
