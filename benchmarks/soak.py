@@ -54,7 +54,7 @@ def main() -> None:
     """The argument multiplies the lengths. Radios, being slow, start just short of the wrap."""
     scale = float(sys.argv[1]) if len(sys.argv) > 1 else 1
     soak("sim", round(25e6 * scale))
-    with patch("testbed.node.radio_node.build_mac", near_the_wrap):
+    with patch("testbed.model.nodes.build_mac", near_the_wrap):
         soak("sim-radio", round(150e3 * scale))
         soak("gnuradio", round(15e3 * scale))
 

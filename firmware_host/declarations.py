@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol
 
 from firmware_host.drivers.interface import DeviceSettings, Driver
 from phy.host.libraries import Library
-from phy.radio import Capabilities, Radio
+from phy.radio import ALL_CAPABILITIES, Capabilities, Radio
 
 RadioKeys = Mapping[str, Any]  # of [radio], with those of one node
 
@@ -23,9 +23,7 @@ class SampleDriver:
 
     noun: ClassVar[str] = "an SDR"
     turnaround: ClassVar[float] = 0.005  # seconds, by default
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        timed_transmit=True, energy_sensing=True, measures_power=True, controls_power=True, turnaround=0
-    )
+    capabilities: ClassVar[Capabilities] = ALL_CAPABILITIES
 
 
 class FrameTiming(Protocol):

@@ -69,6 +69,12 @@ class Capabilities:
     turnaround: int  # ticks from the end of a window to the earliest burst that can answer it
 
 
+# Of a radio that works on samples, or simulates that.
+ALL_CAPABILITIES = Capabilities(
+    timed_transmit=True, energy_sensing=True, measures_power=True, controls_power=True, turnaround=0
+)
+
+
 class Trouble(Enum):
     LATE = "late"
     UNDERFLOW = "underflow"

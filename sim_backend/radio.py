@@ -12,7 +12,7 @@ from phy import frames, radio
 from phy.frames import FrameKind, kind_of
 from phy.host.compile_cache import Compiler, for_arguments_like, variant_for
 from phy.modem import energy
-from phy.radio import Burst, Capabilities, Heard, RadioEvent, Sensed, Window
+from phy.radio import ALL_CAPABILITIES, Burst, Heard, RadioEvent, Sensed, Window
 from sim_backend.medium import Medium, Moment, NodeIds, Sender
 
 _compile = Compiler(mac_package, sim_backend, frames, radio, energy, _nrt=False)
@@ -92,9 +92,7 @@ def _hear_window(
 
 
 class SimulatedRadio:
-    capabilities = Capabilities(
-        timed_transmit=True, energy_sensing=True, measures_power=True, controls_power=True, turnaround=0
-    )
+    capabilities = ALL_CAPABILITIES
 
     def __init__(self, air: Air, node: int) -> None:
         self._air = air

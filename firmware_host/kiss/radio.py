@@ -18,7 +18,11 @@ CAPABILITIES = Capabilities(
 
 
 class KissRadio:
-    """The slack is in quarters: before the frame, for our own lateness, and two for the modems'."""
+    """A window is longer than its frame by `timing.slack`, which is used in four equal parts.
+
+    The frame waits through the first, in case the listener's clock is behind. It may be sent as late as the
+    end of the second, and is given up after that. The last two allow for the modems' own delays.
+    """
 
     capabilities = CAPABILITIES
 

@@ -11,7 +11,7 @@ import zmq
 
 from phy.host.environment import bind_privately
 from phy.modem.jit import Samples
-from phy.radio import Capabilities, RadioError, RadioEvent
+from phy.radio import ALL_CAPABILITIES, RadioError, RadioEvent
 from phy.sample_buffer import SampleBuffer
 
 _POLL_MS = 100
@@ -22,9 +22,7 @@ _HARMLESS_SHIFT = 8  # samples; the least guard
 class LoopbackPort:
     """A `SampleStream`. The node's clock may run fast or slow, and is kept to slot time as by a PPS."""
 
-    capabilities = Capabilities(
-        timed_transmit=True, energy_sensing=True, measures_power=True, controls_power=True, turnaround=0
-    )
+    capabilities = ALL_CAPABILITIES
     full_scale = math.inf
 
     def __init__(

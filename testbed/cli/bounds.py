@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mac.bounds import queue_bounds
 from mac.policies.paper import PaperRecipe
 from phy.frames import MAX_SHARERS, RIDER_BYTES
 from testbed.analysis.optimum.guarantee import theorem_4
@@ -79,10 +78,7 @@ def _show_lemma_1(scenario: PlannedScenario) -> None:
     alike: dict[tuple[str, ...], list[str]] = {}
     for flow in (flow for flow in scenario.flows if flow.rate):
         link, job_type = scenario.names_of(flow)
-        config = flow.config
-        bounds = queue_bounds(
-            scenario.settings, config.packets, config.deadline, config.max_arrivals, config.utility_weight
-        )
+        config, bounds = flow.config, scenario.bounds_of(flow)
         row = (
             job_type,
             *map(str, (config.max_arrivals, bounds.drop_quota)),

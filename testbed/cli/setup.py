@@ -1,6 +1,7 @@
 """The lines with which `run` and `check` begin."""
 
 from testbed.cli.terminal import stdout
+from testbed.errors import some_of
 from testbed.planning.air_advice import neglect_db
 from testbed.planning.planned import PlannedScenario
 from testbed.scenario.units import worded_rate, worded_time
@@ -34,9 +35,8 @@ def _air(scenario: PlannedScenario) -> str:
     if physics.neglected:
         text += f"; the paths left out would lower an SINR by at most {neglect_db(physics.neglected):.2f} dB"
     if physics.unused:
-        names = ", ".join(map(repr, physics.unused[:_MOST_NAMED]))
-        more = ", ..." if len(physics.unused) > _MOST_NAMED else ""
-        text += f"\nradios of the file that no link uses, and that are left out: {names}{more}"
+        names = some_of(list(map(repr, physics.unused)), _MOST_NAMED)
+        text += f"\nradios of the file that no link uses, and that are left out: {names}"
     return text + "\n"
 
 

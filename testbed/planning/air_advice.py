@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from phy.frames import FrameKind
 from sim_backend.decoding import Decoding, chance_of_decoding
+from testbed.errors import some_of
 from testbed.planning.media import LEAST_WORKING_SHARE, shares_delivered, simulated_decoding
 from testbed.planning.planned import PlannedScenario
 from testbed.scenario.network import Network
@@ -100,5 +101,4 @@ def _strength(network: Network, sender: int, listener: int) -> str:
 
 
 def _listed(links: list[str]) -> str:
-    more = f" and {len(links) - _MOST_NAMED:,} more" if len(links) > _MOST_NAMED else ""
-    return f"link{'s' * (len(links) > 1)} {', '.join(links[:_MOST_NAMED])}{more}"
+    return f"link{'s' * (len(links) > 1)} {some_of(links, _MOST_NAMED)}"

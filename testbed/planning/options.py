@@ -119,7 +119,9 @@ class Options:
                 "channel.decode_db. For figures that agree, add --set channel.decode_db=modem."
             )
         if scenario.application_flows and self.backend in ("sim", "sim-radio"):
-            raise InputError('jobs.arrivals: "application" needs real time. Add --backend paced.')
+            raise InputError(
+                'jobs.arrivals: "application" needs real time. Add --backend paced, or give the jobs a rate.'
+            )
         backend, taps = self.backend, self.taps._replace(pcap=self.pcap)
         if self.pcap and backend == "sim":
             logging.getLogger("intentmac").info(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mac.bounds import Bounds, queue_bounds
 from mac.config import FlowConfig, LinkConfig, NodeLinks
 from mac.jit import NONE
 from mac.plan import Plan
@@ -69,6 +70,10 @@ class PlannedScenario(Scenario):
 
     def names_of(self, flow: ScenarioFlow) -> tuple[str, str]:
         return self.network.links[flow.link].name, self.spec.jobs[flow.job_type].name
+
+    def bounds_of(self, flow: ScenarioFlow) -> Bounds:
+        own = flow.config
+        return queue_bounds(self.settings, own.packets, own.deadline, own.max_arrivals, own.utility_weight)
 
     def flows_of(self, link: int) -> range:
         types = len(self.spec.jobs)

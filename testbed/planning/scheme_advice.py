@@ -10,6 +10,7 @@ from testbed.scenario.network import Network
 from testbed.scenario.radios import frame_driver
 from testbed.scenario.spec import PhySpec, ScenarioSpec
 
+AMPLE_SNR_DB = 8.0  # at which sound radios lose no control frame
 _SPARE_DB = 3.0  # for paths that vary, and for what real radios add
 _NEARLY_ALL = 0.99
 
@@ -65,5 +66,5 @@ def scheme_warnings(spec: ScenarioSpec, network: Network) -> Iterator[str]:
 
 
 def _weakest(spec: ScenarioSpec, network: Network) -> tuple[float, str]:
-    edge_db = spec.channel.snr_db or 0.0 if network.physics is None else 0.0
+    edge_db = spec.channel.snr_db or 0.0
     return min((edge_db + network.gains_db[tx].get(rx, -math.inf), name) for name, tx, rx in network.links)

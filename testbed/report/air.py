@@ -10,10 +10,10 @@ from plotly.colors import sample_colorscale
 
 from testbed.analysis.results.details import WEAKEST_DRAWN_DB
 from testbed.analysis.results.summary import LOSS_CAUSES
-from testbed.report.figures import COLOURS, Document, figure, label
+from testbed.report.figures import COLOURS, MOST_BARS, MOST_LABELS, figure, label
+from testbed.sweeps.wording import Document
 
 _BANDS_DB = (WEAKEST_DRAWN_DB, 0, 6, 15, math.inf)
-_MOST_LABELS, _MOST_BARS = 40, 200
 _DB_FOR_TEN_TIMES_THE_DISTANCE = 40  # more than most air has, so that strong paths stay long enough to see
 
 
@@ -64,7 +64,7 @@ def radios(air: Document) -> go.Figure:
         x=places[:, 0].tolist(),
         y=places[:, 1].tolist(),
         text=list(map(label, names)),
-        mode="markers+text" if len(names) <= _MOST_LABELS else "markers",
+        mode="markers+text" if len(names) <= MOST_LABELS else "markers",
         textposition="top center",
         cliponaxis=False,
         marker={"color": "black", "size": 6},
@@ -90,7 +90,7 @@ def _places_from(nodes: int, strengths: dict[tuple[int, int], float]) -> list[li
 
 
 def _by_link(summary: Document, title: str) -> tuple[go.Figure, list[Document], list[str]]:
-    links = summary["links"][:_MOST_BARS]
+    links = summary["links"][:MOST_BARS]
     xaxis = {"type": "category", "title": "link", "tickangle": -90 * (len(links) > 12)}
     plot = figure(300, xaxis=xaxis, yaxis={"title": title, "rangemode": "tozero"}, showlegend=True)
     return plot, links, [label(link["link"]) for link in links]
@@ -103,7 +103,7 @@ def sinr(summary: Document) -> go.Figure:
         ("mean_sinr_db", "mean SINR", "circle"),
         ("least_sinr_db", "least SINR", "triangle-down"),
     ):
-        marker = {"symbol": symbol, "size": (9 if len(links) <= _MOST_LABELS else 5) + 4 * (key == "snr_db")}
+        marker = {"symbol": symbol, "size": (9 if len(links) <= MOST_LABELS else 5) + 4 * (key == "snr_db")}
         plot.add_scatter(x=names, y=[link[key] for link in links], mode="markers", marker=marker, name=name)
     return plot
 

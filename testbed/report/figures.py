@@ -2,7 +2,6 @@
 
 import html
 from collections import defaultdict
-from collections.abc import Mapping
 from typing import Any
 
 import networkx as nx
@@ -13,10 +12,10 @@ from plotly.subplots import make_subplots
 
 from phy.frames import FrameKind
 from testbed.scenario.units import worded_time
+from testbed.sweeps.wording import Document
 
-Document = Mapping[str, Any]
 COLOURS = qualitative.D3
-_MOST_LABELS, _MOST_BARS, _MOST_PANELS = 40, 200, 12
+MOST_LABELS, MOST_BARS, _MOST_PANELS = 40, 200, 12
 _LEGEND_BELOW = {"yref": "container", "y": 0, "yanchor": "bottom"}
 
 
@@ -59,7 +58,7 @@ def network(summary: Document, details: Document) -> go.Figure:
         for axis in (0, 1)
     )
     plot.add_scatter(x=x, y=y, mode="lines", line={"color": "#bbb", "width": 1}, hoverinfo="skip")
-    rates, few = by_link(summary, "throughput"), len(names) <= _MOST_LABELS
+    rates, few = by_link(summary, "throughput"), len(names) <= MOST_LABELS
     x, y = ([places[link][axis] for link in range(len(names))] for axis in (0, 1))
     marker = {
         "color": [rates[name] for name in names],
@@ -80,7 +79,7 @@ def network(summary: Document, details: Document) -> go.Figure:
 
 
 def throughput(summary: Document) -> go.Figure:
-    rates = dict(list(by_link(summary, "throughput").items())[:_MOST_BARS])
+    rates = dict(list(by_link(summary, "throughput").items())[:MOST_BARS])
     plot = figure(
         320,
         xaxis={"type": "category", "title": "link", "tickangle": -90 * (len(rates) > 12)},
@@ -90,7 +89,7 @@ def throughput(summary: Document) -> go.Figure:
     plot.add_bar(x=list(map(label, rates)), y=list(rates.values()), name="delivered")
     if summary["optimum"]["solved"]:
         optimal = by_link(summary, "optimal_throughput")
-        marker = {"symbol": "diamond", "color": COLOURS[1], "size": 9 if len(rates) <= _MOST_LABELS else 5}
+        marker = {"symbol": "diamond", "color": COLOURS[1], "size": 9 if len(rates) <= MOST_LABELS else 5}
         plot.add_scatter(
             x=list(map(label, rates)),
             y=[optimal[name] for name in rates],
@@ -177,7 +176,7 @@ def queues(summary: Document, details: Document) -> go.Figure:
 
 
 def _link_axis(details: Document) -> dict[str, Any]:
-    step = -(-len(details["links"]) // _MOST_LABELS)
+    step = -(-len(details["links"]) // MOST_LABELS)
     places = list(range(0, len(details["links"]), step))
     texts = [label(details["links"][place]) for place in places]
     return {

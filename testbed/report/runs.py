@@ -11,9 +11,9 @@ from testbed.analysis.results.delivery import JOB_COUNTS
 from testbed.analysis.results.summary import LOSS_CAUSES
 from testbed.report import air, figures
 from testbed.report.difference import first_difference
-from testbed.report.figures import Document
 from testbed.report.page import cards, columns, heading, plot, table, text, worded_table
 from testbed.scenario.units import worded_time
+from testbed.sweeps.wording import Document
 
 _MOST_ROWS = 400
 _GOOD_SHARE = 0.99

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
-from testbed.report.figures import COLOURS, Document, figure, label
+from testbed.report.figures import COLOURS, figure, label
 from testbed.report.page import cards, columns, heading, plot, text, worded_table
 from testbed.sweeps import wording
 from testbed.sweeps.series import Layout, lay_out
-from testbed.sweeps.wording import METRICS
+from testbed.sweeps.wording import METRICS, Document
 
-_MOST_TYPES = 12
 _VERSION_1 = (
     "This sweep is of version 1. It has no shares on time, and its charged utility is wrong: that shrank the "
     "load along with the service. Run it again for both."
@@ -26,7 +25,7 @@ def sweep_parts(sweep: Document) -> Iterator[Markup]:
     ]
     yield Markup().join(map(text, [_VERSION_1] * (sweep["format_version"] == 1) + notes))
     yield heading("All job types") + _plots(lay_out(sweep, sweep["means"]), wording.shown(sweep))
-    for name, rows in list(wording.loaded_types(sweep).items())[:_MOST_TYPES]:
+    for name, rows in list(wording.loaded_types(sweep).items())[: wording.MOST_TYPES]:
         yield heading(f"Job type {name}") + _plots(lay_out(sweep, rows), wording.shown_by_type(sweep))
     yield heading("Means") + Markup("<br>").join(map(worded_table, wording.tables(sweep)))
 

@@ -21,13 +21,12 @@ from testbed.planning.air_advice import link_warnings
 from testbed.planning.media import modem_decoding
 from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
-from testbed.planning.scheme_advice import extra_snr_db, recommendation
+from testbed.planning.scheme_advice import AMPLE_SNR_DB, extra_snr_db, recommendation
 from testbed.scenario.measured_paths import MOST_SNR_DB
 from testbed.scenario.network import Network, Physics
 from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import frame_driver
 
-_AMPLE_SNR_DB = 8.0  # at which a sound pair of radios loses no frame
 _NEARLY_ALL = 0.95
 _BEYOND_CHANCE = 0.6  # a difference between the shares of two kinds
 _LEAST_FLAWED = 8
@@ -47,7 +46,7 @@ class RadioPath(NamedTuple):
     def delivery(self) -> float:
         """The share of frames that arrived. A run needs every kind, so one that mostly fails decides it."""
         kinds = list(self.sent)
-        if self.snr_db is not None and _AMPLE_SNR_DB <= self.snr_db < _AMPLE_SNR_DB + self.packets_need_db:
+        if self.snr_db is not None and AMPLE_SNR_DB <= self.snr_db < AMPLE_SNR_DB + self.packets_need_db:
             kinds.remove(FrameKind.DATA)  # the strength accounts for their loss
         shares = [self.heard[kind] / self.sent[kind] for kind in kinds]
         pooled = sum(self.heard[kind] for kind in kinds) / sum(self.sent[kind] for kind in kinds)
@@ -56,7 +55,7 @@ class RadioPath(NamedTuple):
     @property
     def unexplained_delivery(self) -> float | None:
         """That share, if more were lost than the strength accounts for."""
-        is_strong = self.snr_db is not None and self.snr_db >= _AMPLE_SNR_DB
+        is_strong = self.snr_db is not None and self.snr_db >= AMPLE_SNR_DB
         return self.delivery if is_strong and self.delivery < _NEARLY_ALL else None
 
     def counts(self) -> list[str]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from testbed.errors import InputError
 
 _LINES_OF_TITLE = 50
-_DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}", re.ASCII)
 
 
@@ -59,6 +59,6 @@ def decimal_in(cell: str, column: str, place: str, unit: str = "") -> float:
     text = cell.replace("−", "-").casefold().removesuffix(unit.casefold()).strip()
     if _GROUPED.fullmatch(text):
         raise InputError(f"{place}: {column} {cell!r} could be thousands or decimals. Use a decimal point.")
-    if not _DECIMAL.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
+    if not DECIMAL.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
         raise InputError(f"{place}: {column} is {cell[:40]!r}. Write a number, or remove the row.")
     return value

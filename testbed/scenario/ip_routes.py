@@ -63,9 +63,9 @@ def _carriers(spec: ScenarioSpec, traffic: list[Traffic], link: int) -> Iterator
     for job_type, (job, own) in enumerate(zip(spec.jobs, traffic, strict=True)):
         if job.arrivals == "application":
             match = Match(**job.match.model_dump(include=set(Match._fields))) if job.match else Match()
-            longest = min(own.packets * spec.phy.packet_bytes, match.max_bytes or _LONGEST_IP_PACKET)
+            room = min(own.packets * spec.phy.packet_bytes, _LONGEST_IP_PACKET)
             yield _Carrier(
-                link, flow_id(link, job_type, len(traffic)), match, min(longest, _LONGEST_IP_PACKET)
+                link, flow_id(link, job_type, len(traffic)), match, min(room, match.max_bytes or room)
             )
 
 

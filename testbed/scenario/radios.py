@@ -19,9 +19,13 @@ _TURNAROUND_WITHOUT_RADIOS = 0.001
 _BEACON_SNR_DB = 4.0  # at which nearly every beacon decodes
 
 
+def _driver_of(radio: RadioSpec | None) -> SampleDriver | FrameDriver | None:
+    return DRIVERS[radio.driver] if radio and radio.driver else None
+
+
 def frame_driver(radio: RadioSpec | None) -> FrameDriver | None:
     """The driver of all nodes, if they take whole frames. Otherwise they carry our modem's samples."""
-    driver = DRIVERS[radio.driver] if radio and radio.driver else None
+    driver = _driver_of(radio)
     return driver if isinstance(driver, FrameDriver) else None
 
 
@@ -39,7 +43,7 @@ def check_radios(spec: ScenarioSpec, network: Network) -> list[NodeSpec]:
     radio = spec.radio
     if radio is not None:
         require(radio, ["driver"], "radio", "before anything is sent")
-    driver = DRIVERS[radio.driver] if radio and radio.driver else None
+    driver = _driver_of(radio)
     nodes = [NodeSpec()] * len(network.nodes)
     for name, node in spec.nodes.items():
         nodes[look_up(name, network.node_ids, "node", "nodes")] = node

@@ -144,8 +144,9 @@ def _validated(document: dict[str, Any]) -> ScenarioSpec:
 
 def _policy_source(path: Path) -> str:
     """It is checked for its syntax, and not run."""
+    source = read_text(path)
     try:
-        compile(source := read_text(path), path, "exec")
+        compile(source, path, "exec")
     except (SyntaxError, ValueError, RecursionError) as error:
         raise KeyProblemError("mac.policy", f"{path}: {type(error).__name__}: {error}") from None
     return source

@@ -145,11 +145,6 @@ class NetworkSpec(Section):
     edges: Annotated[Literal["conflicts", "links"], ANY_SPELLING] | None = None
     names: Name | None = None
 
-    @property
-    def files(self) -> list[str]:
-        named = self.file, self.paths and self.paths.file, self.positions
-        return [name for name in named if isinstance(name, str)]
-
 
 def _addresses(text: str) -> str:
     try:

@@ -25,7 +25,7 @@ _STYLE: Any = {
     "figure.constrained_layout.h_pad": 0.08,
 }
 _MARKERS, _DASHES = "osD^vP", ("-", "--", ":", "-.")
-_MOST_TYPES, _MOST_IN_THE_LEGEND = 12, 60
+_MOST_IN_THE_LEGEND = 60
 
 
 def write_plots(sweep: Document, folder: Path) -> None:
@@ -46,7 +46,7 @@ def _overview(sweep: Document) -> Figure:
 
 def _by_type(sweep: Document) -> Figure:
     types = list(wording.loaded_types(sweep).items())
-    layout, drawn = lay_out(sweep, sweep["means"]), types[:_MOST_TYPES]
+    layout, drawn = lay_out(sweep, sweep["means"]), types[: wording.MOST_TYPES]
     note = f" The first {len(drawn)} of {len(types)} job types." if len(types) > len(drawn) else ""
     figure, metrics = _figure(sweep, layout, 12, max(len(drawn), 1), note), wording.shown_by_type(sweep)
     for (name, rows), panels in zip(

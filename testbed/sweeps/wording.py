@@ -53,6 +53,7 @@ _KEYS = {
     "missed_energy": ("Chance of missing energy", ""),
     "false_energy": ("Chance of hearing energy in silence", ""),
 }
+MOST_TYPES = 12  # that get plots of their own
 _MOST_NAMED = 5
 
 

@@ -71,7 +71,7 @@ def test_uncompiled_code_gives_the_compiled_result(name, keys):
 def test_the_sequence_number_wraps_unnoticed(tmp_path):
     scenario = testbed.load_scenario("fim3", KEYS | {"slots": 400})
     summary, jobs, packets = traced(scenario, tmp_path / "plain")
-    with patch("testbed.node.radio_node.build_mac", near_the_wrap):
+    with patch("testbed.model.nodes.build_mac", near_the_wrap):
         wrapped, wrapped_jobs, wrapped_packets = traced(scenario, tmp_path / "wrapped", "sim-radio")
     assert (wrapped_jobs, wrapped_packets) == (jobs, packets)
     assert wrapped["radio"]["intact_jobs"] == summary["jobs"]["delivered"] > 200

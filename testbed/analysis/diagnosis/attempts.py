@@ -9,7 +9,7 @@ from phy.radio import Flaw, Sensed
 from testbed.analysis.diagnosis.causes import Cause, Reason, reason_from
 from testbed.model.reports import Log, Noticed, Report, Said
 from testbed.planning.planned import PlannedScenario
-from testbed.planning.scheme_advice import extra_snr_db
+from testbed.planning.scheme_advice import AMPLE_SNR_DB, extra_snr_db
 
 SYNC, SENSING = "sync", "sensing"
 STAGES = ("INTENT", "CLEAR", "data", "ACK")
@@ -24,7 +24,7 @@ _STAGE_OF: dict[int, str] = {
     FrameKind.ACK: "ACK",
 }
 FORWARD_STAGES = ("INTENT", "data")
-_AMPLE = 10 ** (8 / 10)  # times the noise, or noise and interference, at which every frame decodes
+_AMPLE = 10 ** (AMPLE_SNR_DB / 10)
 _CLEAR_OF_OTHERS = 10 ** (12 / 10)
 _FARTHEST_OFF_TIME = 4500  # two wrong delays
 

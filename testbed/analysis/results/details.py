@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from mac.bounds import queue_bounds
 from mac.jit import columns
 from phy.frames import FrameKind
 from testbed.analysis.results.ledger import Ledger
@@ -97,14 +96,7 @@ class Details:
         }
 
     def _bounds(self, flow: int) -> dict[str, float]:
-        config = self._scenario.flows[flow].config
-        bounds = queue_bounds(
-            self._scenario.settings,
-            config.packets,
-            config.deadline,
-            config.max_arrivals,
-            config.utility_weight,
-        )
+        bounds = self._scenario.bounds_of(self._scenario.flows[flow])
         by_queue = {"Q": bounds.backlog, "Y": bounds.tokens, "Z": bounds.delay_debt}
         return {queue: by_queue[queue] for queue in self._scenario.policy.recipe.bounded_queues}
 

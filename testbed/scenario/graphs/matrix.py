@@ -1,7 +1,6 @@
 """An adjacency matrix: bare as NumPy and MATLAB write it, or with names as pandas and Gephi do."""
 
 import csv
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError
+from testbed.scenario.csv_table import DECIMAL
 from testbed.scenario.graphs.graph import FileGraph
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _WORDS = {"": "0", "false": "0", "true": "1"}
 _WIDEST_EDGE = 3  # cells
 
@@ -66,7 +65,7 @@ def _cells(lines: Sequence[str]) -> Rows:
 
 
 def _are_numbers(rows: Rows) -> bool:
-    return all(cell.lower() in _WORDS or _NUMBER.fullmatch(cell) for row in rows for cell in set(row))
+    return all(cell.lower() in _WORDS or DECIMAL.fullmatch(cell) for row in rows for cell in set(row))
 
 
 def _columns_by_row_names(first: list[str], body: Rows) -> list[int] | None:
@@ -82,7 +81,7 @@ def _columns_by_row_names(first: list[str], body: Rows) -> list[int] | None:
         return None
     # A symmetric matrix also has its first row down its first column.
     if corner and _are_numbers([above]):
-        is_diagonal = _NUMBER.fullmatch(corner[0]) or all(
+        is_diagonal = DECIMAL.fullmatch(corner[0]) or all(
             row[at] == corner[0] for at, row in enumerate(body, 1)
         )
         if is_diagonal or not all(map(str.isdecimal, above)):
@@ -101,7 +100,7 @@ def _has_names_above(first: list[str], body: Rows) -> bool:
     is_counting = first in ([str(n + start) for n in range(size)] for start in (0, 1))
     if size == _WIDEST_EDGE:  # it could also be three edges between numbered vertices
         is_plain = bool(np.isin(_values(body), (0, 1)).all())
-        return is_plain and (is_counting or not any(map(_NUMBER.fullmatch, first)))
+        return is_plain and (is_counting or not any(map(DECIMAL.fullmatch, first)))
     return is_counting or not _are_numbers([first])
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from testbed.errors import InputError, KeyProblemError, suggest
+from testbed.errors import InputError, KeyProblemError, some_of, suggest
 from testbed.scenario.checks import forbid
 from testbed.scenario.explain import explain
 from testbed.scenario.graphs.edge_lists import read_edges
@@ -141,6 +141,4 @@ def _left_out(graph: FileGraph, names: dict[str, str], edges_are_links: bool) ->
 
 
 def _some(names: Iterable[str]) -> str:
-    ordered = sorted(names)
-    more = f" and {len(ordered) - _MOST_NAMED:,} more" if len(ordered) > _MOST_NAMED else ""
-    return ", ".join(ordered[:_MOST_NAMED]) + more
+    return some_of(sorted(names), _MOST_NAMED)
