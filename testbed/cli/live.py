@@ -20,7 +20,7 @@ _RECENT_STRIDES = 8
 _FIGURES = ["packets\nper slot", "queue", "jobs\ndropped", "SNR\n(dB)", "late\nbursts", "sync"]
 
 
-class LinkView:
+class LinkBoard:
     def __init__(self, scenario: PlannedScenario) -> None:
         self._scenario = scenario
         self._delivered: deque[tuple[int, Any]] = deque([(0, 0)], maxlen=_RECENT_STRIDES + 1)
@@ -71,7 +71,7 @@ class LinkView:
 
 @contextmanager
 def live_view(scenario: PlannedScenario) -> Iterator[Callable[[Progress], None]]:
-    view, shown_at = LinkView(scenario), 0.0
+    view, shown_at = LinkBoard(scenario), 0.0
     with Live("Starting.", console=stderr, auto_refresh=False, transient=True) as live:
 
         def watch(step: Progress) -> None:

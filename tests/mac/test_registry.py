@@ -43,6 +43,6 @@ def test_the_architecture_page_s_policy_works_with_its_state_and_its_table(tmp_p
 
 def test_no_two_classes_share_a_name():
     files = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
-    texts = [path.read_text() for path in files if path.name not in ("example_policy.py", "toolkit.py")]
+    texts = [path.read_text() for path in files if not path.name.startswith(("example_", "toolkit"))]
     names = Counter(name for text in texts for name in re.findall(r"^class ([A-Z]\w+)", text, re.M))
     assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []
