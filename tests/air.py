@@ -13,6 +13,9 @@ def links_of(*pairs):
     return [{"name": pair, "tx": pair[0], "rx": pair[1]} for pair in pairs]
 
 
+HIDDEN_PAIR = {"links": links_of("ab", "cb")}
+
+
 def both_ways(**snrs_db):
     return snrs_db | {pair[::-1]: snr_db for pair, snr_db in snrs_db.items()}
 

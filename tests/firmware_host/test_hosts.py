@@ -15,6 +15,7 @@ from phy.radio import RadioError
 from testbed.control.keys import Keys
 from testbed.control.messages import Answer, Order, build
 from testbed.control.peer import Peer
+from tests.air import HIDDEN_PAIR
 from tests.firmware_host.rehearsal import SPEED, needs_drivers, scenario_file
 from tests.namespaces import host, needs_namespaces
 from tests.support import (
@@ -27,8 +28,6 @@ from tests.support import (
     started,
     wait_until,
 )
-
-HIDDEN_PAIR = {"links": [{"name": "ab", "tx": "a", "rx": "b"}, {"name": "cb", "tx": "c", "rx": "b"}]}
 
 
 def slots_logged(folder):
@@ -99,7 +98,11 @@ def test_only_the_controller_s_key_gets_an_answer(tmp_path):
 )
 def test_a_node_of_another_version_or_time_is_named(answer, complaint):
     job = any_assignment(backend="hardware")
-    with zmq.Context() as context, context.socket(zmq.PAIR) as ours, context.socket(zmq.PAIR) as theirs:
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.HIDDEN_PAIR) as ours,
+        context.socket(zmq.HIDDEN_PAIR) as theirs,
+    ):
         ours.bind("inproc://node")
         theirs.connect("inproc://node")
         theirs.send(Answer(**{"build": build()} | answer).model_dump_json().encode())

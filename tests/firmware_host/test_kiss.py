@@ -14,6 +14,7 @@ from firmware_host.kiss.radio import KissRadio
 from firmware_host.kiss.timing import ModemTiming
 from phy.radio import Burst, Heard, RadioError, Sensed, Trouble, Window
 from testbed.scenario.radios import frame_timing
+from tests.air import HIDDEN_PAIR
 from tests.firmware_host.direwolf import modems
 from tests.support import scenario_of, wait_until
 
@@ -131,7 +132,7 @@ def test_two_links_contend_over_real_dire_wolf_modems(tmp_path):
     with modems(tmp_path, {"a": "b", "b": "ac", "c": "b"}) as ports:
         scenario = scenario_of(
             slots=48,
-            network={"links": [{"name": "ab", "tx": "a", "rx": "b"}, {"name": "cb", "tx": "c", "rx": "b"}]},
+            network=HIDDEN_PAIR,
             jobs=[{"name": "job", "size": 2, "deadline": 40, "rate": 0.2}],
             mac={"policy": "backoff", "super_slot": 6, "window": 3, "backoff": {"min_window": 3}},
             phy={"packet_bytes": 32},

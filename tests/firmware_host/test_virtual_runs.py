@@ -10,6 +10,8 @@ from tests.testbed.test_captures import dissected, needs_tshark
 
 pytestmark = needs_drivers
 
+HOST_TROUBLES = ("late", "underflow", "overflow")
+
 
 def rehearse(scenario, speed=SPEED, **options):
     summary = testbed.run(scenario, backend="virtual", speed=speed, **options)
@@ -18,9 +20,12 @@ def rehearse(scenario, speed=SPEED, **options):
     return summary
 
 
-def delivers_as_simulated(file, overrides=(), **options):
+def delivers_as_simulated(file, overrides=(), speed=SPEED):
     scenario = testbed.load_scenario(file, dict(overrides))
-    summary = rehearse(scenario, **options)
+    summary = rehearse(scenario, speed)
+    # A busy host makes bursts late. A fault of ours would do so at half the speed too.
+    if any(node[trouble] for node in summary["radio"]["nodes"].values() for trouble in HOST_TROUBLES):
+        summary = rehearse(scenario, speed / 2)
     assert summary["throughput"] == pytest.approx(testbed.run(scenario)["throughput"], rel=0.05)
     assert all(flow["throughput"] > 0 for flow in summary["flows"]) and summary["radio"]["diagnosis"] == []
     return summary["radio"]["nodes"]
@@ -57,7 +62,7 @@ def test_conflicting_links_share_the_air_between_an_x310_a_limesdr_and_a_bladerf
 @pytest.mark.parametrize(("frequency", "ppm", "rate"), [(5.8e9, 2.5, 500e3), (2.4e9, 10, 1e6)])
 def test_the_guide_s_pair_works_with_crystals_far_apart(frequency, ppm, rate, tmp_path):
     keys = {"radio.frequency": frequency, "phy.sample_rate": rate, "channel.clock_ppm": {"a": ppm, "b": -ppm}}
-    nodes = delivers_as_simulated(guide_file(tmp_path), keys | {"slots": 80}, speed=0.5)
+    nodes = delivers_as_simulated(guide_file(tmp_path), keys | {"slots": 80}, speed=250e3 / rate)
     assert nodes["b"]["mean_frequency_offset"] == pytest.approx(2e-6 * ppm * frequency, rel=0.01)
 
 

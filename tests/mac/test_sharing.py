@@ -5,9 +5,8 @@ import random
 import pytest
 
 import testbed
+from tests.air import HIDDEN_PAIR
 from tests.support import MODES, command, mode_name, scenario_of, traced
-
-PAIR = {"links": [{"name": "ab", "tx": "a", "rx": "b"}, {"name": "cb", "tx": "c", "rx": "b"}]}
 
 
 def replayed(folder, arrivals, job=None, **keys):
@@ -15,7 +14,7 @@ def replayed(folder, arrivals, job=None, **keys):
     file = folder / "messages.csv"
     own = {"name": "note", "size": 1, "deadline": 40, "arrivals": "replay", "file": str(file)}
     jobs = [own | {"share_packets": True} | (job or {})]
-    document = {"slots": 200, "network": PAIR, "jobs": jobs, "mac": {"policy": "tuned"}} | keys
+    document = {"slots": 200, "network": HIDDEN_PAIR, "jobs": jobs, "mac": {"policy": "tuned"}} | keys
     file.write_text("time,link,bytes\n0,ab,1\n")
     seconds = scenario_of(**document).clock.slot
     rows = (f"{(slot + 0.5) * seconds:.9f},{link},{length}\n" for slot, link, length in arrivals)

@@ -10,9 +10,9 @@ import pytest
 import testbed
 from testbed.node.ip import parse_packet
 from testbed.scenario.spec import MatchSpec
+from tests.air import HIDDEN_PAIR
 from tests.support import needs_gnuradio, scenario_of
 
-PAIR = {"links": [{"name": "ab", "tx": "a", "rx": "b"}, {"name": "cb", "tx": "c", "rx": "b"}]}
 JOBS = [
     {"name": "urgent", "size": 1, "deadline": 60, "arrivals": "application"},
     {"name": "bulk", "size": 3, "deadline": 300, "arrivals": "application"},
@@ -22,7 +22,7 @@ JOBS = [
 def network(**keys):
     defaults = {
         "slots": 10**6,
-        "network": PAIR,
+        "network": HIDDEN_PAIR,
         "jobs": JOBS,
         "phy": {"packet_bytes": 100},
         "mac": {"policy": "tuned"},

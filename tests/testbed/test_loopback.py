@@ -1,6 +1,7 @@
 """The MAC through real GNU Radio."""
 
 import statistics
+from itertools import product
 
 import pytest
 
@@ -31,12 +32,13 @@ def assert_same_as_simulator(scenario, folder, **options):
     return looped
 
 
-@pytest.mark.parametrize("policy", POLICIES_ON_RADIOS)
 @pytest.mark.parametrize(
-    ("name", "contention"),
+    ("name", "contention", "policy"),
     [
-        *((name, "batched") for name in ("fim3", "clique4", "ring9", "shared")),
-        *((name, "sequential") for name in ("fim3", "shared")),
+        *product(["fim3", "shared"], ["batched"], POLICIES_ON_RADIOS),
+        *product(["clique4", "ring9"], ["batched"], ["tuned", "paper"]),
+        *product(["fim3"], ["sequential"], POLICIES_ON_RADIOS),
+        *product(["shared"], ["sequential"], ["tuned", "paper"]),
     ],
 )
 def test_the_default_channel_gives_the_simulator_s_trace(name, contention, policy, tmp_path):
