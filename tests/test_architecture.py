@@ -1,4 +1,4 @@
-"""A built-in policy is one file and one line: the example of docs/architecture.md, added to a copy."""
+"""What docs/architecture.md says of the source: a built-in policy is one file and one line."""
 
 import json
 import re
@@ -8,7 +8,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 PACKAGES = ("firmware_host", "mac", "phy", "sim_backend", "testbed")
 
 
