@@ -14,11 +14,13 @@ from tests.support import (
     traced,
 )
 
+QUICKLY = {"charged": False, "optimum_seconds": 0}  # no test here looks at a utility
+
 
 @pytest.mark.parametrize("seed", range(60))
 def test_perfect_channel(seed, tmp_path):
     document = random_document(seed, MODES[seed % 4], slots=2500)
-    summary, jobs, packets = traced(scenario_of(**document), tmp_path, charged=False)
+    summary, jobs, packets = traced(scenario_of(**document), tmp_path, **QUICKLY)
     assert_accounted_and_on_time(document, summary, jobs)
     assert summary["drops"] == {"by_rule": summary["jobs"]["dropped"], "last_resort": 0, "outage": 0}
     assert_no_collision(document, summary, packets)
@@ -41,7 +43,7 @@ def test_perfect_channel(seed, tmp_path):
 def test_queues_keep_the_bounds_of_lemma_1(seed):
     scenario = scenario_of(**random_document(seed, MODES[seed % 4], slots=10_000))
     V, beta = scenario.spec.mac.V, scenario.spec.utility.drop_penalty
-    for flow, result in zip(scenario.flows, testbed.run(scenario, charged=False)["flows"], strict=True):
+    for flow, result in zip(scenario.flows, testbed.run(scenario, **QUICKLY)["flows"], strict=True):
         job = scenario.job_types[flow.job_type]
         burst = flow.config.max_arrivals * job.size
         q_max = V * flow.config.utility_weight + 2 * burst
@@ -54,13 +56,13 @@ def test_queues_keep_the_bounds_of_lemma_1(seed):
 def test_a_tenth_of_all_frames_lost(seed, tmp_path):
     document = random_document(seed, MODES[seed % 4], slots=2500)
     faults = {"data_loss": 0.1, "control_loss": 0.1, "missed_energy": (0, 0.2, 1)[seed % 3]}
-    summary, jobs, _ = traced(scenario_of(**document, faults=faults), tmp_path, charged=False)
+    summary, jobs, _ = traced(scenario_of(**document, faults=faults), tmp_path, **QUICKLY)
     assert_accounted_and_on_time(document, summary, jobs)
 
 
 def test_the_random_scenarios_reach_every_outcome():
     summaries = [
-        testbed.run(scenario_of(**random_document(seed, MODES[0], 2500)), charged=False) for seed in range(50)
+        testbed.run(scenario_of(**random_document(seed, MODES[0], 2500)), **QUICKLY) for seed in range(50)
     ]
     for outcome in ("refused", "delivered", "dropped", "queued"):
         assert sum(summary["jobs"][outcome] > 0 for summary in summaries) >= 35
