@@ -100,8 +100,8 @@ def test_a_node_of_another_version_or_time_is_named(answer, complaint):
     job = any_assignment(backend="hardware")
     with (
         zmq.Context() as context,
-        context.socket(zmq.HIDDEN_PAIR) as ours,
-        context.socket(zmq.HIDDEN_PAIR) as theirs,
+        context.socket(zmq.PAIR) as ours,
+        context.socket(zmq.PAIR) as theirs,
     ):
         ours.bind("inproc://node")
         theirs.connect("inproc://node")
