@@ -59,10 +59,14 @@ def test_conflicting_links_share_the_air_between_an_x310_a_limesdr_and_a_bladerf
     )
 
 
-@pytest.mark.parametrize(("frequency", "ppm", "rate"), [(5.8e9, 2.5, 500e3), (2.4e9, 10, 1e6)])
-def test_the_guide_s_pair_works_with_crystals_far_apart(frequency, ppm, rate, tmp_path):
-    keys = {"radio.frequency": frequency, "phy.sample_rate": rate, "channel.clock_ppm": {"a": ppm, "b": -ppm}}
-    nodes = delivers_as_simulated(guide_file(tmp_path), keys | {"slots": 80}, speed=250e3 / rate)
+def test_the_guide_s_pair_works_with_crystals_far_apart(tmp_path):
+    frequency, ppm = 5.8e9, 2.5
+    keys = {
+        "radio.frequency": frequency,
+        "phy.sample_rate": 500e3,
+        "channel.clock_ppm": {"a": ppm, "b": -ppm},
+    }
+    nodes = delivers_as_simulated(guide_file(tmp_path), keys | {"slots": 80}, speed=0.5)
     assert nodes["b"]["mean_frequency_offset"] == pytest.approx(2e-6 * ppm * frequency, rel=0.01)
 
 

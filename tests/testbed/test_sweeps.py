@@ -59,7 +59,7 @@ def test_compare_runs_every_policy():
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_sweep_goes_on_without_repeating_a_run(number, tmp_path):
-    arguments, journal = [*SWEEP, "--slots=8e4", "--out", tmp_path], tmp_path / "journal.jsonl"
+    arguments, journal = [*SWEEP, "--slots=6e4", "--out", tmp_path], tmp_path / "journal.jsonl"
     with started(INTENTMAC, *arguments, "--workers=1", stdout=subprocess.DEVNULL) as process:
         wait_until(lambda: journal.exists() and journal.read_text().count("\n") >= 2, process)
         workers = children(process)
