@@ -29,14 +29,20 @@ def queue_bounds(settings: Settings, packets: int, deadline: int, max_arrivals: 
 
 
 def configure_flow(
-    settings: Settings, packets: int, deadline: int, max_arrivals: int, weight: float, packet_bytes: int = 0
+    settings: Settings,
+    packets: int,
+    deadline: int,
+    max_arrivals: int,
+    weight: float,
+    packet_bytes: int = 0,
+    shares_packets: bool = False,
 ) -> FlowConfig:
-    """`packet_bytes` is given if its jobs share packets."""
+    """`packet_bytes` is given if its jobs have lengths of their own."""
     bounds = queue_bounds(settings, packets, deadline, max_arrivals, weight)
-    waiting = math.ceil(bounds.backlog) * MAX_SHARERS if packet_bytes else math.ceil(bounds.backlog / packets)
+    waiting = math.ceil(bounds.backlog / (1 if packet_bytes else packets))
+    waiting *= MAX_SHARERS if shares_packets else 1
     # The ring also holds what was admitted while a job waits for its ACK, and for one retry's ACK.
     unsettled = 2 * slots_until_settled(settings.super_slot) * max_arrivals
     capacity = power_of_two_from(min(waiting + unsettled, (deadline + 1) * max_arrivals))
-    return FlowConfig(
-        packets, deadline, max_arrivals, weight, bounds.epsilon, bounds.drop_quota, capacity, packet_bytes
-    )
+    derived = bounds.epsilon, bounds.drop_quota, capacity
+    return FlowConfig(packets, deadline, max_arrivals, weight, *derived, packet_bytes, shares_packets)

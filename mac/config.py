@@ -21,7 +21,8 @@ class FlowConfig:
     epsilon: float
     drop_quota: int
     capacity: int
-    packet_bytes: int = 0  # if its jobs share packets
+    packet_bytes: int = 0  # if its jobs have lengths of their own
+    shares_packets: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,24 +71,23 @@ def build_mac(
     assemblies = _fill(inbound_links, inbound_flows, inbound, settings.job_types, "first_assembly")
 
     flow_rows = columns(flows)
-    lengths = log_slots * flow_rows["max_arrivals"] * (flow_rows["packet_bytes"] > 0)
-    flow_rows["first_length"] = np.cumsum(lengths) - lengths
+    flow_rows["offered_size"], arrivals_per_slot = flow_rows["packets"], int(flow_rows["max_arrivals"].sum())
     riders = sum(
         log_slots * flow.max_arrivals + flow.capacity
         for link in inbound
         for flow in link.flows
-        if flow.packet_bytes
+        if flow.shares_packets
     )
 
     # A job arrives once and leaves once. In a slot a link is scheduled, sends, receives and delivers once.
-    events_per_slot = 2 * int(flow_rows["max_arrivals"].sum()) + 2 * len(outbound) + 2 * len(inbound)
+    events_per_slot = 2 * arrivals_per_slot + 2 * len(outbound) + 2 * len(inbound)
     return state.Mac(
         settings=settings,
         nodes=nodes,
         links=links,
         flows=flows,
         jobs=table(state.Job, jobs),
-        lengths=np.zeros(lengths.sum(), np.int64),
+        offered=table(state.OfferedJob, log_slots * arrivals_per_slot),
         sent=table(state.SentPacket, len(configs) * sent_depth),
         sent_depth=sent_depth,
         power_notes=table(state.PowerNote, len(configs) * settings.noted_mini_slots),

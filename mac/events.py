@@ -34,7 +34,8 @@ class Event(Record):
     flow: int
     sequence: int
     admitted_slot: int
-    amount: float  # SENT: the share of full power. ADMITTED and REFUSED: the bytes, if jobs share packets.
+    amount: float  # SENT: the share of full power. ADMITTED and REFUSED: the job's own length, or 0.
+    tick: float  # ADMITTED and REFUSED: when it arrived, or NONE for the start of the slot
 
 
 class RowCount(Record):
@@ -51,8 +52,15 @@ def new_log(rows: int) -> EventLog:
 
 
 @rule
-def report_job(
-    log: EventLog, kind: EventKind, slot: int, flow: int, sequence: int, admitted: int, amount: float
+def _report(
+    log: EventLog,
+    kind: EventKind,
+    slot: int,
+    flow: int,
+    sequence: int,
+    admitted: int,
+    amount: float,
+    tick: float,
 ) -> None:
     used = log.used[0]
     # Counting on past the end lets `take_events` raise, which compiled rules cannot do cheaply.
@@ -64,7 +72,22 @@ def report_job(
         event.sequence = sequence
         event.admitted_slot = admitted
         event.amount = amount
+        event.tick = tick
     used.count += 1
+
+
+@rule
+def report_job(
+    log: EventLog, kind: EventKind, slot: int, flow: int, sequence: int, admitted: int, amount: float
+) -> None:
+    _report(log, kind, slot, flow, sequence, admitted, amount, 0.0)
+
+
+@rule
+def report_arrival(
+    log: EventLog, kind: EventKind, slot: int, flow: int, sequence: int, length: int, tick: float
+) -> None:
+    _report(log, kind, slot, flow, sequence, NONE if sequence == NONE else slot, float(length), tick)
 
 
 @rule

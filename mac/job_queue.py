@@ -1,10 +1,10 @@
 """A flow's jobs in order of admission.
 
 Q is the number of packets that they have still to send, so the paper's law
-Q(t+1) = max(Q − μ − d·s, 0) + r·s is `take_packet`, `drop_oldest` and `admit`, a term each.
+Q(t+1) = max(Q − μ − d·s, 0) + r·s is `take_packet`, `drop_oldest` and `enqueue`, a term each.
 """
 
-from mac.events import EventKind, report, report_job
+from mac.events import EventKind, report_job
 from mac.jit import NONE, rule
 from mac.state import Flow, Job, Mac, ring_place
 from phy.frames import SEQUENCE_NUMBERS
@@ -37,25 +37,16 @@ def room(flow: Flow) -> int:
 
 
 @rule
-def enqueue(mac: Mac, flow: Flow, slot: int, packets: int, length: int) -> Job:
+def enqueue(mac: Mac, flow: Flow, slot: int, packets: int, last_slot: int) -> Job:
+    """A job that rides in another's packet has none to send, and still waits for that one's ACK."""
     job = job_at(mac, flow, flow.admitted)
-    job.admitted_slot = slot
-    job.to_send = job.unacknowledged = (1 << packets) - 1
+    job.admitted_slot, job.last_slot = slot, min(last_slot, slot + flow.deadline)
+    job.to_send = (1 << packets) - 1
+    job.unacknowledged = job.to_send | 1
     job.sent_before = job.sharers = 0
-    report_job(
-        mac.log, EventKind.ADMITTED, slot, flow.id, flow.admitted % SEQUENCE_NUMBERS, slot, float(length)
-    )
     flow.admitted += 1
     flow.backlog += packets
     return job
-
-
-@rule
-def admit(mac: Mac, flow: Flow, slot: int, admitted: int, arrivals: int) -> None:
-    for _ in range(admitted):
-        enqueue(mac, flow, slot, flow.packets, 0)
-    for _ in range(arrivals - admitted):
-        report(mac.log, EventKind.REFUSED, slot, flow.id)
 
 
 @rule
@@ -145,7 +136,7 @@ def expire(mac: Mac, flow: Flow, slot: int, next_free_slot: int) -> None:
         return
     for number in range(flow.oldest, flow.admitted):
         job = job_at(mac, flow, number)
-        slots_left = job.admitted_slot + flow.deadline + 1 - next_free_slot
+        slots_left = job.last_slot + 1 - next_free_slot
         if slots_left >= flow.packets:
             if number == flow.oldest:
                 flow.safe_until = next_free_slot + slots_left - flow.packets

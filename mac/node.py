@@ -8,14 +8,14 @@ and the node behaves the same. That is what lets a slow radio and the simulator 
 import numpy as np
 from numpy.typing import NDArray
 
-from mac import acks, contention, hold, job_queue, service, sharing, veto
+from mac import acks, contention, hold, intake, job_queue, service, veto
 from mac.interference import count_unanswered_bid, felt_power, network_weighs_power, weighs_power
 from mac.jit import NONE, rule
 from mac.plan import Action, Step, goes_forward
 from mac.policy import Policy
 from mac.power import forget_powers, note_power
 from mac.reassembly import hear_data
-from mac.state import Flow, Header, Mac, Node
+from mac.state import Header, Mac, Node
 
 Arrivals = NDArray[np.uint16]  # A_mi, by flow; with a row for each slot where there are several
 
@@ -136,31 +136,23 @@ def _update_queues(mac: Mac, policy: Policy, node: Node, slot: int, arrivals: Ar
         flow = mac.flows[row]
         offered = int(arrivals[row])
         if not node.running:
-            _admit(mac, flow, slot, 0, 0, offered)
+            intake.admit(mac, flow, slot, 0, 0, offered)
             continue
         served = 1 if row == node.served_flow else 0
         fitting = min(offered, job_queue.room(flow))
-        asking = sharing.count_leaders(mac, flow, fitting) if flow.packet_bytes else fitting
+        asking = intake.size_up(mac, flow, fitting)
         admitted, drops = policy.manage_queue(mac, node, flow, slot, asking, served)
         if served:
             job_queue.take_packet(flow, job_queue.job_at(mac, flow, node.job_number))
         job_queue.drop_oldest(mac, flow, slot, drops, node.job_number if served else NONE)
         job_queue.expire(mac, flow, slot, slot + 1)
-        _admit(mac, flow, slot, min(max(admitted, 0), asking), fitting, offered)
+        intake.admit(mac, flow, slot, min(max(admitted, 0), asking), fitting, offered)
 
         flow.peak_backlog = max(flow.peak_backlog, flow.backlog)
         flow.peak_tokens = max(flow.peak_tokens, flow.tokens)
         flow.peak_delay_debt = max(flow.peak_delay_debt, flow.delay_debt)
         flow.backlog_sum += flow.backlog
     node.served_flow = NONE
-
-
-@rule
-def _admit(mac: Mac, flow: Flow, slot: int, admitted: int, fitting: int, offered: int) -> None:
-    if flow.packet_bytes:
-        sharing.admit_messages(mac, flow, slot, admitted, fitting, offered)
-    else:
-        job_queue.admit(mac, flow, slot, admitted, offered)
 
 
 @rule

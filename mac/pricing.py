@@ -17,7 +17,7 @@ _SHORTEST_SUPER_SLOT = 8  # in those horizons, since shorter ones make service n
 # A full queue holds the service of this share of its deadline. The rest is for uneven service.
 _DEADLINE_SHARE = 1 / 3
 _FULL = 0.8  # of the limit, since a queue that is topped up is a job or a turn short of it
-_BENEFIT_OF_DOUBT = 1.5  # slots of perfect service that a new flow is credited with
+_BENEFIT_OF_DOUBT = 1.5  # slots of prompt service that a new flow is credited with, so it may hold a burst
 _LEAST_QUEUE = 0.9  # of a super slot, for the whole link, so that one that has had no service can win some
 # A queue that has stood for a whole deadline is no burst. All that it holds beyond a few turns is delay.
 _STANDING_TURNS = 6
@@ -33,7 +33,7 @@ class Pricing(Record):
     limit: float  # of Q
     # Its recent past, in which a slot counts by how full the queue was.
     pressing_slots: float = _BENEFIT_OF_DOUBT
-    served_packets: float = _BENEFIT_OF_DOUBT
+    served_packets: float = _BENEFIT_OF_DOUBT / _DEADLINE_SHARE
     drops_began: int = -NEVER  # the latest spell of them
     rest: int  # in deadlines
     last_empty: int
@@ -62,10 +62,17 @@ def admit_what_can_be_served(
     flow.served_packets += served
     if slot % super_slot == 0:
         _review(mac, flow, slot)
-    admitted = min(offered, max(int((flow.limit - flow.backlog) / flow.packets + 0.5), 0)) if offered else 0
+    admitted = min(offered, _room_in_jobs(flow, slot)) if offered else 0
     if admitted < offered:
         flow.last_refusal = slot
     return admitted
+
+
+@rule
+def _room_in_jobs(flow: PricedFlow, slot: int) -> int:
+    """An empty queue takes one, though it be longer than those that the limit was set for."""
+    least = int(flow.backlog == 0 and not _is_resting(flow, slot))
+    return max(int((flow.limit - flow.backlog) / flow.offered_size + 0.5), least)
 
 
 @rule
@@ -80,11 +87,12 @@ def _review(mac: Mac, flow: PricedFlow, slot: int) -> None:
     if flow.backlog == 0:
         flow.last_empty = slot
     elif slot - flow.last_empty > min(flow.deadline, horizon(settings.super_slot)):
-        limit = min(limit, _STANDING_TURNS * max(settings.super_slot, flow.packets))
-    if not _rests(flow, slot):
+        limit = min(limit, _STANDING_TURNS * max(settings.super_slot, flow.offered_size))
+    _count_drops(flow)
+    if not _is_resting(flow, slot):
         others = link_backlog(mac, flow.link) - flow.backlog
-        limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots) - others, flow.packets)
-    flow.limit = min(limit, max(settings.V * flow.utility_weight, flow.packets))
+        limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots) - others, flow.offered_size)
+    flow.limit = min(limit, max(settings.V * flow.utility_weight, flow.offered_size))
 
 
 @rule
@@ -105,13 +113,17 @@ def _capacity(mac: Mac, flow: PricedFlow) -> float:
 
 
 @rule
-def _rests(flow: PricedFlow, slot: int) -> bool:
+def _count_drops(flow: PricedFlow) -> None:
     """A first spell of drops may be bad luck. Each one that follows soon after costs a longer rest."""
     since = flow.last_expiry - flow.drops_began
     if since > flow.deadline:
         is_soon = since < (flow.rest + _SOON) * flow.deadline
         flow.rest = min(flow.rest + _REST_STEP, _LONGEST_REST) if is_soon else 0
         flow.drops_began = flow.last_expiry
+
+
+@rule
+def _is_resting(flow: PricedFlow, slot: int) -> bool:
     return slot - flow.last_expiry < flow.rest * flow.deadline
 
 

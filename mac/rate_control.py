@@ -22,4 +22,4 @@ def jobs_to_admit(flow: Flow, arrivals: int) -> int:
 @rule
 def next_tokens(flow: Flow, admitted: int, auxiliary: float) -> float:
     """Y(t+1) = max(Y − r·s, 0) + η·s."""
-    return max(flow.tokens - admitted * flow.packets, 0.0) + auxiliary * flow.packets
+    return max(flow.tokens - admitted * flow.offered_size, 0.0) + auxiliary * flow.packets

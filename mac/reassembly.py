@@ -18,7 +18,7 @@ def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header)
     flow = mac.inbound_flows[link.first_flow + frame.job_type]
     if frame.packet >= flow.packets or frame.age > min(flow.deadline, slot):
         return
-    if frame.sharers and not flow.packet_bytes:
+    if frame.sharers and not flow.shares_packets:
         return
     link.received |= slot_bit(slot)
     report_job(mac.log, EventKind.RECEIVED, slot, flow.id, frame.sequence, slot - frame.age, 0.0)
@@ -40,7 +40,9 @@ def _assemble(
     assembly = mac.assemblies[flow.first_assembly + ring_place(sequence, flow.capacity)]
     if assembly.admitted_slot != admitted_slot:
         assembly.admitted_slot = admitted_slot
-        assembly.missing = 1 if frame.sharers else (1 << flow.packets) - 1
+        assembly.missing = (1 << flow.packets) - 1
+    if frame.ends_early or frame.sharers:
+        assembly.missing &= (2 << frame.packet) - 1
     lacked = assembly.missing
     assembly.missing &= ~(1 << frame.packet)
     if lacked and not assembly.missing:

@@ -2,12 +2,12 @@
 
 from mac.acks import remember_sent
 from mac.events import EventKind, report, report_job
+from mac.intake import name_riders
 from mac.jit import NONE, rule
 from mac.job_queue import count_bits, first_waiting, is_queued, job_at, link_backlog, next_packet
 from mac.plan import Step
 from mac.policy import Policy
 from mac.power import sending_power
-from mac.sharing import name_riders
 from mac.state import Header, Mac, Node
 from phy.frames import SEQUENCE_NUMBERS
 
@@ -87,6 +87,8 @@ def send_data(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: 
     out.packet = next_packet(job)
     out.flag = (job.sent_before >> out.packet) & 1 == 1
     out.sharers = job.sharers
+    is_last = (job.to_send | job.sent_before) >> out.packet == 1
+    out.ends_early = is_last and out.packet + 1 < flow.packets and not job.sharers
     if job.sharers:
         name_riders(mac, flow, node.job_number, slot, out)
     remember_sent(mac, node, slot, out)

@@ -99,13 +99,14 @@ class Link(LinkSetup):
 class FlowSetup(Record):
     id: int  # `flow_id`
     link: int  # its row
-    packets: int  # s_m
+    packets: int  # s_m, the most that a job has
     deadline: int  # D_m
     max_arrivals: int  # A_max
     drop_quota: int  # d_max
     epsilon: float  # ε
     utility_weight: float  # U'(0)
-    packet_bytes: int  # or 0 if its jobs do not share packets
+    packet_bytes: int  # or 0 if its jobs have no lengths of their own
+    shares_packets: bool
 
     # Jobs are numbered as admitted, and kept in a ring until they are acknowledged or given up.
     first_job: int
@@ -114,9 +115,10 @@ class FlowSetup(Record):
     oldest_waiting: int  # no job before this one has packets to send
     admitted: int
 
-    # `mac.sharing`: its places in `Mac.lengths`.
-    first_length: int
-    next_length: int
+    # `mac.intake`: its rows of `Mac.offered`, and the mean packets in the latest jobs that it was offered.
+    next_offered: int
+    end_offered: int
+    offered_size: float
 
     # Over the whole run.
     peak_backlog: int
@@ -146,8 +148,16 @@ class Records(NamedTuple):
     flow: type[Flow] = Flow
 
 
+class OfferedJob(Record):
+    flow: int  # its id
+    length: int  # in bytes, if its flow's jobs have their own
+    last_slot: int  # that ends by its deadline, if that is a time
+    tick: float  # of its arrival, which the MAC only passes on to the ledger
+
+
 class Job(Record):
     admitted_slot: int
+    last_slot: int
     to_send: int  # a bit for each packet
     unacknowledged: int  # 0 once the job has left the queue
     sent_before: int
@@ -189,7 +199,7 @@ class InboundFlow(Record):
     id: int
     packets: int
     deadline: int
-    packet_bytes: int
+    shares_packets: bool
     first_assembly: int
     capacity: int  # as at the transmitter
 
@@ -212,6 +222,7 @@ class Header(Record):
     age: int
     sharers: int
     rider_ages: RiderAges
+    ends_early: bool
 
 
 class Settings(NamedTuple):
@@ -237,7 +248,7 @@ class Mac(NamedTuple):
     links: Table[Link]
     flows: Table[Flow]
     jobs: Table[Job]
-    lengths: NDArray[np.int64]  # of the jobs that are about to be offered to flows which share packets
+    offered: Table[OfferedJob]  # in the coming slots
     sent: Table[SentPacket]
     sent_depth: int  # rows of `sent` for each node, a power of two
     power_notes: Table[PowerNote]

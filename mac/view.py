@@ -64,6 +64,7 @@ class FlowView(FlowFacts, Pricing):
     memory: float
 
     # For `mac.toolkit`.
+    offered_size: float
     returned: int
     last_expiry: int = -NEVER
     _waiting_since: int

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-VERSION, SHARED_VERSION = 1, 2  # the second is only for a DATA frame that jobs share
+# The later ones are only for DATA: a packet that jobs share, and the last of a job shorter than its type.
+VERSION, SHARED_VERSION, EARLY_END_VERSION = 1, 2, 3
 HEADER_BYTES = 4
 DATA_HEADER_BYTES = HEADER_BYTES + 8
 LINK_IDS = 1 << 12
@@ -53,6 +54,7 @@ class Frame(NamedTuple):
     payload: bytes = b""
     is_shared: bool = False  # the payload is a whole job, whatever the size of its type
     riders: tuple[Rider, ...] = ()
+    ends_early: bool = False  # its job has no later packets, though its type has room for them
 
     def jobs(self) -> Iterator[tuple[int, int, bytes]]:
         """The sequence number, age and payload of each that a DATA frame carries."""
@@ -82,7 +84,7 @@ def ack_bytes(slots_covered: int) -> int:
 def encode(frame: Frame, network: int) -> bytes:
     if not (0 <= frame.link < LINK_IDS and 0 <= network < NETWORK_IDS):
         raise ValueError(f"link {frame.link} or network {network} does not fit in a frame")
-    version = SHARED_VERSION if frame.is_shared else VERSION
+    version = SHARED_VERSION if frame.is_shared else EARLY_END_VERSION if frame.ends_early else VERSION
     word = version << 29 | frame.kind << 25 | frame.flag << 24 | network << 12 | frame.link
     header = word.to_bytes(HEADER_BYTES)
     if frame.kind == FrameKind.ACK:
@@ -115,10 +117,12 @@ def decode(data: bytes, network: int) -> Frame:
     if len(data) < HEADER_BYTES:
         raise FrameError(f"{len(data)} bytes are too few for a frame")
     word, body = int.from_bytes(data[:HEADER_BYTES]), data[HEADER_BYTES:]
-    if word >> 29 not in (VERSION, SHARED_VERSION):
-        raise FrameError(f"frame version {word >> 29}, not {VERSION} or {SHARED_VERSION}")
-    frame = _with_body(Frame(word >> 25 & 0xF, word % LINK_IDS, bool(word >> 24 & 1)), body)
-    if word >> 29 == SHARED_VERSION:
+    version, kind = word >> 29, word >> 25 & 0xF
+    if not VERSION <= version <= (EARLY_END_VERSION if kind == FrameKind.DATA else VERSION):
+        raise FrameError(f"no frame of version {version} has kind {kind}")
+    head = Frame(kind, word % LINK_IDS, bool(word >> 24 & 1), ends_early=version == EARLY_END_VERSION)
+    frame = _with_body(head, body)
+    if version == SHARED_VERSION:
         frame = _with_riders(frame)
     if (theirs := (word >> 12) % NETWORK_IDS) != network:
         raise ForeignFrameError(f"frame of network {theirs}, not {network}")
@@ -172,8 +176,8 @@ def _with_body(frame: Frame, body: bytes) -> Frame:
 def _with_riders(frame: Frame) -> Frame:
     """It was read as version 1, whose packet index counts the riders here."""
     body, count = frame.payload, frame.packet
-    if frame.kind != FrameKind.DATA or count >= MAX_SHARERS:
-        raise FrameError(f"no frame of version {SHARED_VERSION} has kind {frame.kind} and {count} riders")
+    if count >= MAX_SHARERS:
+        raise FrameError(f"no frame has {count} riders")
     riders, start, end = [], count * RIDER_BYTES, len(body)
     for at in reversed(range(0, start, RIDER_BYTES)):
         age, length = int.from_bytes(body[at : at + 3]), int.from_bytes(body[at + 3 : at + RIDER_BYTES])

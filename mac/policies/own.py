@@ -112,7 +112,7 @@ class OwnPolicy(NamedTuple):
             _show_flows(self, mac, node)
         else:
             _show_flow(self, mac, flow_row - 1)
-        call.offered, call.served = offered, served
+        call.offered, call.served, self.flows[flow_row].offered_size = offered, served, flow.offered_size
         if not _call(self, mac, _row_of(mac, node), Hook.MANAGE_QUEUE, flow_row, slot):
             return 0, 0
         if not (0 <= call.admitted <= offered and call.admitted == np.floor(call.admitted)):

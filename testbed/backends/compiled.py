@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from mac.events import Events, take_events
+from mac.intake import note_offered
 from mac.jit import columns
 from mac.plan import is_window
-from mac.sharing import note_lengths
 from sim_backend.loop import NetworkLoop
 from sim_backend.max_weight import Search, new_search
 from testbed.model.backend import Ending
@@ -58,8 +58,7 @@ class CompiledBackend:
     def advance(self, stride: Stride) -> Events:
         for switch in stride.switches:
             self.nodes.apply(switch, switch.node)
-        for flow, lengths in stride.lengths.items():
-            note_lengths(self.mac, int(self._by_id[flow]), lengths)
+        note_offered(self.mac, stride.jobs)
         self._loop.advance(stride.slot, stride.arrivals.take(self._ids, axis=1))
         self.nodes.check()
         return take_events(self.mac.log)

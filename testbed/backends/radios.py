@@ -9,14 +9,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from mac.events import EventKind, Events
-from mac.jit import NONE, columns, table
+from mac.jit import columns, table
 from mac.state import Flow
 from phy.frames import FrameKind, kind_of, link_of_frame
 from phy.radio import RadioError, Trouble
 from testbed.analysis.diagnosis.chain import Diagnosis
+from testbed.backends.submissions import Submissions
 from testbed.errors import RunError
 from testbed.model.backend import Ending
-from testbed.model.reports import DETAILED_SLOTS, EVENT_ROW, STRIDE, Report, merge_events
+from testbed.model.reports import DETAILED_SLOTS, EVENT_ROW, STRIDE, Report, merge_events, refusals
 from testbed.model.strides import Stride
 from testbed.node.pacing import MOST_LAG
 from testbed.planning.planned import PlannedScenario
@@ -55,7 +56,7 @@ class RadioBackend:
         self._transmitters = np.array([scenario.network.links[flow.link].tx for flow in scenario.flows])
         self.health = [Counter[str]() for _ in scenario.network.nodes]
         self.reports: list[Report] = []
-        self.absent_flows: set[int] = set()  # whose transmitter did not report the last stride
+        self.submissions = Submissions()
         self._held: set[tuple[int, int, int]] = set()
         self._diagnosis = Diagnosis(scenario)
         self._started = time.monotonic()
@@ -68,7 +69,7 @@ class RadioBackend:
             ]
         except RadioError as error:
             raise RunError(str(error)) from error
-        self.reports, self.absent_flows = reports, set()
+        self.reports = reports
         if any(report.health["behind"] for report in reports) and not any(
             node["behind"] for node in self.health
         ):
@@ -83,21 +84,31 @@ class RadioBackend:
             self.health[report.node].update(report.health)
         self._diagnosis.note(stride.slot, reports)
         events = merge_events([report.events for report in reports])
-        if absent := set(range(len(self.health))) - {report.node for report in reports}:
-            events = self._stand_in_for(list(absent), stride, events)
-        for _, kind, flow, sequence, admitted_slot, _ in events[
+        absent_flows = set[int]()
+        if absent := list(set(range(len(self.health))) - {report.node for report in reports}):
+            silent = np.isin(self._transmitters, absent)
+            absent_flows.update(np.flatnonzero(silent).tolist())
+            events = self._stand_in_for(absent, silent, stride, events)
+        for _, kind, flow, sequence, admitted_slot, *_ in events[
             events["kind"] >= EventKind.ADMITTED
         ].tolist():
             change = self._held.add if kind == EventKind.ADMITTED else self._held.discard
             change((flow, sequence, admitted_slot))
         if self._scenario.application_flows:
-            self._count_messages(stride, events)
+            receipts = [receipt for report in reports for receipt in report.extras.receipts]
+            events = merge_events([events, self.submissions.settle(stride.slot, receipts, absent_flows)])
         self._seconds = time.monotonic() - self._started
         return events
 
-    def submit(self, ticket: int, flow: int, message: bytes) -> None:
-        for source in self._sources:
-            source.submit(int(self._transmitters[flow]), ticket, flow, message)
+    def submit(self, ticket: int, flow: int, message: bytes) -> bool:
+        """False if it is refused at once. Otherwise a receipt will come."""
+        with self.submissions.lock:
+            if self.submissions.are_closed:
+                raise RunError("The run has ended.")
+            is_taken = self.submissions.add(ticket, flow, len(message))
+            for source in self._sources if is_taken else ():
+                source.submit(int(self._transmitters[flow]), ticket, flow, message)
+        return is_taken
 
     def flows(self) -> np.ndarray[Any, Any]:
         return columns(self._flows)
@@ -113,14 +124,8 @@ class RadioBackend:
                     bursts.append((tick, kind, link))
         return sorted(bursts)
 
-    def _count_messages(self, stride: Stride, events: Events) -> None:
-        """Only the nodes know what applications offered."""
-        arrived = np.isin(events["kind"], [EventKind.ADMITTED, EventKind.REFUSED])
-        own = events[arrived & np.isin(events["flow"], list(self._scenario.application_flows))]
-        np.add.at(stride.arrivals, (own["slot"] - stride.slot, own["flow"]), 1)
-
     def finish(self, slots: int) -> Ending:
-        queued = np.array([(slots, EventKind.QUEUED, *job, 0) for job in self._held], EVENT_ROW)
+        queued = np.array([(slots, EventKind.QUEUED, *job, 0, 0) for job in self._held], EVENT_ROW)
         total = Counter[str]()
         for health in self.health:
             total.update(health)
@@ -136,8 +141,7 @@ class RadioBackend:
             for node, (name, health) in enumerate(zip(self._scenario.network.nodes, self.health, strict=True))
         }
         radio["diagnosis"] = self._diagnosis.findings()
-        message_bytes = {flow: total[f"bytes {flow}"] for flow in self._scenario.application_flows}
-        return Ending(queued, self._flows, {"radio": radio}, message_bytes)
+        return Ending(merge_events([queued, self.submissions.close(slots)]), self._flows, {"radio": radio})
 
     def _note_queues(self, report: Report) -> None:
         flows, ids = columns(self._flows), report.flows["id"]
@@ -147,20 +151,20 @@ class RadioBackend:
         for peak in ("peak_backlog", "peak_tokens", "peak_delay_debt"):
             flows[peak][ids] = np.maximum(flows[peak][ids], report.flows[peak])
 
-    def _stand_in_for(self, absent: list[int], stride: Stride, events: Events) -> Events:
+    def _stand_in_for(self, absent: list[int], silent: Any, stride: Stride, events: Events) -> Events:
         """A node counts as stopped from its last report on, whatever it still got through."""
         for node in absent:
             self.health[node]["absent_slots"] += len(stride.arrivals)
-        silent = np.isin(self._transmitters, absent)
-        self.absent_flows = set(np.flatnonzero(silent).tolist())
         self.flows()["backlog"][silent] = 0
         self._earlier_backlog[silent] = columns(self._flows)["backlog_sum"][silent]
-        rows = [(stride.slot, EventKind.ABANDONED, *job, 0) for job in self._held if silent[job[0]]]
-        for row, flow in np.argwhere(stride.arrivals * silent).tolist():
-            rows += [(stride.slot + row, EventKind.REFUSED, flow, NONE, NONE, 0)] * int(
-                stride.arrivals[row, flow]
-            )
-        return merge_events([events[~silent[events["flow"]]], np.array(rows, EVENT_ROW)])
+        rows = [(stride.slot, EventKind.ABANDONED, *job, 0, 0) for job in self._held if silent[job[0]]]
+        unlisted = stride.arrivals.sum(axis=0, dtype=np.int64) * silent
+        listed = stride.jobs[silent[stride.jobs["flow"]]]
+        unlisted[listed["flow"]] = 0
+        jobs = listed[["flow", "length"]].tolist()
+        jobs += [(flow, 0) for flow in np.arange(len(unlisted)).repeat(unlisted)]
+        kept = events[~silent[events["flow"]]]
+        return merge_events([kept, np.array(rows, EVENT_ROW), refusals(stride.slot, jobs)])
 
 
 def _figures(health: Counter[str]) -> dict[str, Any]:

@@ -50,22 +50,18 @@ def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
 
 def _show_job_types(scenario: PlannedScenario) -> None:
     rows, slot = [], scenario.clock.slot
-    for job, stated, traffic in zip(scenario.job_types, scenario.spec.jobs, scenario.traffic, strict=True):
-        rate = None if stated.arrivals == "application" else sum(job.offer.rates)
+    for index, (job, traffic) in enumerate(zip(scenario.job_types, scenario.traffic, strict=True)):
+        rate = None if scenario.spec.jobs[index].arrivals == "application" else sum(job.offer.rates)
         sizes = job.size, traffic.job_bytes, job.deadline
         packets, replay = rate and rate * job.size, job.offer.replay
-        if traffic.shared_bytes and replay is not None and replay.lengths is not None:
-            rates = replay.counts * (replay.slots < scenario.slots) / scenario.slots
+        if replay is not None and replay.lengths is not None:
+            rates, each = replay.counts * (replay.slots < scenario.slots) / scenario.slots, replay.lengths
             # As if each met others of its own length.
-            together = np.minimum(
-                (traffic.shared_bytes + RIDER_BYTES) // (replay.lengths + RIDER_BYTES), MAX_SHARERS
-            )
-            rate, packets = (
-                float(rates.sum()),
-                float(rates @ np.where(together, 1 / together.clip(1), job.size)),
-            )
-        loads = (rounded(rate and rate / slot), rounded(packets))
-        rows.append([job.name, *(f"{size:,}" for size in sizes), rounded(1e3 * job.deadline * slot), *loads])
+            together = np.minimum((traffic.packet_bytes + RIDER_BYTES) // (each + RIDER_BYTES), MAX_SHARERS)
+            shared = together.clip(1) if traffic.shares_packets else 1
+            rate, packets = float(rates.sum()), float(rates @ (np.ceil(each / traffic.packet_bytes) / shared))
+        figures = scenario.deadline_ms(index), rate and rate / slot, packets
+        rows.append([job.name, *(f"{size:,}" for size in sizes), *map(rounded, figures)])
     headings = ["size\n(packets)", "size\n(bytes)", "deadline\n(slots)", "deadline\n(ms)"]
     show_table(["type"], [*headings, "jobs/s,\nall links", "packets a slot,\nall links"], rows)
 

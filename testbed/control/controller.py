@@ -20,7 +20,7 @@ from testbed.control.peer import Peer
 from testbed.errors import InputError
 from testbed.host.addresses import is_local
 from testbed.model.configs import Assignment
-from testbed.model.reports import Report, Submission
+from testbed.model.reports import Report
 from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
 
@@ -80,7 +80,7 @@ class Controller(ExitStack):
     def submit(self, node: int, ticket: int, flow: int, message: bytes) -> None:
         for peer in self._peers:
             if peer.node == node and not peer.away:
-                peer.submissions.append(Submission(ticket, flow, message))
+                peer.submissions.append((ticket, flow, message, time.monotonic()))
 
     def check(self) -> None:
         if self._failure is not None:

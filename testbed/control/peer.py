@@ -39,7 +39,7 @@ class Peer:
         self.away = False
         self.reports: deque[Report] = deque()
         self.node, self.outwaits = assignment.node.id, assignment.outwaits_controller
-        self.submissions: deque[Submission] = deque()
+        self.submissions: deque[tuple[int, int, bytes, float]] = deque()  # each with when it was handed over
         self._socket, self._assignment, self._process, self._flows = socket, assignment, process, flows
         self._attempt = 0
         self._awaited_since = 0.0
@@ -72,7 +72,10 @@ class Peer:
             "have": self.have,
             "sent_at": time.time(),
         }
-        update["submissions"] = list(islice(self.submissions.copy(), _SUBMISSIONS_IN_AN_ORDER))
+        update["submissions"] = [
+            Submission(ticket, flow, message, time.monotonic() - handed_at)
+            for ticket, flow, message, handed_at in islice(self.submissions.copy(), _SUBMISSIONS_IN_AN_ORDER)
+        ]
         try:
             self._socket.send(order.model_copy(update=update).model_dump_json().encode(), zmq.NOBLOCK)
         except zmq.Again:
@@ -95,7 +98,7 @@ class Peer:
         if answer.attempt != self._attempt:
             return
         self.state = answer.state
-        while self.submissions and (self.away or self.submissions[0].ticket <= answer.taken):
+        while self.submissions and (self.away or self.submissions[0][0] <= answer.taken):
             self.submissions.popleft()
         if self._assignment.backend != "gnuradio" and not self.away:
             self._check_clock(answer)
@@ -149,6 +152,7 @@ def _unpack_reports(answer: Answer, parts: list[bytes], node: int, flow_count: i
         in_range = (events["amount"] >= 0) & (
             events["amount"] <= np.where(events["kind"] == EventKind.SENT, 1, 1 << 20)
         )
+        in_range &= (events["tick"] >= -(1 << 62)) & (events["tick"] <= 1 << 62)
         if ((ids < 0) | (ids >= flow_count)).any() or misplaced.any() or not in_range.all():
             raise MessageError("not a report of this run")
         reports.append(Report(node, head.slot, head.end, events, flows, Counter(head.health), head.extras))

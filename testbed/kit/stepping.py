@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mac.events import Events, take_events
+from mac.intake import note_offered
 from mac.jit import columns
 from mac.plan import Action, Step, is_window
-from mac.sharing import note_lengths
 from phy import frames
 from phy.frames import Frame
 from phy.radio import Burst, Heard, Sensed
@@ -87,18 +87,15 @@ class SteppedNetwork:
 
     def _end_slot(self) -> None:
         arrivals, logs = self._stride.arrivals, list[Events]()
-        lengths = {flow: own.tolist() for flow, own in self._stride.lengths.items()}
         for flow, waiting in self.offers.items():
             config = self._scenario.flows[flow].config
             count = min(waiting, config.max_arrivals - int(arrivals[0, flow]))
             arrivals[0, flow] += count
             self.offers[flow] -= count
-            if config.packet_bytes:
-                lengths[flow] = lengths.get(flow, []) + [config.packets * config.packet_bytes] * count
         for node in self.nodes:
             own = columns(node.mac.flows)["id"]
-            for row in np.flatnonzero(np.isin(own, list(lengths))) if lengths else ():
-                note_lengths(node.mac, int(row), lengths[own[row]])
+            if len(jobs := self._stride.jobs):
+                note_offered(node.mac, jobs[np.isin(jobs["flow"], own)])
             node.take_steps(self._index, self._index + 1, self.slot, arrivals[0, own])
             logs.append(take_events(node.mac.log))
         self.ledger.offer(arrivals)

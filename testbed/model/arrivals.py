@@ -12,12 +12,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from mac import draws, jit
 from mac.draws import Purpose, uniform
-from mac.jit import Record, Table, rule, table
+from mac.intake import OfferedJobs
+from mac.jit import Record, Table, columns, rule, table
 from mac.node import Arrivals
+from mac.state import OfferedJob
 from phy.host.compile_cache import Compiler
+from testbed.model import timeline as timeline_module
+from testbed.model.timeline import TICK_ROUNDING, Timeline
 
-_compile = Compiler(__file__, draws, jit, _nrt=False)
+_compile = Compiler(__file__, draws, jit, timeline_module, _nrt=False)
 MOST_IN_A_SLOT = 65_535  # jobs of one flow
+NO_JOBS: OfferedJobs = columns(table(OfferedJob, 0))
 
 
 class Pattern(IntEnum):
@@ -31,11 +36,9 @@ class _Source(Record):
     pattern: int
     link: int
     job_type: int
-    # `steps` steps take `slots` slots.
-    steps: int
-    slots: int
+    step_ticks: float
     step: int  # the next
-    time_left: int  # from its start to the end of the slot, where a step is `slots` long
+    is_timed: bool  # so each of its jobs is listed
     # P(A > k) for each k below A_max, as rows of `tails`.
     first_tail: int
     end_tail: int
@@ -57,28 +60,39 @@ class Process(NamedTuple):
     max_arrivals: int
     on_steps: float | None
     off_steps: float | None
-    pace: tuple[int, int]  # so many steps in so many slots
+    step_ticks: float  # or 0 if each slot is a step. A job arrives when its step begins.
+    most_in_a_slot: int
 
 
 class ArrivalSource(NamedTuple):
     link: int
     job_type: int
+    flow: int
     process: Process | None
+    time_limit: float | None  # the deadline in ticks, if it is a time
 
 
 class ArrivalStream:
-    def __init__(self, seed: int, flows: Sequence[ArrivalSource], replay: ArrayLike) -> None:
-        """`replay` has four rows: slots, places among `flows`, counts, and lengths if jobs share packets."""
-        self._seed, self._slot = seed, 0
-        self._replay = np.array(replay, np.int64)
-        self._replay = np.ascontiguousarray(self._replay[:, np.argsort(self._replay[0], kind="stable")])
-        self._sources = table(_Source, len(flows))
+    def __init__(
+        self, seed: int, flows: Sequence[ArrivalSource], replay: ArrayLike, timeline: Timeline
+    ) -> None:
+        """`replay` has four rows: ticks, places among `flows`, counts and lengths."""
+        self._seed, self._slot, self._timeline = seed, 0, timeline
+        self.jobs = NO_JOBS  # of the slots that were last taken
+        ticks, *rest = np.array(replay, np.float64)
+        order = np.argsort(ticks, kind="stable")
+        self._replay_ticks = ticks[order]
+        self._replay = np.array([timeline.slot_at(ticks), *rest], np.int64).take(order, axis=1)
+        self._ids = np.array([source.flow for source in flows], np.int64)
+        self._time_limits = np.array([source.time_limit or math.inf for source in flows])
+        self._sources, self._most_listed = table(_Source, len(flows)), 0
         tails: list[float] = []
-        for (link, job_type, flow), source in zip(flows, self._sources, strict=True):
+        for (link, job_type, _, flow, time_limit), source in zip(flows, self._sources, strict=True):
             if flow is None or not flow.rate:
                 continue
             source.pattern, source.link, source.job_type = Pattern.INDEPENDENT, link, job_type
-            source.steps, source.slots = flow.pace
+            source.step_ticks, source.is_timed = flow.step_ticks, bool(flow.step_ticks or time_limit)
+            self._most_listed += flow.most_in_a_slot if source.is_timed else 0
             source.first_tail, share_on = len(tails), share_of_time_on(flow.on_steps, flow.off_steps)
             if flow.arrivals == "poisson":
                 tails += (1 - np.cumsum(truncated_poisson(flow.rate, flow.max_arrivals))[:-1]).tolist()
@@ -99,20 +113,34 @@ class ArrivalStream:
         """The next so many slots: a row for each, and a column for each flow."""
         first, self._slot = self._slot, self._slot + slots
         arrivals = np.zeros((slots, len(self._sources)), np.uint16)
-        _draw(self._sources, self._tails, self._seed, arrivals)
+        ends = self._timeline.slot_end(np.arange(first - 1, self._slot))
+        places, ticks = np.empty(slots * self._most_listed, np.int64), np.empty(slots * self._most_listed)
+        count = _draw(self._sources, self._tails, self._seed, first, ends, arrivals, places, ticks)
+        places, ticks, lengths = places[:count], ticks[:count], np.zeros(count, np.int64)
         if self._replay.size:
-            when, flows, counts, _ = self._replayed(first, self._slot)
-            np.add.at(arrivals, (when - first, flows), counts.astype(np.uint16))
+            rows = slice(*np.searchsorted(self._replay[0], [first, self._slot]))
+            when, own_places, counts, own_lengths = self._replay[:, rows]
+            np.add.at(arrivals, (when - first, own_places), counts.astype(np.uint16))
+            pairs = (places, own_places), (ticks, self._replay_ticks[rows]), (lengths, own_lengths)
+            places, ticks, lengths = (np.append(drawn, own.repeat(counts)) for drawn, own in pairs)
+        self.jobs = offered_jobs(self._timeline, self._ids[places], lengths, ticks, self._time_limits[places])
         return arrivals
 
-    def lengths(self, first: int, end: int) -> dict[int, NDArray[np.int64]]:
-        """Of the jobs of these slots in their order, for each flow whose replayed jobs share packets."""
-        _, flows, counts, lengths = self._replayed(first, end)
-        sharing = np.unique(flows[lengths >= 0]).tolist() if len(flows) else []
-        return {flow: lengths[flows == flow].repeat(counts[flows == flow]) for flow in sharing}
 
-    def _replayed(self, first: int, end: int) -> NDArray[np.int64]:
-        return self._replay[:, slice(*np.searchsorted(self._replay[0], [first, end]))]
+def offered_jobs(
+    timeline: Timeline, flows: ArrayLike, lengths: ArrayLike, ticks: ArrayLike, time_limits: ArrayLike
+) -> OfferedJobs:
+    """Each flow's must be in order of arrival."""
+    if not np.size(ticks):
+        return NO_JOBS
+    jobs: OfferedJobs = np.empty(np.size(ticks), NO_JOBS.dtype)
+    jobs["flow"], jobs["length"], jobs["tick"] = flows, lengths, ticks
+    jobs["last_slot"] = timeline.last_slot(ticks, time_limits)
+    return by_flow(jobs)
+
+
+def by_flow(jobs: OfferedJobs) -> OfferedJobs:
+    return jobs.take(np.argsort(jobs["flow"], kind="stable"))
 
 
 def share_of_time_on(on: float | None, off: float | None) -> float:
@@ -134,16 +162,34 @@ def truncated_poisson(mean: float, most: int) -> NDArray[np.float64]:
 
 
 @_compile
-def _draw(sources: Table[_Source], tails: NDArray[np.float64], seed: int, out: Arrivals) -> None:
+def _draw(
+    sources: Table[_Source],
+    tails: NDArray[np.float64],
+    seed: int,
+    first: int,
+    ends: NDArray[np.float64],  # of the slot before `first`, and of each row's
+    out: Arrivals,
+    places: NDArray[np.int64],
+    ticks: NDArray[np.float64],
+) -> int:
+    """Returns how many jobs it has listed in `places` and `ticks`."""
+    listed = 0
     for flow in range(len(sources)):
-        source = sources[flow]
+        source, row = sources[flow], 0
         link, job_type = source.link, source.job_type  # so that their part of the hash is worked out once
-        for row in range(len(out) if source.pattern != Pattern.NOTHING else 0):
-            source.time_left += source.steps
-            while source.time_left > 0:
-                draw = uniform(seed, Purpose.ARRIVAL, link, source.step, job_type)
-                out[row, flow] += _arrivals_in(source, tails, seed, draw)
-                source.step, source.time_left = source.step + 1, source.time_left - source.slots
+        while source.pattern != Pattern.NOTHING:
+            tick = source.step * source.step_ticks if source.step_ticks else ends[source.step - first]
+            if tick + TICK_ROUNDING >= ends[-1]:
+                break
+            while tick + TICK_ROUNDING >= ends[row + 1]:
+                row += 1
+            draw = uniform(seed, Purpose.ARRIVAL, link, source.step, job_type)
+            count = _arrivals_in(source, tails, seed, draw)
+            out[row, flow] += count
+            source.step += 1
+            for _ in range(count if source.is_timed else 0):
+                places[listed], ticks[listed], listed = flow, tick, listed + 1
+    return listed
 
 
 @rule

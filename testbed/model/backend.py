@@ -18,7 +18,6 @@ class Ending:
     events: Events  # the jobs that are still queued
     flows: Table[Flow]  # in order of id
     report: dict[str, Any] = field(default_factory=dict)  # the backend's own part of the summary
-    message_bytes: dict[int, int] = field(default_factory=dict)  # delivered to applications, by flow
 
 
 class Backend(Protocol):

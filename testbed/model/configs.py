@@ -83,10 +83,10 @@ class NodeConfig:
     links: NodeLinks
     link_names: dict[int, str]
     sources: list[ArrivalSource]  # for each flow that it sends
-    replay: list[list[int]]  # as `ArrivalStream` takes it
+    replay: list[list[float]]  # as `ArrivalStream` takes it
     switches: list[Switch]
     turns: Turns | None  # of its links, under a baseline that is planned centrally
-    application_flows: list[int]
+    application_flows: dict[int, int]  # and how many messages may wait to be offered to each
     listens: dict[int, str]  # the UDP addresses of gateways
     delivers: dict[int, str]
     tun: TunConfig | None

@@ -1,14 +1,14 @@
 """What a node says of each stride."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from annotated_types import Ge
+from annotated_types import Ge, Interval
 
-from mac.events import Event, Events, in_order
-from mac.jit import Table, columns, table
+from mac.events import Event, EventKind, Events, in_order
+from mac.jit import NONE, Table, columns, table
 from mac.state import Flow
 from phy.radio import Clue, Sensed
 
@@ -31,6 +31,7 @@ class Submission(NamedTuple):
     ticket: Count
     flow: Count
     message: bytes
+    waited: Annotated[float, Interval(ge=0, le=1e9)] = 0.0  # seconds. Two hosts' clocks may differ.
 
 
 class Receipt(NamedTuple):
@@ -91,6 +92,12 @@ class Report(NamedTuple):
 
 def merge_events(logs: list[Events]) -> Events:
     return in_order(np.concatenate([np.zeros(0, EVENT_ROW), *logs], dtype=EVENT_ROW))
+
+
+def refusals(slot: int, jobs: Iterable[tuple[int, int]]) -> Events:
+    """Of jobs that no MAC was offered, by their flows and lengths."""
+    rows = [(slot, EventKind.REFUSED, flow, NONE, NONE, length, NONE) for flow, length in jobs]
+    return np.array(rows, EVENT_ROW)
 
 
 def plain_flows(flows: Table[Flow]) -> np.ndarray[Any, Any]:

@@ -1,15 +1,12 @@
 """A run cut into strides."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
-from types import MappingProxyType
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from mac.intake import OfferedJobs
 from mac.node import Arrivals
-from testbed.model.arrivals import ArrivalStream
+from testbed.model.arrivals import NO_JOBS, ArrivalStream
 
 
 class Switch(NamedTuple):
@@ -24,7 +21,7 @@ class Stride(NamedTuple):
     slot: int
     arrivals: Arrivals  # a row for each of its slots
     switches: list[Switch]  # before its first slot
-    lengths: Mapping[int, NDArray[np.int64]] = MappingProxyType({})  # `ArrivalStream.lengths`
+    jobs: OfferedJobs = NO_JOBS  # those of its arrivals that have a time or a length
 
     @property
     def end(self) -> int:
@@ -42,5 +39,5 @@ def strides(
     while slot < slots:
         following = bisect_right(cuts, slot)
         end = min((slot // longest + 1) * longest, slots, *cuts[following : following + 1])
-        yield Stride(slot, stream.take(end - slot), by_slot.get(slot, []), stream.lengths(slot, end))
+        yield Stride(slot, stream.take(end - slot), by_slot.get(slot, []), stream.jobs)
         slot = end

@@ -3,9 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from mac.plan import Action, Block, Exchange, Plan, make_plan
+from mac.state import NEVER
 from phy.radio import Window
+
+TICK_ROUNDING = 1e-4  # a time that is meant to fall on the end of a slot must not miss it
 
 
 @dataclass(frozen=True)
@@ -56,11 +63,29 @@ class Timeline:
     def _first_steps(self) -> dict[int, int]:
         return {block.slot: block.first for block in reversed(self.plan.blocks)}
 
+    @cached_property
+    def ends(self) -> NDArray[np.int64]:
+        """Of the first super slot's packets. With each, its slot's arrivals are admitted."""
+        spans = zip(self.plan.steps, self.spans, strict=True)
+        return np.array([end for step, (_, end) in spans if step.action == Action.DATA])
+
+    def slot_end(self, slots: ArrayLike) -> Any:
+        whole, rest = np.divmod(slots, self.super_slot)
+        return whole * float(self.period) + self.ends[rest]
+
+    def slot_at(self, ticks: ArrayLike) -> Any:
+        """The first to end after each."""
+        whole, rest = np.divmod(np.minimum(np.add(ticks, TICK_ROUNDING), NEVER), self.period)
+        return whole.astype(np.int64) * self.super_slot + np.searchsorted(self.ends, rest, "right")
+
+    def last_slot(self, arrivals: ArrayLike, time_limit: ArrayLike) -> Any:
+        """The last to end within so many ticks of each arrival."""
+        return self.slot_at(np.add(arrivals, time_limit)) - 1
+
     def longest_run(self, slots: int) -> int:
         """The most that so many slots in a row can take."""
-        return max(
-            self.slot_start(first + slots) - self.slot_start(first) for first in range(self.super_slot)
-        )
+        firsts = np.arange(self.super_slot)
+        return int((self.slot_end(firsts + slots) - self.ends).max())
 
     def shares(self) -> dict[str, float]:
         """How airtime divides between data slots, control mini-slots and waiting for radios."""

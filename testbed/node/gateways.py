@@ -9,6 +9,7 @@ from contextlib import ExitStack
 
 from phy.radio import RadioError
 from testbed.host.addresses import udp_address
+from testbed.host.udp import Listener
 from testbed.model.configs import Assignment, TunConfig, oversize
 from testbed.node.ip import parse_packet
 from testbed.node.mailbox import Mailbox
@@ -52,21 +53,23 @@ class Gateways(ExitStack):
 
     def _listen(self, stack: ExitStack, flow: int, text: str) -> None:
         family, address = udp_address(text)
-        listener = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
+        listener = stack.enter_context(Listener(family))
         try:
             listener.bind(address)
         except OSError as error:
             raise RadioError(f"The UDP gateway cannot listen on {text}: {error.strerror}.") from None
-        self._readers[listener.fileno()] = lambda: self._take_datagram(flow, listener.recv(_LONGEST_PACKET))
+        self._readers[listener.fileno()] = lambda: self._take_datagram(flow, *listener.take())
 
-    def _take_datagram(self, flow: int, datagram: bytes) -> None:
+    def _take_datagram(self, flow: int, datagram: bytes, waited: float, lost: int) -> None:
+        for _ in range(lost):  # they are taken to have been as long as this one
+            self._mailbox.turn_away(flow, len(datagram), count_as="overflowed_messages")
         if not (complaint := self._oversize(flow, datagram)):
-            self._mailbox.offer(flow, datagram)
+            self._mailbox.offer(flow, datagram, waited)
             return
-        self._mailbox.count("oversized_messages")
+        self._mailbox.turn_away(flow, len(datagram), count_as="oversized_messages")
         if flow not in self._warned:
             self._warned.add(flow)
-            _log.warning("%s Such datagrams are discarded.", complaint)
+            _log.warning("%s Such datagrams are refused.", complaint)
 
     def _emit(self, stack: ExitStack, flow: int, text: str) -> None:
         family, address = udp_address(text)

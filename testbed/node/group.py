@@ -41,9 +41,9 @@ class NodeGroup:
     def reports(self, slot: int, end: int) -> list[Report]:
         return next(self._played)
 
-    def submit(self, node: int, ticket: int, flow: int, message: bytes) -> None:
+    def submit(self, node: int, ticket: int, flow: int, message: bytes, waited: float = 0.0) -> None:
         if node in self._harnesses:
-            self._harnesses[node].mailbox.offer(flow, message, ticket)
+            self._harnesses[node].mailbox.offer(flow, message, waited, ticket)
 
     def _play(self, remaining: Iterator[tuple[Stride, ...]]) -> Iterator[list[Report]]:
         """A node never waits just to report."""

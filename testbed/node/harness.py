@@ -73,5 +73,5 @@ class Harness:
         end = self.shared.timeline.slot_start(end_slot)
         frames = [frame for frame in self._frames if frame.tick < end]
         del self._frames[: len(frames)]
-        receipts, deliveries, counts = self.mailbox.take_news()
+        receipts, deliveries, counts = self.mailbox.take_news(end_slot)
         return Extras(self.logbook.take(end), frames, receipts, deliveries), counts

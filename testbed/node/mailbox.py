@@ -1,39 +1,68 @@
 """A node's messages on their way into and out of the MAC."""
 
 import threading
-from collections import Counter
+import time
+from collections import Counter, deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 from mac.jit import NONE
 from testbed.model.configs import NodeConfig
 from testbed.model.reports import Receipt
 
 
+class Message(NamedTuple):
+    payload: bytes
+    ticket: int
+    handed_at: float  # by the monotonic clock
+
+
+class TurnedAway(NamedTuple):
+    flow: int
+    length: int
+    ticket: int
+
+
 class Mailbox:
-    """It holds only what the next slot can offer, so no message waits where its deadline does not count."""
+    """A burst waits here for the next few slots to offer it. Its deadlines run meanwhile."""
 
     def __init__(self, node: NodeConfig, keeps_deliveries: bool) -> None:
         self.outlets: dict[int, Callable[[bytes], object]] = {}  # by flow
-        self._flows, self._keeps_deliveries = node.flows, keeps_deliveries
-        self._lock = threading.Lock()
-        self._waiting: dict[int, list[tuple[bytes, int]]] = {}
+        self._sizes, self._keeps_deliveries = node.application_flows, keeps_deliveries
+        self._lock = threading.RLock()
+        self._waiting = {flow: deque[Message]() for flow in node.application_flows}
+        self._turned_away: list[TurnedAway] = []
         self._receipts: list[Receipt] = []
         self._deliveries: list[tuple[int, bytes]] = []
         self._counts = Counter[str]()
 
-    def offer(self, flow: int, message: bytes, ticket: int = NONE) -> None:
+    def offer(self, flow: int, payload: bytes, waited: float = 0.0, ticket: int = NONE) -> None:
+        """It was handed over so many seconds ago."""
         with self._lock:
-            waiting = self._waiting.setdefault(flow, [])
-            if len(waiting) < self._flows[flow].max_arrivals:
-                waiting.append((message, ticket))
-                return
-        self.count("overflowed_messages")
-        self.note(Receipt(ticket, flow, NONE, NONE))
+            if len(self._waiting[flow]) < self._sizes[flow]:
+                self._waiting[flow].append(Message(payload, ticket, time.monotonic() - waited))
+            else:
+                self.turn_away(flow, len(payload), ticket, "overflowed_messages")
 
-    def take_waiting(self) -> dict[int, list[tuple[bytes, int]]]:
+    def take(self, flow: int, most: int) -> list[Message]:
         with self._lock:
-            waiting, self._waiting = self._waiting, {}
-        return waiting
+            waiting = self._waiting[flow]
+            return [waiting.popleft() for _ in range(min(most, len(waiting)))]
+
+    def turn_away(self, flow: int, length: int, ticket: int = NONE, count_as: str = "") -> None:
+        with self._lock:
+            self._turned_away.append(TurnedAway(flow, length, ticket))
+            if count_as:
+                self.count(count_as)
+
+    def turn_all_away(self, flow: int) -> None:
+        for message in self.take(flow, self._sizes[flow]):
+            self.turn_away(flow, len(message.payload), message.ticket)
+
+    def take_turned_away(self) -> list[TurnedAway]:
+        with self._lock:
+            taken, self._turned_away = self._turned_away, []
+        return taken
 
     def note(self, receipt: Receipt) -> None:
         if receipt.ticket != NONE:
@@ -53,8 +82,10 @@ class Mailbox:
         except OSError:
             self.count("unsent_messages")
 
-    def take_news(self) -> tuple[list[Receipt], list[tuple[int, bytes]], Counter[str]]:
+    def take_news(self, end_slot: int) -> tuple[list[Receipt], list[tuple[int, bytes]], Counter[str]]:
+        """A receipt goes with the report that counts its message, so the two cannot disagree."""
         with self._lock:
-            news = self._receipts, self._deliveries, self._counts
-            self._receipts, self._deliveries, self._counts = [], [], Counter()
+            due = [receipt for receipt in self._receipts if receipt.slot < end_slot]
+            news = due, self._deliveries, self._counts
+            self._receipts, self._deliveries, self._counts = self._receipts[len(due) :], [], Counter()
         return news

@@ -3,14 +3,12 @@
 import math
 from collections import Counter, deque
 from collections.abc import Iterator
-from itertools import islice
+from functools import partial
 
 from mac import lifecycle
 from mac.events import take_events
-from mac.jit import NONE
 from mac.node import Arrivals
 from mac.plan import Action, Block, is_window
-from mac.sharing import note_lengths
 from phy import frames
 from phy.frames import Frame, FrameKind
 from phy.radio import Burst, Heard, Radio, Sensed, Window
@@ -21,6 +19,7 @@ from testbed.model.configs import SharedConfig
 from testbed.model.reports import STRIDE, Report, merge_events, plain_flows
 from testbed.model.strides import Stride, strides
 from testbed.node.harness import Harness
+from testbed.node.offering import Offering
 from testbed.node.payloads import Payloads
 from testbed.node.stepped_mac import SteppedMac
 
@@ -42,26 +41,21 @@ class RadioNode:
         self._network_id, self._harness, self._rate = shared.network_id, harness, shared.phy.sample_rate
         self._is_window = [is_window(step.action) for step in self._steps]
         self._queue_steps = [index for index, step in enumerate(self._steps) if step.action == Action.QUEUES]
-        self._replayed_lengths: dict[int, Iterator[int]] = {}
         self._unheard: deque[tuple[int, Window]] = deque()
         self._payloads = Payloads(harness.assignment, harness.mailbox)
-        self._application_rows = {
-            int(flow.id): row
-            for row, flow in enumerate(self._mac.flows)
-            if flow.id in config.application_flows
-        }
+        self._offering = Offering(harness, self._mac, self._payloads)
         next(self.strides())
 
     def strides(self) -> Iterator[Stride]:
         shared, config = self._harness.shared, self._harness.node
-        stream = ArrivalStream(shared.settings.seed, config.sources, config.replay)
+        stream = ArrivalStream(shared.settings.seed, config.sources, config.replay, shared.timeline)
         return strides(stream, shared.slots, STRIDE, shared.cuts, config.switches)
 
     def begin_stride(self, stride: Stride) -> None:
         for switch in stride.switches:
             self.listen_until(math.inf)
             self._stepped.apply(switch, 0)
-        self._replayed_lengths = {row: iter(lengths.tolist()) for row, lengths in stride.lengths.items()}
+        self._offering.begin_stride(stride)
 
     def play(self, block: Block, slot: int) -> None:
         """A slot's last step, in which the queues move, is left to `end_slot`."""
@@ -81,25 +75,13 @@ class RadioNode:
 
     def end_slot(self, slot: int, arrivals: Arrivals, next_block: Block) -> None:
         """As late as can be, so that a message which comes meanwhile does not wait a slot longer."""
-        offered = {
-            row: [(bytes(length), NONE) for length in islice(lengths, int(arrivals[row]))]
-            for row, lengths in self._replayed_lengths.items()
-        }
-        if self._application_rows:
+        if self._offering.takes_messages:
             self._wait_for(next_block, slot + 1)
-            arrivals = arrivals.copy()
-            for flow, messages in self._harness.mailbox.take_waiting().items():
-                row = self._application_rows[flow]
-                offered[row], arrivals[row] = messages, len(messages)
-        admitted = {row: int(self._mac.flows[row].admitted) for row in offered}
-        for row, messages in offered.items():
-            if self._mac.flows[row].packet_bytes:
-                note_lengths(self._mac, row, [len(message) for message, _ in messages])
         if len(arrivals):
             step = self._queue_steps[slot % len(self._queue_steps)]
-            self._stepped.take_steps(step, step + 1, slot, arrivals)
-        for row, messages in offered.items():
-            self._payloads.store(self._mac.flows[row], admitted[row], slot, messages)
+            move_queues = partial(self._stepped.take_steps, step, step + 1, slot)
+            if (refused := self._offering.offer(slot, arrivals, move_queues)) is not None:
+                self._unreported = merge_events([self._unreported, refused])
 
     def _wait_for(self, block: Block, slot: int) -> None:
         """A block goes to the radio as early as what it depends on allows, but only one window ahead."""
@@ -113,6 +95,7 @@ class RadioNode:
             due.append(self._unheard.popleft())
         if due:
             all_heard = self._radio.listen([window for _, window in due])
+            self._offering.note_time(due[-1][1].end)
             for (index, window), heard in zip(due, all_heard, strict=True):
                 frame = self._decode(heard)
                 if heard.sensed != Sensed.SILENCE:
@@ -122,6 +105,7 @@ class RadioNode:
             self._health.update(event.trouble.value for event in self._radio.take_events())
 
     def join(self, slot: int) -> None:
+        self._offering.note_time(self._timeline.slot_start(slot))
         if self._stepped.node.running:
             lifecycle.restart(self._stepped.node, slot)
 

@@ -56,18 +56,19 @@ class SteppedMac(MacNodes):
 
     def frame_in(self, index: int) -> Frame:
         """Without a payload."""
-        *fields, sharers, ages = columns(self._headers)[index].item()
+        *fields, sharers, ages, ends_early = columns(self._headers)[index].item()
         if (frame := Frame(*fields)).kind != FrameKind.DATA:
             return frame
         riders = tuple(map(Rider, ages[: max(sharers - 1, 0)].tolist()))
-        return frame._replace(is_shared=sharers > 0, riders=riders)
+        return frame._replace(is_shared=sharers > 0, riders=riders, ends_early=ends_early)
 
     def hear(self, index: int, slot: int, frame: Frame | None, power: float) -> set[int] | None:
         """A frame, or else energy. If it takes a packet, this gives the sequences of the jobs now whole."""
         if frame is not None:
             ages = [rider.age for rider in frame.riders]
             padded = ages + [0] * (MAX_SHARERS - 1 - len(ages)) if ages else 0
-            columns(self._headers)[index] = *frame[:_PLAIN_FIELDS], frame.is_shared + len(ages), padded
+            sharers = frame.is_shared + len(ages)
+            columns(self._headers)[index] = *frame[:_PLAIN_FIELDS], sharers, padded, frame.ends_early
         first, end = self._take_in(*self._tables, index, slot, frame is not None, self._headers, power)
         if first == end:
             return None

@@ -58,9 +58,9 @@ class Worker(threading.Thread):
 
     def submit(self, submissions: list[Submission]) -> int:
         """Returns the last ticket taken. An order repeats the others until they are."""
-        for ticket, flow, message in submissions:
+        for ticket, flow, message, waited in submissions:
             if self._running is not None and ticket > self._taken:
-                self._running.submit(self.assignment.node.id, ticket, flow, message)
+                self._running.submit(self.assignment.node.id, ticket, flow, message, waited)
                 self._taken = ticket
         return self._taken
 
@@ -114,7 +114,7 @@ def _log_line(assignment: Assignment, report: Report) -> str:
     types, links = assignment.shared.job_types, assignment.node.link_names
     events = [
         (slot, EventKind(kind).name.lower(), links[link_of(flow, len(types))], types[flow % len(types)], *job)
-        for slot, kind, flow, *job, _ in report.events.tolist()
+        for slot, kind, flow, *job, _, _ in report.events.tolist()
     ]
     entry = {"node": assignment.node.name, "slot": report.slot, "end": report.end, "health": report.health}
     return json.dumps(entry | {"events": events}) + "\n"

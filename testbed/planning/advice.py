@@ -108,7 +108,7 @@ def _timing(scenario: PlannedScenario) -> Iterator[str]:
 
 
 def traffic_warnings(scenario: PlannedScenario) -> Iterator[str]:
-    for name, _, deadline, offer, _ in scenario.job_types:
+    for name, _, deadline, offer, *_ in scenario.job_types:
         replay, slot = offer.replay, scenario.clock.slot
         if not any(offer.rates):
             yield f"No job of type {name!r} arrives on any link."

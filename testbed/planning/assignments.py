@@ -10,6 +10,8 @@ from testbed.planning.media import kept_shares, modem_decoding
 from testbed.planning.planned import PlannedScenario
 from testbed.scenario.radios import time_masters
 
+_MOST_WAITING = 1 << 14
+
 
 def assignments_for(scenario: PlannedScenario, **terms: Any) -> list[Assignment]:
     """By node. `terms` are the fields of an `Assignment` that are the same for all."""
@@ -53,13 +55,21 @@ def kept_on_the_way_to(
     return {link: both for link, both in enumerate(shares) if min(both) < 1}
 
 
+def _mailbox_size(scenario: PlannedScenario, flow: int) -> int:
+    """Unless the user limits a slot's messages, as many may wait as the MAC takes in half a deadline."""
+    _, job_type, _, config = scenario.flows[flow]
+    ample = min(config.max_arrivals * (config.deadline // 2), _MOST_WAITING)
+    return scenario.spec.jobs[job_type].max_arrivals or ample
+
+
 def _node_config(scenario: PlannedScenario, node: int, keeps_the_time: bool) -> NodeConfig:
     links, radio, turns = scenario.node_links[node], scenario.spec.radio, scenario.policy.turns
     sent, received = (
         [flow for link in own for flow in scenario.flows_of(link.id)]
         for own in (links.outbound, links.inbound)
     )
-    sources, replay = scenario.arrivals_of(sent)
+    real = scenario.application_flows
+    sources, replay, _ = scenario.arrivals_of(sent)
     return NodeConfig(
         scenario.network.nodes[node],
         links,
@@ -68,7 +78,7 @@ def _node_config(scenario: PlannedScenario, node: int, keeps_the_time: bool) -> 
         replay.tolist(),
         [switch for switch in scenario.switches if switch.node == node],
         None if turns is None else turns[:, [link.id for link in links.outbound]].tolist(),
-        sorted(scenario.application_flows.intersection([*sent, *received])),
+        {flow: _mailbox_size(scenario, flow) for flow in (*sent, *received) if flow in real},
         {flow: scenario.gateways[flow].listen for flow in sent if flow in scenario.gateways},
         {flow: scenario.gateways[flow].deliver for flow in received if flow in scenario.gateways},
         scenario.tuns.get(node),

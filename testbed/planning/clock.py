@@ -1,8 +1,7 @@
-"""Between a scenario's times and the slots of one policy's plan. All slots count as equally long."""
+"""Between a scenario's times and the slots of one policy's plan."""
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 
 from testbed.model.timeline import Timeline
 from testbed.planning.layout import packet_seconds
@@ -16,7 +15,9 @@ ROUNDING = 1e-9  # of a slot. A time that is meant to fall on a slot's edge must
 class Clock:
     """In seconds."""
 
-    slot: float  # with its share of control
+    timeline: Timeline
+    sample_rate: float
+    slot: float  # on average, with its share of control
     packet: float  # a slot if control took no time, which is the same for all policies
     stated_slot: float  # what a slot in the scenario's keys stands for
 
@@ -24,8 +25,8 @@ class Clock:
     def of(cls, timeline: Timeline, spec: ScenarioSpec) -> "Clock":
         slot = timeline.period / timeline.super_slot / spec.phy.sample_rate
         stated = spec.slot_time.seconds if spec.slot_time else slot
-        packet = packet_seconds(spec)
-        return cls(slot, packet, slot if math.isclose(stated, slot) else stated)
+        stated = slot if math.isclose(stated, slot) else stated
+        return cls(timeline, spec.phy.sample_rate, slot, packet_seconds(spec), stated)
 
     def seconds(self, stated: float | Time) -> float:
         return stated.seconds if isinstance(stated, Time) else stated * self.stated_slot
@@ -44,9 +45,9 @@ class Clock:
             return int(stated)
         return max(math.ceil(self.seconds(stated) / self.slot - ROUNDING), 1)
 
-    def pace(self, step: float) -> Fraction:
-        """Steps of this length in a slot."""
-        return Fraction(self.slot / step).limit_denominator(10**9)
+    def time_limit(self, deadline: int | Time) -> float | None:
+        """In ticks from a job's arrival, or None for a deadline that counts slots from its admission."""
+        return None if self.is_in_own_slots(deadline) else self.seconds(deadline) * self.sample_rate
 
 
 def in_packets(stated: float | Time, spec: ScenarioSpec) -> float:

@@ -34,9 +34,11 @@ def check_deadline(timeline: Timeline, spec: ScenarioSpec, job_type: int, packet
             f"{asked} is {slots:,} slots of {worded_time(clock.slot)}, and the most is {MAX_AGE:,}. "
             f'Use "{int(MAX_AGE * clock.slot):.0f} s" or less.',
         )
-    if slots > packets:
+    # One slot goes on the wait for admission. A real message must also be there a packet ahead of that.
+    least = packets + 1 + (job.arrivals == "application" and not clock.is_in_own_slots(deadline))
+    if slots >= least:
         return
-    least, ample = packets + 1, max(2 * timeline.super_slot, packets + max(timeline.super_slot, 4))
+    ample = max(2 * timeline.super_slot, packets + max(timeline.super_slot, 4))
     needed, roomy = (
         _rounded_up(timeline.longest_run(count) / spec.phy.sample_rate) for count in (least, ample)
     )
@@ -44,9 +46,10 @@ def check_deadline(timeline: Timeline, spec: ScenarioSpec, job_type: int, packet
     raise DeadlineError(
         key,
         f"{asked} is too short for {job.name!r} under policy {Path(spec.mac.policy).name}. "
-        f"A job of {packets} packet{'s' * (packets > 1)} needs {least} slots. They take {mean} on average, "
-        f'and up to {needed} where most control falls among them. Raise the deadline to "{needed}", or to '
-        f'"{roomy}" for time to win the channel.{_faster_radio(timeline, spec, deadline, ample, nodes)}',
+        f"A job of {packets} packet{'s' * (packets > 1)} needs {least} slots from its arrival. "
+        f"They take {mean} on average, and up to {needed} where most control falls among them. "
+        f'Raise the deadline to "{needed}", or to "{roomy}" for time to win the channel.'
+        f"{_faster_radio(timeline, spec, deadline, ample, nodes)}",
     )
 
 

@@ -6,25 +6,28 @@ the steps that begin in it. So all policies see the same arrivals at the same ti
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.errors import KeyProblemError
 from testbed.model.arrivals import MOST_IN_A_SLOT, Process, share_of_time_on
-from testbed.planning.clock import ROUNDING, Clock
+from testbed.planning.clock import Clock
 from testbed.scenario.spec import MAX_ARRIVALS, JobSpec
 from testbed.scenario.traces.trace import NANOSECONDS, Integers, Trace
 from testbed.scenario.traffic import Traffic
 from testbed.scenario.units import Time, three_digits, worded_time
 
 _MOST_REPEATED = 20_000_000
+_MESSAGES_IN_A_SLOT = 32
 
 
 class Replay(NamedTuple):
     """The rows of a `Trace` in slot order, with its repeats."""
 
     slots: Integers
+    ticks: NDArray[Any]
     links: Integers
     counts: Integers
     lengths: Integers | None
@@ -32,9 +35,7 @@ class Replay(NamedTuple):
 
 @dataclass(frozen=True)
 class Offer:
-    rates: list[
-        float
-    ]  # mean jobs a slot, by link. One that shares a packet counts by its part of a whole job.
+    rates: list[float]  # mean jobs a slot, by link. One that is shorter than its type counts by its part.
     max_arrivals: list[int]  # A_max, by link
     processes: list[Process] | None = None  # by link
     replay: Replay | None = None
@@ -49,7 +50,7 @@ def plan_offer(job: JobSpec, key: str, traffic: Traffic, clock: Clock, slots: in
         )
     if job.arrivals == "application":
         # Its rate is unknown, so settings are derived as for a link that always has something to send.
-        return Offer([1 / traffic.packets] * links, [job.max_arrivals or 1] * links)
+        return Offer([1 / traffic.packets] * links, [job.max_arrivals or _MESSAGES_IN_A_SLOT] * links)
     step = clock.packet if traffic.in_seconds else clock.stated_slot
     rates = [rate * step for rate in traffic.rates] if traffic.in_seconds else traffic.rates
     on, off = (_spell(getattr(job, name), f"{key}.{name}", clock, step) for name in ("on_slots", "off_slots"))
@@ -60,19 +61,23 @@ def plan_offer(job: JobSpec, key: str, traffic: Traffic, clock: Clock, slots: in
     _check_rate(
         job, f"{key}.rate", max(rates), share_of_time_on(on, off), step if traffic.in_seconds else None
     )
-    pace, most = clock.pace(step), job.max_arrivals or 1
-    steps = math.ceil(pace)
+    step_ticks = round(step * clock.sample_rate, 6) if traffic.in_seconds or step != clock.slot else 0.0
+    most, longest = job.max_arrivals or 1, clock.timeline.longest_run(1)
+    steps = math.ceil(longest / step_ticks) if step_ticks else 1
     max_arrivals = [
         math.ceil(rate * steps) if job.arrivals == "periodic" else most * steps * (rate > 0) for rate in rates
     ]
-    if max(max_arrivals) > MOST_IN_A_SLOT or not pace:
+    if max(max_arrivals) > MOST_IN_A_SLOT or not 1e-9 < clock.slot / step < 1e9:
         raise KeyProblemError(
             f"{key}.rate",
             f"arrivals are drawn every {worded_time(step)}, which is too far from a slot of "
             f"{worded_time(clock.slot)}. Change slot_time or phy.packet_bytes.",
         )
-    processes = [Process(job.arrivals, rate, most, on, off, pace.as_integer_ratio()) for rate in rates]
-    return Offer([rate * float(pace) for rate in rates], max_arrivals, processes)
+    processes = [
+        Process(job.arrivals, rate, most, on, off, step_ticks, in_a_slot)
+        for rate, in_a_slot in zip(rates, max_arrivals, strict=True)
+    ]
+    return Offer([rate * (clock.slot / step) for rate in rates], max_arrivals, processes)
 
 
 def _spell(stated: float | Time | None, key: str, clock: Clock, step: float) -> float | None:
@@ -113,21 +118,19 @@ def _in_slots(trace: Trace, key: str, clock: Clock, slots: int) -> Replay:
                 f"{key}.repeat", f"the run would take over {_MOST_REPEATED:,} arrivals. Make it shorter."
             )
         times = (times + trace.period * np.arange(rounds)[:, None]).ravel()
-    if unit != clock.slot:
-        times = np.floor(np.minimum(times * (unit / clock.slot) + ROUNDING, 1e18)).astype(np.int64)
-    kept = slice(None) if trace.period is None else times < slots
+    ticks = times * (unit * clock.sample_rate) if unit != clock.slot else clock.timeline.slot_end(times - 1)
+    own_slots = clock.timeline.slot_at(ticks) if unit != clock.slot else times
+    kept = slice(None) if trace.period is None else own_slots < slots
+    links, counts = (np.tile(column, rounds)[kept] for column in (trace.links, trace.counts))
     lengths = None if trace.lengths is None else np.tile(trace.lengths, rounds)[kept]
-    return Replay(
-        times[kept], np.tile(trace.links, rounds)[kept], np.tile(trace.counts, rounds)[kept], lengths
-    )
+    return Replay(own_slots[kept], ticks[kept], links, counts, lengths)
 
 
 def _replayed(replay: Replay, key: str, traffic: Traffic, slots: int) -> Offer:
     within, links, jobs = replay.slots < slots, len(traffic.rates), replay.counts.astype(float)
-    if traffic.shared_bytes and replay.lengths is not None:
-        jobs *= np.where(
-            replay.lengths > traffic.shared_bytes, 1, replay.lengths / traffic.shared_bytes / traffic.packets
-        )
+    if replay.lengths is not None:
+        filled = replay.lengths / traffic.packet_bytes
+        jobs *= np.where(traffic.shares_packets & (filled < 1), filled, np.ceil(filled)) / traffic.packets
     totals = np.bincount(replay.links[within], jobs[within], links)
     order, most = np.lexsort((replay.slots, replay.links)), np.zeros(links)
     starts = (np.diff(replay.slots[order], prepend=-1) | np.diff(replay.links[order], prepend=-1)).nonzero()[

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from mac.bounds import Bounds, queue_bounds
 from mac.config import FlowConfig, LinkConfig, NodeLinks
-from mac.jit import NONE
 from mac.plan import Plan
 from mac.state import Settings, flow_id
 from phy.frames import NETWORK_IDS
@@ -32,6 +31,7 @@ class JobType(NamedTuple):
     deadline: int  # in slots
     offer: Offer
     is_hopeless: bool  # its true deadline is too short for any job
+    time_limit: float | None  # `Clock.time_limit`
 
 
 class ScenarioFlow(NamedTuple):
@@ -71,6 +71,11 @@ class PlannedScenario(Scenario):
     def names_of(self, flow: ScenarioFlow) -> tuple[str, str]:
         return self.network.links[flow.link].name, self.spec.jobs[flow.job_type].name
 
+    def deadline_ms(self, job_type: int) -> float:
+        """From a job's arrival. For a deadline in slots, it is the longest that those allow."""
+        job = self.job_types[job_type]
+        return 1e3 * (job.time_limit or self.timeline.longest_run(job.deadline + 1)) / self.clock.sample_rate
+
     def bounds_of(self, flow: ScenarioFlow) -> Bounds:
         own = flow.config
         return queue_bounds(self.settings, own.packets, own.deadline, own.max_arrivals, own.utility_weight)
@@ -108,22 +113,22 @@ class PlannedScenario(Scenario):
             for node in range(len(inbound))
         ]
 
-    def arrivals_of(self, flows: Sequence[int]) -> tuple[list[ArrivalSource], NDArray[np.int64]]:
+    def arrivals_of(self, flows: Sequence[int]) -> tuple[list[ArrivalSource], NDArray[np.float64], Timeline]:
         """For an `ArrivalStream` with a column for each of these flows."""
         sources = []
-        for link, job_type, *_ in (self.flows[flow] for flow in flows):
-            processes = self.job_types[job_type].offer.processes
-            sources.append(ArrivalSource(link, job_type, processes[link] if processes else None))
-        column_of, parts = np.full(len(self.flows), -1), [np.zeros((4, 0), np.int64)]
+        for flow in flows:
+            link, job_type, *_ = self.flows[flow]
+            job = self.job_types[job_type]
+            process = job.offer.processes[link] if job.offer.processes else None
+            sources.append(ArrivalSource(link, job_type, flow, process, job.time_limit))
+        column_of, parts = np.full(len(self.flows), -1), [np.zeros((4, 0))]
         column_of[list(flows)] = range(len(flows))
         for job_type, job in enumerate(self.job_types):
             if (replay := job.offer.replay) is not None:
                 places = column_of[flow_id(replay.links, job_type, len(self.traffic))]  # type: ignore[arg-type]
-                lengths = (
-                    replay.lengths if self.traffic[job_type].shared_bytes else np.full_like(places, NONE)
-                )
-                parts.append(np.array([replay.slots, places, replay.counts, lengths])[:, places >= 0])
-        return sources, np.hstack(parts)
+                lengths = np.zeros_like(places) if replay.lengths is None else replay.lengths
+                parts.append(np.array([replay.ticks, places, replay.counts, lengths])[:, places >= 0])
+        return sources, np.hstack(parts), self.timeline
 
     def strides(self, longest: int) -> Iterator[Stride]:
         stream = ArrivalStream(self.spec.seed, *self.arrivals_of(range(len(self.flows))))

@@ -97,9 +97,10 @@ def _plan(
     for index, (job, traffic) in enumerate(zip(spec.jobs, scenario.traffic, strict=True)):
         offer = plan_offer(job, f"jobs.{index}", traffic, clock, slots)
         deadline, size = slots_within(timeline, spec, job.deadline), traffic.packets
+        time_limit = clock.time_limit(job.deadline)
         if is_hopeless := deadline <= size:
             deadline, offer = size + 1, replace(offer, processes=None, replay=None)
-        types.append(JobType(job.name, size, min(deadline, MAX_AGE), offer, is_hopeless))
+        types.append(JobType(job.name, size, min(deadline, MAX_AGE), offer, is_hopeless, time_limit))
     deadlines, rates = [job.deadline for job in types], [job.offer.rates for job in types]
     policy = choose_policy(scenario, spec, deadlines, rates, runs_file)
     for index, job_type in enumerate(types if refuses_deadlines else []):
@@ -132,11 +133,12 @@ def _plan(
                 deadline,
                 offer.max_arrivals[link],
                 scenario.weights[index][link],
-                scenario.traffic[index].shared_bytes,
+                scenario.traffic[index].packet_bytes,
+                scenario.traffic[index].shares_packets,
             ),
         )
         for link in range(len(network.links))
-        for index, (_, size, deadline, offer, _) in enumerate(types)
+        for index, (_, size, deadline, offer, *_) in enumerate(types)
     ]
     _check_memory(flows, slots)
     inherited = {field.name: getattr(scenario, field.name) for field in fields(Scenario)}

@@ -109,7 +109,8 @@ def delays(summary: Document, details: Document) -> go.Figure:
     plot = make_subplots(down, across, subplot_titles=titles, vertical_spacing=0.36 / down)
     for index, job in enumerate(types):
         curve, panel = details["delays"][job["type"]], {"row": index // across + 1, "col": index % across + 1}
-        times = np.multiply(curve["slots"], summary["slot_ms"]).tolist()
+        # Version 1 of the details counted slots from admission.
+        times = curve.get("ms") or (np.add(curve["slots"], 1) * summary["slot_ms"]).tolist()
         shares = np.divide(curve["jobs"], job["jobs"]["offered"] / 100).tolist()
         # A deadline far beyond every delay would leave the curve no room.
         shows_deadline = job["deadline_ms"] <= 2 * times[-1] or not job["on_time"]

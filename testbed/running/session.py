@@ -17,9 +17,7 @@ from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
 from testbed.running.runner import Progress, execute
 
-MOST_UNREAD = (
-    4096  # messages that were submitted and not yet offered, and likewise delivered and not yet read
-)
+MOST_UNREAD = 4096  # messages that were delivered
 
 
 class Message(NamedTuple):
@@ -43,7 +41,7 @@ class Session:
             raise InputError('jobs: none has arrivals = "application", so nothing can be submitted. Add one.')
         self._lock = threading.RLock()
         self._tickets = 0
-        self._unoffered: dict[int, tuple[int, Future[str]]] = {}
+        self._unoffered: dict[int, Future[str]] = {}
         self._admitted: dict[tuple[int, int, int], Future[str]] = {}
         self._inbox: queue.Queue[Message] = queue.Queue(MOST_UNREAD)
         self._backend: RadioBackend | None = None
@@ -78,12 +76,11 @@ class Session:
         with self._lock:
             if self._backend is None:
                 raise RunError(f"The run has ended. {self._failure or ''}".strip())
-            if len(self._unoffered) >= MOST_UNREAD:
-                outcome.set_result("refused")
+            self._tickets += 1
+            if self._backend.submit(self._tickets, flow, payload):
+                self._unoffered[self._tickets] = outcome
             else:
-                self._tickets += 1
-                self._unoffered[self._tickets] = flow, outcome
-                self._backend.submit(self._tickets, flow, payload)
+                outcome.set_result("refused")
         return outcome
 
     def receive(self, timeout: float | None = None) -> Message | None:
@@ -118,7 +115,7 @@ class Session:
         finally:
             with self._lock:
                 self._backend = None
-                for _, outcome in self._unoffered.values():
+                for outcome in self._unoffered.values():
                     outcome.set_result("refused")
                 for outcome in self._admitted.values():
                     outcome.set_result("queued")
@@ -139,20 +136,16 @@ class Session:
                         with suppress(queue.Empty):
                             self._inbox.get_nowait()
                     self._inbox.put(Message(*self._scenario.names_of(self._scenario.flows[flow]), payload))
-                for ticket, flow, sequence, slot in report.extras.receipts:
-                    if ticket in self._unoffered and sequence == NONE:
-                        self._unoffered.pop(ticket)[1].set_result("refused")
-                    elif ticket in self._unoffered:
-                        self._admitted[flow, sequence, slot] = self._unoffered.pop(ticket)[1]
+            for ticket, flow, sequence, slot in step.backend.submissions.receipts:
+                if sequence == NONE:
+                    self._unoffered.pop(ticket).set_result("refused")
+                else:
+                    self._admitted[flow, sequence, slot] = self._unoffered.pop(ticket)
             self._settle(step)
 
     def _settle(self, step: Progress) -> None:
-        for _, kind, *job, _ in step.events.tolist():
+        for _, kind, *job, _, _ in step.events.tolist():
             if (kind == EventKind.DELIVERED or kind > EventKind.ADMITTED) and tuple(job) in self._admitted:
                 self._admitted.pop(tuple(job)).set_result(
                     "delivered" if kind == EventKind.DELIVERED else "dropped"
                 )
-        assert isinstance(step.backend, RadioBackend)
-        if absent := step.backend.absent_flows:
-            for ticket in [ticket for ticket, (flow, _) in self._unoffered.items() if flow in absent]:
-                self._unoffered.pop(ticket)[1].set_result("refused")

@@ -11,7 +11,6 @@ from testbed.scenario.traces.replays import read_traces
 from testbed.scenario.traces.trace import Trace
 from testbed.scenario.units import PerSecond, Size
 
-_MESSAGES_IN_A_SLOT = 32
 # For each kind of arrivals, the keys that it needs and those that it may have.
 _KEYS = {
     "bernoulli": (["size", "rate"], []),
@@ -26,12 +25,13 @@ _ALL_KEYS = {key for needed, allowed in _KEYS.values() for key in needed + allow
 
 @dataclass(frozen=True)
 class Traffic:
-    packets: int  # s
+    packets: int  # s, the most that a job has
     job_bytes: int  # unless each job has its own, as in a capture
     rates: list[float]  # of generated arrivals, by link: mean jobs a slot, or a second
     in_seconds: bool
     trace: Trace | None
-    shared_bytes: int  # in a packet that its short jobs share, or 0
+    packet_bytes: int  # if each job has a length of its own, or else 0
+    shares_packets: bool
 
 
 def build_traffic(
@@ -45,7 +45,6 @@ def build_traffic(
         require(job, needed, key, reason)
         forbid(job, sorted(_ALL_KEYS.difference(needed, allowed)), key, reason)
         if job.arrivals == "application":
-            job.max_arrivals = job.max_arrivals or _MESSAGES_IN_A_SLOT
             job.share_packets = job.share_packets is not False
     traces = read_traces(spec.jobs, links, types, folder, notices)
     return [
@@ -69,7 +68,10 @@ def _traffic(job: JobSpec, key: str, trace: Trace | None, links: Names, packet_b
             f"needs each job's length, and {job.file} has none. Give it columns time and bytes.",
         )
     in_seconds = trace.in_seconds if trace else True in timed
-    return Traffic(packets, job_bytes, rates, in_seconds, trace, packet_bytes if job.share_packets else 0)
+    has_lengths = job.arrivals == "application" or (trace is not None and trace.lengths is not None)
+    return Traffic(
+        packets, job_bytes, rates, in_seconds, trace, packet_bytes * has_lengths, bool(job.share_packets)
+    )
 
 
 def _size(job: JobSpec, key: str, trace: Trace | None, packet_bytes: int) -> tuple[int, int]:

@@ -49,7 +49,7 @@ def find_optimum(scenario: PlannedScenario, seconds: float | None = None, capaci
         rivals = air.rivals()
     graph = tuple(map(frozenset, rivals))
     found = _solve(graph, air, flows, settings.utility_scale, settings.utility_alpha, seconds, capacity)
-    if any(flow.rate and flow.config.packet_bytes for flow in scenario.flows):
+    if any(flow.rate and flow.config.shares_packets for flow in scenario.flows):
         return Optimum(found.value, False, 0.0, None)  # it fills shared packets to the last byte
     return found
 

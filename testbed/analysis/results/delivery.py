@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from mac.jit import plain_rows
-from testbed.analysis.results.ledger import Ledger, Tally
-from testbed.model.backend import Ending
+from testbed.analysis.results.ledger import Ledger
 from testbed.planning.planned import PlannedScenario
 
 JOB_COUNTS = ("offered", "refused", "delivered", "dropped", "queued")
@@ -17,18 +16,16 @@ Figures = dict[str, Any]
 
 
 class Delivery:
-    def __init__(self, scenario: PlannedScenario, ledger: Ledger, ending: Ending) -> None:
-        self._scenario, self._ledger, self._ending = scenario, ledger, ending
+    def __init__(self, scenario: PlannedScenario, ledger: Ledger) -> None:
+        self._scenario, self._ledger = scenario, ledger
+        self._deadlines_ms = list(map(scenario.deadline_ms, range(len(scenario.job_types))))
         self._tallies, self._packets = plain_rows(ledger.flows), ledger.packets("delivered").tolist()
 
     def of_flow(self, flow: int) -> Figures:
         scenario, tally, job_type = self._scenario, self._tallies[flow], self._scenario.flows[flow].job_type
         jobs = {name: getattr(tally, name) for name in JOB_COUNTS}
-        offered: int | None
-        if flow in scenario.application_flows:
-            offered, delivered = None, self._ending.message_bytes[flow]
-        elif tally.end_arrival > tally.first_arrival:
-            offered, delivered = self._ledger.offered_bytes(tally), tally.delivered_bytes
+        if tally.packet_bytes:
+            offered, delivered = tally.offered_bytes, tally.delivered_bytes
         else:
             each = scenario.traffic[job_type].job_bytes
             offered, delivered = tally.offered * each, tally.delivered * each
@@ -38,9 +35,9 @@ class Delivery:
             "on_time": on_time(jobs),
             "throughput": self._packets[flow] / slots,
             "bit_rate": 8 * delivered / seconds,
-            "offered_bit_rate": None if offered is None else 8 * offered / seconds,
+            "offered_bit_rate": 8 * offered / seconds,
             "jobs": jobs,
-            **self._delays([tally]),
+            **self._delays(job_type, [flow]),
         }
 
     def of_type(self, job_type: int, flows: Sequence[Figures]) -> Figures:
@@ -49,19 +46,26 @@ class Delivery:
         return {
             "type": self._scenario.job_types[job_type].name,
             **added_up([flows[flow] for flow in own]),
-            **self._delays([self._tallies[flow] for flow in own]),
+            **self._delays(job_type, own),
         }
 
-    def _delays(self, tallies: Sequence[Tally]) -> Figures:
+    def _delays(self, job_type: int, flows: Sequence[int]) -> Figures:
+        """In slots they count from admission, as in the paper. As times they count from arrival."""
+        tallies, tick_ms = [self._tallies[flow] for flow in flows], 1e3 / self._scenario.clock.sample_rate
         figures: Figures = {"deadline": tallies[0].deadline} | dict.fromkeys(DELAYS)
+        figures |= {"deadline_ms": self._deadlines_ms[job_type]} | {f"{key}_ms": None for key in DELAYS}
         if delivered := sum(tally.delivered for tally in tallies):
             within = self._ledger.delay_counts(tallies).cumsum()
+            ticks, within_ticks = self._ledger.delays.distribution(flows)
             figures |= {
                 "mean_delay": sum(tally.delay_sum for tally in tallies) / delivered,
                 "p99_delay": int(np.searchsorted(100 * within, 99 * delivered)),
                 "worst_delay": max(tally.worst_delay for tally in tallies),
+                "mean_delay_ms": tick_ms * sum(tally.delay_ticks_sum for tally in tallies) / delivered,
+                "p99_delay_ms": tick_ms * float(ticks[np.searchsorted(100 * within_ticks, 99 * delivered)]),
+                "worst_delay_ms": tick_ms * float(ticks[-1]),
             }
-        return figures | in_milliseconds(figures, 1e3 * self._scenario.clock.slot)
+        return figures
 
 
 def added_up(flows: Sequence[Figures]) -> Figures:
@@ -81,7 +85,3 @@ def added_up(flows: Sequence[Figures]) -> Figures:
 def on_time(jobs: dict[str, int]) -> float | None:
     """No job is delivered after its deadline."""
     return jobs["delivered"] / jobs["offered"] if jobs["offered"] else None
-
-
-def in_milliseconds(figures: Figures, slot_ms: float) -> Figures:
-    return {f"{key}_ms": figures[key] and figures[key] * slot_ms for key in ("deadline", *DELAYS)}

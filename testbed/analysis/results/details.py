@@ -10,7 +10,7 @@ from testbed.analysis.results.ledger import Ledger
 from testbed.model.backend import Backend
 from testbed.planning.planned import PlannedScenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SAMPLES = 200
 MOST_LINKS, _MOST_FLOWS, _MOST_BURSTS, _DELAY_BINS = 200, 400, 20_000, 100
 WEAKEST_DRAWN_DB = -6  # a weaker path takes under a decibel off an SINR
@@ -102,12 +102,11 @@ class Details:
 
     def _delays(self, job_type: int) -> dict[str, Any]:
         """Over all links, the jobs that were delivered within each of a range of delays."""
-        counts = self._ledger.delay_counts(
-            [self._ledger.flows[flow] for flow in self._scenario.flows_of_type(job_type)]
-        )
-        delays = np.unique(np.linspace(0, len(counts) - 1, _DELAY_BINS).round().astype(int))
+        scenario = self._scenario
+        ticks, jobs = self._ledger.delays.distribution(scenario.flows_of_type(job_type))
+        kept = np.unique(np.searchsorted(ticks, np.linspace(0, ticks[-1:], _DELAY_BINS)))
         return {
-            "deadline": self._scenario.job_types[job_type].deadline,
-            "slots": delays.tolist(),
-            "jobs": counts.cumsum()[delays].tolist(),
+            "deadline": scenario.job_types[job_type].deadline,
+            "ms": [0.0, *(1e3 * ticks[kept] / scenario.clock.sample_rate).tolist()],
+            "jobs": [0, *jobs[kept].astype(int).tolist()],
         }

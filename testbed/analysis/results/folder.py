@@ -144,7 +144,7 @@ class ResultFolder(ExitStack):
                 "" if kind == Outcome.QUEUED else slot,
                 words[kind],
             )
-            for slot, kind, flow, _, admitted, _ in in_order(ended).tolist()
+            for slot, kind, flow, _, admitted, *_ in in_order(ended).tolist()
         )
         self._write(_JOBS, rows)
 

@@ -13,16 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mac import events as events_module
-from mac import jit, state
+from mac import intake, jit, state
 from mac.events import Event, EventKind, Events
+from mac.intake import packets_for
 from mac.jit import NONE, Record, Table, columns, rule, table
 from mac.node import Arrivals
-from mac.state import flow_id, ring_place
+from mac.state import ring_place
 from phy.host.compile_cache import Compiler
+from testbed.analysis.results import delays
+from testbed.analysis.results.delays import Delays, new_delays, note_delay
+from testbed.model.timeline import TICK_ROUNDING
 from testbed.planning.media import modem_decoding, simulated_decoding
 from testbed.planning.planned import PlannedScenario
 
-_compile = Compiler(__file__, events_module, jit, state, _nrt=False)
+_compile = Compiler(__file__, events_module, intake, jit, state, delays, _nrt=False)
 
 
 class Outcome(IntEnum):
@@ -37,9 +41,13 @@ class Outcome(IntEnum):
 class Tally(Record):
     link: int
     deadline: int
+    time_limit: float
     first_mark: int
     packets: int
-    packet_bytes: int  # if its jobs share packets
+    packet_bytes: int  # if its jobs have lengths of their own
+    shares_packets: bool
+    is_real: bool  # so only its node knows what it was offered
+    first_arrival: int  # or NONE if its jobs have neither times nor lengths
     capacity: int
     first_bin: int
     bins: int
@@ -56,14 +64,12 @@ class Tally(Record):
     packets_sent: int
     delay_sum: int
     worst_delay: int
+    delay_ticks_sum: float  # from arrival, where the two above count from admission
 
-    # Where each job has a length of its own.
-    first_arrival: int
-    next_arrival: int
-    end_arrival: int
-    first_length: int
+    # If its jobs have lengths of their own.
+    offered_bytes: int
     delivered_bytes: int
-    # In packets, where jobs share them. A short job counts by its part of one.
+    # In packets. Where jobs share them, a short one counts by its part of one.
     offered_load: float
     delivered_load: float
     dropped_load: float
@@ -77,6 +83,11 @@ class LinkTally(Record):
     collisions: int
 
 
+class Arrival(Record):
+    length: int
+    tick: float
+
+
 class Books(NamedTuple):
     flows: Table[Tally]
     links: Table[LinkTally]
@@ -84,9 +95,10 @@ class Books(NamedTuple):
     # For each row of a flow's ring, the admission slot of the last job delivered from it.
     marks: NDArray[np.int64]
     delay_counts: NDArray[np.int64]
-    # The slot and length of each job that has one, by flow; and the lengths of those in the flows' rings.
-    arrivals: NDArray[np.int64]
-    lengths: NDArray[np.int64]
+    arrivals: Table[Arrival]  # of the jobs in the flows' rings
+    delays: Delays
+    slot_ends: NDArray[np.int64]  # `Timeline.ends`
+    period: int
 
 
 class Ledger:
@@ -107,30 +119,31 @@ class Ledger:
         self.links = table(LinkTally, len(scenario.network.links))
         flows, links = columns(self.flows), columns(self.links)
         flows["link"] = [flow.link for flow in scenario.flows]
-        flows["deadline"] = [flow.config.deadline for flow in scenario.flows]
-        flows["packets"] = [flow.config.packets for flow in scenario.flows]
-        flows["packet_bytes"] = [flow.config.packet_bytes for flow in scenario.flows]
-        flows["capacity"] = [flow.config.capacity for flow in scenario.flows]
+        for name in ("deadline", "packets", "packet_bytes", "shares_packets", "capacity"):
+            flows[name] = [getattr(flow.config, name) for flow in scenario.flows]
+        flows["time_limit"] = [job.time_limit or np.inf for job in scenario.job_types] * len(links)
+        flows["is_real"][list(scenario.application_flows)] = True
         flows["bins"] = np.minimum(flows["deadline"], scenario.slots) + 1
         flows["first_mark"] = np.cumsum(flows["capacity"]) - flows["capacity"]
         flows["first_bin"] = np.cumsum(flows["bins"]) - flows["bins"]
         links["end_rival"] = np.cumsum([len(rivals) for rivals in conflicts])
         links["first_rival"][1:] = links["end_rival"][:-1]
-        arrivals = _jobs_with_lengths(scenario)
-        flows["next_arrival"] = flows["first_arrival"] = np.searchsorted(arrivals[:, 0], range(len(flows)))
-        flows["end_arrival"] = np.searchsorted(arrivals[:, 0], range(len(flows)), "right")
-        rings = flows["capacity"] * (
-            (flows["end_arrival"] > flows["first_arrival"]) | (flows["packet_bytes"] > 0)
-        )
-        flows["first_length"] = np.cumsum(rings) - rings
+        # Only generated arrivals in a scenario that is all in slots have no times.
+        is_listed = [scenario.units != {"slots"} or not job.offer.processes for job in scenario.job_types]
+        rings = flows["capacity"] * (is_listed * len(links))
+        flows["first_arrival"] = np.where(rings, np.cumsum(rings) - rings, NONE)
+        longest = scenario.timeline.longest_run(int(flows["bins"].max()))
+        self.delays = new_delays(len(flows), scenario.clock.packet * scenario.clock.sample_rate, longest)
         self._books = Books(
             self.flows,
             self.links,
             rivals=np.array([rival for rivals in conflicts for rival in rivals], np.int64),
             marks=np.full(flows["capacity"].sum(), NONE),
             delay_counts=np.zeros(flows["bins"].sum(), np.int64),
-            arrivals=np.ascontiguousarray(arrivals[:, 1:]),
-            lengths=np.zeros(rings.sum(), np.int64),
+            arrivals=table(Arrival, rings.sum()),
+            delays=self.delays,
+            slot_ends=scenario.timeline.ends,
+            period=scenario.timeline.period,
         )
         self.enter(columns(table(Event, 0)))  # compiles it before a run's clock starts
 
@@ -161,24 +174,7 @@ class Ledger:
 
     def packets(self, fate: Literal["offered", "delivered", "dropped"]) -> NDArray[np.float64]:
         """By flow, what those jobs amount to."""
-        flows = columns(self.flows)
-        return np.where(flows["packet_bytes"] > 0, flows[f"{fate}_load"], flows[fate] * flows["packets"])
-
-    def offered_bytes(self, tally: Tally) -> int:
-        """Of a flow whose jobs have lengths of their own."""
-        slots, lengths = self._books.arrivals[tally.first_arrival : tally.end_arrival].T
-        return int(lengths[slots < self.slots].sum())
-
-
-def _jobs_with_lengths(scenario: PlannedScenario) -> NDArray[np.int64]:
-    """A row of flow, slot and length for each, in that order."""
-    parts = [np.zeros((0, 3), np.int64)]
-    for job_type, job in enumerate(scenario.job_types):
-        if (replay := job.offer.replay) is not None and replay.lengths is not None:
-            flows = flow_id(replay.links, job_type, len(scenario.job_types))  # type: ignore[arg-type]
-            parts.append(np.column_stack([flows, replay.slots, replay.lengths]).repeat(replay.counts, axis=0))
-    rows = np.vstack(parts)
-    return rows[np.argsort(rows[:, 0], kind="stable")]
+        return np.asarray(columns(self.flows)[f"{fate}_load"])
 
 
 @_compile
@@ -186,29 +182,20 @@ def _enter(books: Books, events: Events, outcomes: NDArray[np.uint8]) -> None:
     for row in range(len(events)):
         event: Event = events[row]
         tally = books.flows[event.flow]
-        if event.kind == EventKind.REFUSED:
-            tally.refused += 1
-            tally.offered_load += _load(tally, int(event.amount))
+        if event.kind == EventKind.REFUSED or event.kind == EventKind.ADMITTED:
+            _note_arrival(books, tally, event)
         elif event.kind == EventKind.SENT:
             tally.packets_sent += 1
             _count_collisions(books, books.links[tally.link], event.slot)
-        elif event.kind == EventKind.ADMITTED:
-            if tally.packet_bytes:
-                books.lengths[tally.first_length + ring_place(event.sequence, tally.capacity)] = event.amount
-                tally.offered_load += _load(tally, int(event.amount))
-            elif tally.end_arrival > tally.first_arrival:
-                _note_length(books, tally, event)
         elif event.kind == EventKind.DELIVERED or event.kind > EventKind.ADMITTED.value:
             outcomes[row] = _end_job(books, tally, event).value
 
 
 @rule
 def _load(tally: Tally, length: int) -> float:
-    return (
-        length / tally.packet_bytes
-        if 0 < length <= tally.packet_bytes
-        else float(tally.packets * (length > 0))
-    )
+    if tally.shares_packets and length < tally.packet_bytes:
+        return length / tally.packet_bytes
+    return float(packets_for(length, tally.packet_bytes) if tally.packet_bytes else tally.packets)
 
 
 @rule
@@ -224,15 +211,21 @@ def _count_collisions(books: Books, link: LinkTally, slot: int) -> None:
 
 
 @rule
-def _note_length(books: Books, tally: Tally, event: Event) -> None:
-    """Of the jobs that arrive in a slot, the first are admitted."""
-    while tally.next_arrival < tally.end_arrival:
-        row, tally.next_arrival = tally.next_arrival, tally.next_arrival + 1
-        if books.arrivals[row, 0] >= event.slot:
-            books.lengths[tally.first_length + ring_place(event.sequence, tally.capacity)] = books.arrivals[
-                row, 1
-            ]
-            return
+def _note_arrival(books: Books, tally: Tally, event: Event) -> None:
+    tally.offered += tally.is_real
+    tally.offered_bytes += int(event.amount)
+    tally.offered_load += _load(tally, int(event.amount))
+    if event.kind == EventKind.REFUSED:
+        tally.refused += 1
+    elif tally.first_arrival != NONE:
+        arrival = books.arrivals[tally.first_arrival + ring_place(event.sequence, tally.capacity)]
+        arrival.length, arrival.tick = int(event.amount), event.tick
+
+
+@rule
+def _slot_end(books: Books, slot: int) -> float:
+    whole, rest = divmod(slot, len(books.slot_ends))
+    return float(whole * books.period + books.slot_ends[rest])
 
 
 @rule
@@ -243,9 +236,18 @@ def _end_job(books: Books, tally: Tally, event: Event) -> Outcome:
         return Outcome.NOTHING
     delay = event.slot - event.admitted_slot
     tally.late += delay > tally.deadline
-    has_length = tally.packet_bytes > 0 or tally.end_arrival > tally.first_arrival
-    length = books.lengths[tally.first_length + mark - tally.first_mark] if has_length else 0
+    length, tick = 0, float(NONE)
+    if tally.first_arrival != NONE:
+        arrival = books.arrivals[tally.first_arrival + mark - tally.first_mark]
+        length, tick = arrival.length, arrival.tick
     if event.kind == EventKind.DELIVERED:
+        ticks = _slot_end(books, event.slot) - (
+            _slot_end(books, event.admitted_slot - 1) if tick == NONE else tick
+        )
+        note_delay(books.delays, event.flow, ticks)
+        tally.delay_ticks_sum += ticks
+        is_overdue = tick != NONE and ticks > tally.time_limit + 2 * TICK_ROUNDING
+        tally.late += is_overdue and delay <= tally.deadline
         books.marks[mark] = event.admitted_slot
         books.delay_counts[tally.first_bin + min(delay, tally.bins - 1)] += 1
         tally.delivered += 1

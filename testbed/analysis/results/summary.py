@@ -9,7 +9,7 @@ from mac.state import Flow
 from mac.utility import utility
 from testbed.analysis.optimum.solve import Optimum
 from testbed.analysis.results.delivery import Delivery, added_up
-from testbed.analysis.results.ledger import Ledger, Tally
+from testbed.analysis.results.ledger import Ledger
 from testbed.errors import RunError
 from testbed.model.backend import Ending
 from testbed.planning.planned import PlannedScenario
@@ -22,6 +22,7 @@ LOSS_CAUSES = {
     "delivery_ratio": "the path's delivery ratio",
     "other": "other causes",
 }
+_TOTALS = ("late", "duplicates", "dropped", "expired", "lost_in_outage", "packets_sent")
 
 Summary = dict[str, Any]
 
@@ -42,9 +43,9 @@ def summarise(
     optimum: Optimum,
     charged: Charged | None = None,
 ) -> Summary:
-    totals = {name: int(columns(ledger.flows)[name].sum()) for name in Tally.__annotations__}
+    totals = {name: int(columns(ledger.flows)[name].sum()) for name in _TOTALS}
     earned = net_utilities(scenario, ledger, max(ledger.slots, 1))
-    delivery, ends = Delivery(scenario, ledger, ending), plain_rows(ending.flows)
+    delivery, ends = Delivery(scenario, ledger), plain_rows(ending.flows)
     flows: list[Summary] = [
         _flow_summary(scenario, flow, delivery.of_flow(flow), ends[flow], ledger.slots)
         | {"net_utility": earned[flow], "optimal_throughput": optimum.rates[flow] if optimum.rates else None}

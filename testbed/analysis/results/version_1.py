@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from testbed.analysis.results.delivery import Figures, added_up, in_milliseconds, on_time
+from testbed.analysis.results.delivery import DELAYS, Figures, added_up, on_time
 
 
 def upgraded(summary: Mapping[str, Any], details: Mapping[str, Any]) -> Figures:
@@ -11,7 +11,7 @@ def upgraded(summary: Mapping[str, Any], details: Mapping[str, Any]) -> Figures:
     slot_ms = 1e3 * details["slot_ticks"] / details["sample_rate"]
     unknown = {"bit_rate": None, "offered_bit_rate": None}
     flows = [
-        flow | unknown | {"on_time": on_time(flow["jobs"])} | in_milliseconds(flow, slot_ms)
+        flow | unknown | {"on_time": on_time(flow["jobs"])} | _in_milliseconds(flow, slot_ms)
         for flow in summary["flows"]
     ]
     names = dict.fromkeys(flow["type"] for flow in flows)
@@ -37,4 +37,9 @@ def _of_type(flows: list[Figures], slot_ms: float) -> Figures:
         "p99_delay": delivering[0]["p99_delay"] if len(delivering) == 1 else None,
         "worst_delay": max((flow["worst_delay"] for flow in delivering), default=None),
     }
-    return figures | in_milliseconds(figures, slot_ms)
+    return figures | _in_milliseconds(figures, slot_ms)
+
+
+def _in_milliseconds(figures: Figures, slot_ms: float) -> Figures:
+    """With the slot of arrival. It did not store where control fell, so all slots count as equally long."""
+    return {f"{key}_ms": figures[key] and (figures[key] + 1) * slot_ms for key in ("deadline", *DELAYS)}
