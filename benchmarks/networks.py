@@ -11,6 +11,7 @@ BENCHMARKS = ("clique4", "fim3", "ring9", "grid24", "rgg30", "lattice25")
 PHYSICAL = ("field6", "dense12", "field12", "field18")
 # `tuned`'s constants were fitted on other seeds, all below 2100, and with the benchmarks in view.
 UNSEEN_SEEDS = range(3000, 3060)
+TUNING_SEEDS = range(1000, 1012)
 
 # To set in any built-in scenario. Each leaves T to the policy.
 BURSTS: dict[str, Any] = {

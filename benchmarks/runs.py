@@ -14,6 +14,7 @@ from benchmarks.variants import VARIANTS
 
 SEEDS = range(1, 6)
 Keys = dict[str, Any]
+PACKET_TIME: Keys = {"slot_time": "49.008 ms"}  # of 1500 bytes at 500 kS/s
 Case = tuple[str, Keys, str]  # a built-in scenario, keys, and a variant or ""
 
 

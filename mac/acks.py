@@ -11,7 +11,7 @@ from mac.events import EventKind
 from mac.jit import NONE, rule
 from mac.job_queue import expire, is_queued, job_at, release, return_packet
 from mac.plan import Step
-from mac.state import Header, Link, Mac, Node, SentPacket, chain_of
+from mac.state import Header, InboundLink, Link, Mac, Node, SentPacket, chain_of
 
 _REMEMBERED_SLOTS = 62  # more than `slots_until_settled`, and fits a signed word
 
@@ -34,10 +34,12 @@ def remember_sent(mac: Mac, node: Node, slot: int, frame: Header) -> None:
 
 
 @rule
-def _mini_slot_of(mac: Mac, link_id: int, step: Step, slot: int) -> int:
+def _mini_slot_of(mac: Mac, link: InboundLink, step: Step, slot: int) -> int:
     """The choice returns with the schedule. A schedule whose ACKs meet then dies out, and the others last.
     With a fresh choice each time, every schedule would meet that fate in the end."""
-    return spread_out(mac.settings.seed, link_id, chain_of(mac, slot), 0, step.ack_slots)
+    if link.ack_slot != NONE:
+        return link.ack_slot
+    return spread_out(mac.settings.seed, link.id, chain_of(mac, slot), 0, step.ack_slots)
 
 
 @rule
@@ -46,7 +48,7 @@ def send_ack(mac: Mac, node: Node, step: Step, slot: int, out: Header) -> bool:
     answers = False
     for row in range(node.first_inbound, node.end_inbound):
         link = mac.inbound_links[row]
-        if not link.received or step.mini_slot != _mini_slot_of(mac, link.id, step, slot):
+        if not link.received or step.mini_slot != _mini_slot_of(mac, link, step, slot):
             continue
         received = 0
         for index in range(step.covers):

@@ -8,7 +8,7 @@ import numpy as np
 
 from mac import state
 from mac.events import new_log
-from mac.jit import Record, Table, columns, table
+from mac.jit import NONE, Record, Table, columns, table
 from mac.plan import slots_until_settled
 
 
@@ -29,6 +29,7 @@ class FlowConfig:
 class LinkConfig:
     id: int
     flows: tuple[FlowConfig, ...]
+    ack_slot: int = NONE  # unless a central plan gives it one
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ def build_mac(
     jobs = _fill(links, flows, outbound, settings.job_types, "first_job")
     columns(flows)["link"] = np.arange(len(flows)) // settings.job_types
     inbound_links = table(state.InboundLink, len(inbound))
+    columns(inbound_links)["ack_slot"] = [link.ack_slot for link in inbound]
     inbound_flows = table(state.InboundFlow, len(inbound) * settings.job_types)
     assemblies = _fill(inbound_links, inbound_flows, inbound, settings.job_types, "first_assembly")
 

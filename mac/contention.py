@@ -30,7 +30,7 @@ from mac.veto import veto_if_harmful
 @rule
 def forget_contention(node: Node) -> None:
     node.bidder = node.queried = node.backoff = node.intent_link = NONE
-    node.first_intent = node.first_clear = NEVER
+    node.first_intent = node.first_rival = node.first_clear = NEVER
     node.cleared = node.clear_blocked = node.vetoed = False
     node.rival_power = 0.0
 
@@ -65,6 +65,7 @@ def send_intent(mac: Mac, node: Node, step: Step, out: Header) -> bool:
 
 @rule
 def hear_intent(mac: Mac, node: Node, step: Step, inbound: int, complaint: bool, power: float) -> None:
+    node.first_rival = min(node.first_rival, step.mini_slot)
     if inbound != NONE and weighs_power(mac, node):
         learn_from_intent(mac, mac.inbound_links[inbound], complaint, power)
     if inbound != NONE and step.mini_slot < node.first_intent and _bears_rivals(mac, node, inbound):

@@ -17,7 +17,8 @@ def stop(mac: Mac, records: Records, row: int, slot: int) -> None:
             release(mac, flow, flow.oldest, slot, EventKind.ABANDONED)
     for inbound in mac.inbound_flows[node.first_inbound * types : node.end_inbound * types]:
         reset(mac.assemblies[inbound.first_assembly :][: inbound.capacity], state.Assembly)
-    reset(mac.inbound_links[node.first_inbound : node.end_inbound], state.InboundLink, keep=state.LinkSetup)
+    inbound_links = mac.inbound_links[node.first_inbound : node.end_inbound]
+    reset(inbound_links, state.InboundLink, keep=state.InboundLinkSetup)
     forget_powers(mac, node)
     reset(flows, records.flow, keep=state.FlowSetup)
     reset(mac.links[node.first_link : node.end_link], records.link, keep=state.LinkSetup)

@@ -100,32 +100,30 @@ def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Head
     a DATA or ACK window energy counts as nothing."""
     if not node.running:
         return
-    if not decoded and node.measures_power and power < mac.settings.faintest_energy:
+    action = step.action
+    link_id = frame.link if decoded and frame.kind == action else NONE
+    own = _inbound_row(mac, node, link_id) if goes_forward(action) else _outbound_row(mac, node, link_id)
+    if own == NONE and node.measures_power and power < mac.settings.faintest_energy:
         return
     note_power(mac, node, step, power)
-    action, power = step.action, felt_power(mac, node, power)
-    link_id = frame.link if decoded and frame.kind == action else NONE
-    if goes_forward(action):
-        inbound = _inbound_row(mac, node, link_id)
-        if action == Action.INTENT:
-            contention.hear_intent(mac, node, step, inbound, frame.flag, power)
-        elif action == Action.HOLD:
-            hold.hear_hold(node, step, inbound, power)
-        elif action == Action.QUERY:
-            veto.hear_query(mac, node, step, inbound, power)
-        elif inbound != NONE:
-            hear_data(mac, node, mac.inbound_links[inbound], slot, frame)
-        return
-    outbound = _outbound_row(mac, node, link_id)
-    if action == Action.CLEAR:
-        if outbound != NONE or not weighs_power(mac, node):
-            contention.hear_clear(node, step, link_id != NONE, outbound, frame.flag)
+    power = felt_power(mac, node, power)
+    if action == Action.INTENT:
+        contention.hear_intent(mac, node, step, own, frame.flag, power)
+    elif action == Action.CLEAR:
+        if own != NONE or not weighs_power(mac, node):
+            contention.hear_clear(node, step, link_id != NONE, own, frame.flag)
+    elif action == Action.HOLD:
+        hold.hear_hold(node, step, own, power)
     elif action == Action.ECHO:
-        hold.hear_echo(node, step, outbound, frame.flag)
+        hold.hear_echo(node, step, own, frame.flag)
+    elif action == Action.QUERY:
+        veto.hear_query(mac, node, step, own, power)
     elif action == Action.VETO:
         veto.hear_veto(node, step)
-    elif outbound != NONE:
-        acks.hear_ack(mac.links[outbound], step, slot, frame.received)
+    elif own != NONE and action == Action.DATA:
+        hear_data(mac, node, mac.inbound_links[own], slot, frame)
+    elif own != NONE:
+        acks.hear_ack(mac.links[own], step, slot, frame.received)
 
 
 @rule

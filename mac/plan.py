@@ -63,6 +63,7 @@ class Exchange:
     hold_slots: int
     window: int
     sequential: bool
+    ack_slots: int = field(default=1, kw_only=True)  # that the ACKs of its winners need
     # `mac.veto`
     vetoes: bool = field(default=False, kw_only=True)  # no echo, and a VETO mini-slot after each CLEAR
     queries: bool = field(default=False, kw_only=True)  # QUERY in place of INTENT, and no CLEAR
@@ -93,7 +94,7 @@ class _Draft(NamedTuple):
 # Pipelined, a whole data slot passes between data and its ACK, and between the ACK and its use.
 _ACK_LAG, _SETTLE_LAG = 1, 2
 # Where links may hear each other and still send together, their ACKs would often collide in one.
-_SPREAD_ACKS = 8
+SPREAD_ACKS = 8
 
 
 def slots_until_settled(super_slot: int) -> int:
@@ -108,7 +109,7 @@ def make_plan(super_slot: int, exchanges: Sequence[Exchange], pipelined: bool) -
     turns = _turns(exchanges)
     commit = [_Draft(Action.CLOSE, exchange=len(exchanges) - 1)] if exchanges else []
     commit.append(_Draft(Action.SERVE))
-    ack_slots = _SPREAD_ACKS if any(exchange.vetoes for exchange in exchanges) else 1
+    ack_slots = max((exchange.ack_slots for exchange in exchanges), default=1)
     if pipelined:
         slots[0] += commit
         _add_acks(slots, Action.SETTLE, _SETTLE_LAG)

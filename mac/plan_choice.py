@@ -23,10 +23,10 @@ class PlanChoice(NamedTuple):
 
 def super_slots_for(deadline: float) -> list[int]:
     """Those that suit a deadline of so many packet times, shortest first."""
-    # A job needs about five chances. Under 4 slots only then, and under 8 only while delay may matter.
-    shortest = min(deadline / 5, 4 if deadline <= 1000 else 8)
-    # Past that, a longer one must leave a turn for each of a dozen rivals, and past 8 for each of forty.
-    longest = max(min(deadline / 12, 8), deadline / 40)
+    # A dozen rivals should each get a turn. Under 4 slots only for that, and under 8 while delay may matter.
+    shortest = min(deadline / 12, 4 if deadline <= 1000 else 8)
+    # Dear control may cut that to five turns for 4 slots. Past 8 there must be forty.
+    longest = max(min(deadline / 5, 4), min(deadline / 12, 8), deadline / 40)
     first = max(slots for slots in _SUPER_SLOTS if slots <= max(shortest, 1))
     return [slots for slots in _SUPER_SLOTS if first <= slots <= max(longest, first)]
 

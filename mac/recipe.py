@@ -1,12 +1,15 @@
 """How a built-in policy is set up. Each has a `Recipe` in its own file, and one line in `mac.registry`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol
+from typing import Annotated, ClassVar, Literal, Protocol
 
 import numpy as np
+from annotated_types import Interval
 from numpy.typing import NDArray
 
-from mac.plan_choice import AirtimeOf
+from mac.interference import FAINTEST_ENERGY
+from mac.plan_choice import AirtimeOf, choose_plan, super_slots_for
 from mac.policy import Policy
 from mac.pricing import PricedFlow, horizon
 from mac.state import Records
@@ -30,6 +33,9 @@ class WholeNetwork(Protocol):
 
     def colouring(self) -> NDArray[np.bool_]:
         """For each super slot of a cycle, the links that send."""
+
+    def ack_slots(self) -> list[int]:
+        """By link, a mini-slot in which its ACK is safe from those of the links that it may send with."""
 
 
 @dataclass(frozen=True)
@@ -63,11 +69,13 @@ class Recipe:
     policy: ClassVar[type]
     records: ClassVar[Records] = Records(flow=PricedFlow)
 
-    contention: ClassVar[Literal["sequential", "batched"]] = "batched"  # by default
+    # By default.
+    contention: ClassVar[Literal["sequential", "batched"]] = "batched"
+    window: ClassVar[int] = 32
+
     splits_jobs: ClassVar[bool] = True  # a job may cross the end of a super slot
     contends: ClassVar[bool] = True  # or else it is told when to send
-    # It ignores false alarms, and weighs interference where the radios can (`mac.interference`).
-    measures_rivals: ClassVar[bool] = False
+    measures_rivals: ClassVar[bool] = False  # it weighs interference where the radios can
     reads_power: ClassVar[bool] = False
     is_scheduled_centrally: ClassVar[bool] = False  # in each super slot, which only the simulator can do
 
@@ -81,17 +89,55 @@ class Recipe:
         """The super slots after which a schedule tends to return."""
         return 1
 
+    @property
+    def faintest_energy(self) -> float:
+        """Over the noise. It takes less for silence, but for the frames of its own links."""
+        return 0.0
+
+    def windows(self, situation: Situation) -> Sequence[int]:
+        """W by default, the most wanted first."""
+        return (self.window,)
+
     def choose(self, choices: Choices, situation: Situation) -> None:
         """Fill in the choices that are still open, and its own fields."""
-        choices.super_slot = choices.super_slot or max(8, situation.largest_job)
-        choices.window = choices.window or 32
         choices.contention = choices.contention or self.contention
-        if choices.pipelined is None:
-            choices.pipelined = choices.contention == "batched"
+        if None in (choices.super_slot, choices.window, choices.pipelined):
+            self._choose_plan(choices, situation)
+        assert choices.super_slot
         # Here V only caps the queues, and so the memory that they take.
         slots = min(situation.longest_deadline, horizon(choices.super_slot) * 5 // 4)
         choices.V = choices.V or slots / situation.least_weight
 
+    def _choose_plan(self, choices: Choices, situation: Situation) -> None:
+        draft, sequential = self.build(choices, situation), choices.contention == "sequential"
+        # Without contention, pipelining delays no decision.
+        pipelining = [False, True] if self.contends else [True]
+        choices.super_slot, choices.window, choices.pipelined = choose_plan(
+            [choices.super_slot] if choices.super_slot else super_slots_for(situation.deadline_in_packets),
+            [choices.window] if choices.window else self.windows(situation),
+            pipelining if choices.pipelined is None else [choices.pipelined],
+            lambda window: draft.exchanges(window, sequential),
+            situation.airtime_of,
+        )
+
     def build(self, choices: Choices, situation: Situation) -> Policy:
         policy: Policy = self.policy(**vars(self))
         return policy
+
+
+@dataclass
+class SensingRecipe(Recipe):
+    """Of a policy that gives way to all that it hears above a threshold over the noise."""
+
+    threshold_db: Annotated[float, Interval(ge=-30, le=100)] | None = None
+
+    physical_threshold_db: ClassVar[float]  # by default. On a graph it only keeps out false alarms.
+
+    @property
+    def faintest_energy(self) -> float:
+        return FAINTEST_ENERGY if self.threshold_db is None else 10 ** (self.threshold_db / 10)
+
+    def choose(self, choices: Choices, situation: Situation) -> None:
+        if self.threshold_db is None and situation.weighs_power:
+            self.threshold_db = self.physical_threshold_db
+        super().choose(choices, situation)

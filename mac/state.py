@@ -64,6 +64,7 @@ class Node(NodeSetup):
     backoff: int = NONE  # T_i
     first_intent: int = NEVER  # that it sent, or will answer
     intent_link: int = NONE  # the row of the inbound link that it will answer
+    first_rival: int = NEVER  # the mini-slot of the first INTENT that it heard
     rival_power: float  # of the other INTENTs, but for those that it vetoes
     first_clear: int = NEVER  # that it heard or sent
     cleared: bool  # the first CLEAR was its own
@@ -182,7 +183,11 @@ class PowerNote(Record):
     veto_for: int = NONE  # the row of the inbound link for whose sake it sends a VETO
 
 
-class InboundLink(LinkSetup):
+class InboundLinkSetup(LinkSetup):
+    ack_slot: int  # its mini-slot under a central plan, or NONE
+
+
+class InboundLink(InboundLinkSetup):
     """A link at its receiver."""
 
     received: int  # bits of data slots (`mac.acks.slot_bit`)

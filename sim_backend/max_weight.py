@@ -20,8 +20,9 @@ class Branch(Record):
 
 
 class Search(NamedTuple):
-    """By link id, but for the working space."""
+    """By link, but for the working space."""
 
+    rows: NDArray[np.int64]  # of `Mac.links`
     rivals: NDArray[np.int64]
     # On a physical network, how much of what each link's data, and then each link's ACK, can bear it takes.
     burdens: NDArray[np.float64]
@@ -40,6 +41,7 @@ def new_search(
     count = len(conflicts)
     rivals = np.array([sum(1 << rival for rival in own) for own in conflicts], np.int64)
     return Search(
+        np.arange(count),
         rivals,
         np.ascontiguousarray(burdens.T),
         worth,
@@ -53,12 +55,11 @@ def new_search(
 
 @rule
 def assign(mac: Mac, search: Search, turns: NDArray[np.bool_], slot: int) -> None:
-    for row in range(len(mac.links)):
-        link = mac.links[row].id
-        search.weights[link] = link_worth(mac, row, slot, 0) * search.worth[link]
+    for link in range(len(search.rows)):
+        search.weights[link] = link_worth(mac, search.rows[link], slot, 0) * search.worth[link]
     chosen = heaviest_set(search)
-    for row in range(len(mac.links)):
-        turns[0, row] = (chosen >> mac.links[row].id) & 1 == 1
+    for link in range(len(search.rows)):
+        turns[0, search.rows[link]] = (chosen >> link) & 1 == 1
 
 
 @rule

@@ -16,9 +16,10 @@ class Assigned(NamedTuple):
     """TDMA has a fixed table. For max-weight, a central scheduler rewrites its one row each super slot."""
 
     turns: NDArray[np.bool_]  # a row for each super slot of a cycle, and a column for each link
+    ack_slots: int
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
-        return [Exchange(0, 0, sequential)]
+        return [Exchange(0, 0, sequential, ack_slots=self.ack_slots)]
 
     def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
         node.held = NONE
@@ -41,11 +42,12 @@ class TdmaRecipe(Recipe):
     name, policy, contends = "tdma", Assigned, False
 
     def build(self, choices: Choices, situation: Situation) -> Assigned:
-        return Assigned(situation.network.colouring())
+        return Assigned(situation.network.colouring(), max(situation.network.ack_slots()) + 1)
 
 
 class MaxWeightRecipe(Recipe):
     name, policy, contends, is_scheduled_centrally = "max_weight", Assigned, False, True
 
     def build(self, choices: Choices, situation: Situation) -> Assigned:
-        return Assigned(np.zeros((1, len(situation.network.rival_counts())), np.bool_))
+        ack_slots = situation.network.ack_slots()
+        return Assigned(np.zeros((1, len(ack_slots)), np.bool_), max(ack_slots) + 1)

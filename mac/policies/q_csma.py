@@ -12,7 +12,7 @@ from mac.jit import NONE
 from mac.job_queue import link_backlog
 from mac.plan import Exchange, Step
 from mac.pricing import PricedFlow, admit_what_can_be_served, packet_worth
-from mac.recipe import Choices, Recipe, Situation
+from mac.recipe import Choices, SensingRecipe, Situation
 from mac.state import Mac, Records
 
 
@@ -42,12 +42,12 @@ class QCsma(NamedTuple):
 
 
 @dataclass
-class QCsmaRecipe(Recipe):
-    activation: Annotated[float, Interval(ge=1e-9, le=1e9)] = 1.0
+class QCsmaRecipe(SensingRecipe):
+    activation: Annotated[float, Interval(ge=1e-9, le=1e9)] = 0.3
     admission: bool = True
 
     name, policy, records = "q_csma", QCsma, Records(GlauberNode, flow=PricedFlow)
-    contention = "sequential"
+    physical_threshold_db, window = 15.0, 12
 
     @property
     def bounded_queues(self) -> str:
@@ -57,3 +57,6 @@ class QCsmaRecipe(Recipe):
         if not self.admission:
             choices.V = choices.V or situation.longest_deadline / situation.least_weight
         super().choose(choices, situation)
+
+    def build(self, choices: Choices, situation: Situation) -> QCsma:
+        return QCsma(self.activation, self.admission)

@@ -7,6 +7,7 @@ A schedule is won anew each time, so a fault leaves nothing to repair.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
@@ -17,10 +18,10 @@ from mac.crowding import CLOCK_SLOTS, ObservantNode, clock_slot, estimate_rivals
 from mac.draws import Purpose, spread_out, uniform
 from mac.glauber import activation_probability
 from mac.hold import announce, is_near_a_holder_s_receiver
+from mac.interference import FAINTEST_ENERGY
 from mac.jit import NONE, rule
 from mac.job_queue import link_backlog
-from mac.plan import Exchange, Step
-from mac.plan_choice import choose_plan, super_slots_for
+from mac.plan import SPREAD_ACKS, Exchange, Step
 from mac.pricing import PricedFlow, admit_what_can_be_served, is_overloaded, link_worth, precedence
 from mac.recipe import Choices, Recipe, Situation
 from mac.state import Link, Mac, Records, chain_of
@@ -91,7 +92,7 @@ class Tuned(NamedTuple):
         first = Exchange(0, _RELEASE_SLOT + 1, sequential, vetoes=self.weighs_power)
         sizes = _fill_sizes(window)
         if self.weighs_power:
-            queries = Exchange(_TO_WEIGH, _TO_WEIGH, False, vetoes=True, queries=True)
+            queries = Exchange(_TO_WEIGH, _TO_WEIGH, False, vetoes=True, queries=True, ack_slots=SPREAD_ACKS)
             holds, opening = (0, _FOR_NEW_HOLDERS, _FOR_NEW_HOLDERS), [first, queries]
         else:
             holds = (1, 1, 1) if self.senses_energy else (_TO_DECODE, _FOR_NEW_HOLDERS, _FOR_NEW_HOLDERS)
@@ -145,23 +146,19 @@ class TunedRecipe(Recipe):
     steepness: Annotated[float, Interval(ge=1e-9, le=1e9)] = 5.0
 
     name, policy, records = "tuned", Tuned, Records(TunedNode, TunedLink, PricedFlow)
-    measures_rivals = True
+    measures_rivals, faintest_energy = True, FAINTEST_ENERGY
 
     @property
     def schedule_period(self) -> int:
         return self.chains or 1
 
+    def windows(self, situation: Situation) -> Sequence[int]:
+        return _WEIGHING_WINDOWS if situation.weighs_power else _GRAPH_WINDOWS
+
     def choose(self, choices: Choices, situation: Situation) -> None:
-        draft, sequential = self.build(choices, situation), choices.contention == "sequential"
-        windows = _WEIGHING_WINDOWS if situation.weighs_power else _GRAPH_WINDOWS
-        choices.super_slot, choices.window, choices.pipelined = choose_plan(
-            [choices.super_slot] if choices.super_slot else super_slots_for(situation.deadline_in_packets),
-            [max(choices.window, min(_FILL_SHARES))] if choices.window else windows,
-            [False, True] if choices.pipelined is None and not sequential else [bool(choices.pipelined)],
-            lambda window: draft.exchanges(window, sequential),
-            situation.airtime_of,
-        )
+        choices.window = choices.window and max(choices.window, min(_FILL_SHARES))
         super().choose(choices, situation)
+        assert choices.super_slot
         # A link that holds one chain is then served at least once in a deadline.
         turns = situation.shortest_deadline * 4 // 5 // choices.super_slot
         self.chains = self.chains or min(max(turns, 1), _CHAINS)

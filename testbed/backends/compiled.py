@@ -49,7 +49,7 @@ class CompiledBackend:
         self._timeline, self._bursts_taken = scenario.timeline, 0
         actions = enumerate(columns(scenario.plan.steps)["action"].tolist())
         self._windows = [(index, action) for index, action in actions if is_window(action)]
-        search = _search_for(scenario) if chosen.recipe.is_scheduled_centrally else None
+        search = _search_for(scenario, rows) if chosen.recipe.is_scheduled_centrally else None
         medium = build_medium(scenario.spec, scenario.network)
         self._loop = NetworkLoop(
             self.mac, self.nodes.policy, scenario.plan, medium, scenario.network.ends, scenario.faults, search
@@ -80,8 +80,10 @@ class CompiledBackend:
         return Ending(take_events(self.mac.log), self.flows())
 
 
-def _search_for(scenario: PlannedScenario) -> Search:
+def _search_for(scenario: PlannedScenario, rows: list[int]) -> Search:
+    """Among the links with traffic. `rows` has the link in each row of the MAC's table."""
     from testbed.planning.central_plans import limits_of  # only this policy waits for SciPy
 
-    limits = limits_of(scenario.spec, scenario.network)
-    return new_search(limits.rivals, limits.burdens.toarray(), limits.worth)
+    limits = limits_of(scenario.spec, scenario.network).among(scenario.loaded_links)
+    search = new_search(limits.rivals, limits.burdens.toarray(), limits.worth)
+    return search._replace(rows=np.argsort(rows)[scenario.loaded_links])

@@ -6,11 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from mac.plan import SPREAD_ACKS
 from phy.frames import FrameKind
-from testbed.planning.coexistence import reliably
+from testbed.planning.coexistence import Coexistence, reliably, rivals_by
 from testbed.planning.media import LEAST_WORKING_SHARE, simulated_decoding
 from testbed.scenario.network import Network
 from testbed.scenario.spec import ScenarioSpec
+
+# Under the modem's curves, the share of a link's packets that must survive the others. Few sets come near it.
+_SURVIVING_SHARE = 0.6
+_ACK_BURDEN = 1.0  # more from one link is worth another mini-slot
 
 
 class Limits(NamedTuple):
@@ -18,16 +23,44 @@ class Limits(NamedTuple):
     # A row for each link's data and one for each link's ACK, as in `Coexistence`. A graph has no rows.
     burdens: sparse.csr_array
     worth: NDArray[np.float64]  # of a link's turn: the share of packets that arrive, or 0 if it cannot work
+    ack_slots: list[int]
+
+    def among(self, links: list[int]) -> "Limits":
+        """They are numbered anew, in this order."""
+        places, count = {link: place for place, link in enumerate(links)}, len(self.rivals)
+        rows = [first + link for first in range(0, self.burdens.shape[0], count) for link in links]
+        return Limits(
+            [{places[rival] for rival in self.rivals[link] if rival in places} for link in links],
+            self.burdens[rows][:, links],
+            self.worth[links],
+            [self.ack_slots[link] for link in links],
+        )
 
 
 def limits_of(spec: ScenarioSpec, network: Network) -> Limits:
-    """ACKs share a mini-slot, and a link whose ACK is drowned sends the same packets for ever."""
+    """ACKs count too, since a link whose ACK is drowned sends the same packets for ever."""
     links = len(network.links)
     if network.physics is None:
-        return Limits(network.conflicts, sparse.csr_array((0, links)), np.ones(links))
-    data, acks = (
-        reliably(network, simulated_decoding(spec), kind) for kind in (FrameKind.DATA, FrameKind.ACK)
-    )
+        return Limits(network.conflicts, sparse.csr_array((0, links)), np.ones(links), [0] * links)
+    data = reliably(network, simulated_decoding(spec), FrameKind.DATA, _SURVIVING_SHARE)
+    acks = reliably(network, simulated_decoding(spec), FrameKind.ACK)
     works = np.minimum(data.delivered, acks.delivered) >= LEAST_WORKING_SHARE
-    rivals = list(map(set.union, data.rivals(), acks.rivals()))
-    return Limits(rivals, sparse.vstack([data.burdens, acks.burdens], "csr"), data.delivered * works)
+    ack_slots, meeting = _spread_acks(data, acks, works), acks.burdens.tocoo()
+    meeting.data = meeting.data * (ack_slots[meeting.row] == ack_slots[meeting.col])
+    rivals = list(map(set.union, data.rivals(), rivals_by(meeting.tocsr())))
+    burdens = sparse.vstack([data.burdens, meeting], "csr")
+    return Limits(rivals, burdens, data.delivered * works, ack_slots.tolist())
+
+
+def _spread_acks(data: Coexistence, acks: Coexistence, works: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Each mini-slot costs airtime, so there are only as many as it takes."""
+    harm, apart = acks.burdens.maximum(acks.burdens.T), data.burdens.maximum(data.burdens.T) > 1
+    harm = (harm - harm.multiply(apart)).tocsr()  # links that never send together cannot meet
+    slots, used = np.full(len(works), -1), 1
+    for link in np.argsort(-harm.sum(axis=1), kind="stable"):
+        entries = slice(*harm.indptr[link : link + 2])
+        met = np.bincount(slots[harm.indices[entries]] + 1, harm.data[entries], SPREAD_ACKS + 1)[1:]
+        if works[link]:
+            used = min(used + int(met[:used].min() > _ACK_BURDEN), SPREAD_ACKS)
+            slots[link] = met[:used].argmin()
+    return slots.clip(0)

@@ -36,16 +36,22 @@ class Coexistence:
 
     def rivals(self) -> list[set[int]]:
         """The pairs that do not decode together, even with all others silent."""
-        return _pairs(self.burdens > 1)
+        return rivals_by(self.burdens)
 
     def neighbours(self) -> list[set[int]]:
         """The pairs in which one disturbs the other at all."""
         return _pairs(self.burdens > 0)
 
 
-def reliably(network: Network, decoding: Decoding, kind: FrameKind) -> Coexistence:
-    """With little or no loss. `kind` is DATA, or ACK for the frames that go the other way."""
-    bearable = [_bearable(decoding, kind, signal, _RELIABLE_SHARE) for signal in _signals(network, kind)]
+def rivals_by(burdens: sparse.csr_array) -> list[set[int]]:
+    return _pairs(burdens > 1)
+
+
+def reliably(
+    network: Network, decoding: Decoding, kind: FrameKind, share: float = _RELIABLE_SHARE
+) -> Coexistence:
+    """So that this share survives. `kind` is DATA, or ACK for the frames that go the other way."""
+    bearable = [_bearable(decoding, kind, signal, share) for signal in _signals(network, kind)]
     return _coexistence(network, decoding, kind, bearable, None)
 
 

@@ -1,28 +1,42 @@
 """TDMA's table of turns."""
 
+import random
+
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.planning.central_plans import Limits
 
+_MOST_TRIES, _LINKS_IN_ALL_TRIES = 60, 1500
+
 
 def tdma_turns(limits: Limits, links: list[int]) -> NDArray[np.bool_]:
+    """The fairest of many colourings, by the product of the links' shares. It knows no loads."""
+    own, shuffler = limits.among(links), random.Random(0)
+    graph = nx.from_dict_of_lists(dict(enumerate(own.rivals)))
+    order, cycles = list(graph), []
+    for attempt in range(min(_LINKS_IN_ALL_TRIES // (len(links) + 1), _MOST_TRIES) + 1):
+        strategy = "DSATUR" if len(links) <= 500 else "largest_first"
+        cycles.append(_cycle(own, order, {} if attempt else nx.greedy_color(graph, strategy)))
+        shuffler.shuffle(order)
+    best = max(cycles, key=lambda cycle: round(np.log(cycle.mean(axis=0)).sum(), 9))
+    turns = np.zeros((len(best), len(limits.rivals)), np.bool_)
+    turns[:, links] = best
+    return turns
+
+
+def _cycle(limits: Limits, order: list[int], colours: dict[int, int]) -> NDArray[np.bool_]:
     """A super slot for each colour. Links then take turns to add the colours that the others leave free."""
-    graph = nx.Graph((link, rival) for link in links for rival in limits.rivals[link])
-    graph.add_nodes_from(links)
-    strategy = "DSATUR" if len(links) <= 500 else "largest_first"
-    colours = nx.greedy_color(graph.subgraph(links), strategy)
     cycle = _Cycle(limits, max(colours.values(), default=0) + 1)
     # A colouring keeps pairs apart, but many weak interferers together can still be too much.
-    crowded_out = [link for link, colour in colours.items() if not cycle.join(link, colour)]
-    for link in crowded_out:
-        if not cycle.join(link):
+    placed = {link for link, colour in colours.items() if cycle.join(link, colour)}
+    for link in order:
+        if link not in placed and not cycle.join(link):
             cycle.lengthen()
             cycle.join(link)
-    growing = links
-    while growing:
-        growing = [link for link in growing if cycle.join(link)]
+    while order:
+        order = [link for link in order if cycle.join(link)]
     return cycle.turns
 
 

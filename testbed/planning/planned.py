@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mac.bounds import Bounds, queue_bounds
 from mac.config import FlowConfig, LinkConfig, NodeLinks
+from mac.jit import NONE
 from mac.plan import Plan
 from mac.state import Settings, flow_id
 from phy.frames import NETWORK_IDS
@@ -104,7 +105,8 @@ class PlannedScenario(Scenario):
         outbound: list[list[LinkConfig]] = [[] for _ in self.network.nodes]
         inbound: list[list[LinkConfig]] = [[] for _ in self.network.nodes]
         for index, link in enumerate(self.network.links):
-            config = LinkConfig(index, tuple(self.flows[flow].config for flow in self.flows_of(index)))
+            flows = tuple(self.flows[flow].config for flow in self.flows_of(index))
+            config = LinkConfig(index, flows, self.policy.ack_slots[index] if self.policy.ack_slots else NONE)
             outbound[link.tx].append(config)
             inbound[link.rx].append(config)
         first_links = accumulate(map(len, outbound), initial=0)

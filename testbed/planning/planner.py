@@ -6,7 +6,6 @@ from functools import cache
 from pathlib import Path
 
 from mac.bounds import configure_flow
-from mac.interference import FAINTEST_ENERGY
 from mac.state import Settings
 from phy.frames import MAX_AGE, SEQUENCE_NUMBERS
 from testbed.errors import KeyProblemError
@@ -117,7 +116,7 @@ def _plan(
         scenario.alpha,
         policy.recipe.splits_jobs,
         max(exchange.window for exchange in policy.exchanges) if notes_power else 0,
-        FAINTEST_ENERGY if policy.recipe.measures_rivals else 0.0,
+        policy.recipe.faintest_energy,
         policy.least_sinr,
         policy.recipe.schedule_period,
     )

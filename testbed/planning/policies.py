@@ -1,8 +1,8 @@
 """From the [mac] table to a policy, with the defaults that follow from the scenario."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +18,23 @@ from testbed.own_policy.loading import PolicyFile
 from testbed.planning.clock import in_packets
 from testbed.planning.hearing import can_weigh_power, least_sinr, senses_energy
 from testbed.planning.layout import airtime_of
-from testbed.scenario.network import Network
 from testbed.scenario.resolve import Scenario
 from testbed.scenario.spec import MacSpec, ScenarioSpec
+
+if TYPE_CHECKING:
+    from testbed.planning.central_plans import Limits
 
 
 class _OwnRecipe(Recipe):
     reads_power, bounded_queues = True, ""
+
+    def choose(self, choices: Choices, situation: Situation) -> None:
+        """What its exchanges cost is not known until the file has run, and the file is told W."""
+        choices.super_slot = choices.super_slot or max(8, situation.largest_job)
+        choices.window = choices.window or 32
+        if choices.pipelined is None:
+            choices.pipelined = choices.contention != "sequential"
+        super().choose(choices, situation)
 
 
 @dataclass(frozen=True)
@@ -34,10 +44,11 @@ class ChosenPolicy:
     turns: NDArray[np.bool_] | None  # of all links, for a baseline that is told them
     exchanges: list[Exchange]
     least_sinr: float = 0.0  # if it weighs power
+    ack_slots: list[int] | None = None  # by link, for a baseline that is told them
 
 
-def policies_for(network: Network) -> list[str]:
-    is_small = len(network.links) <= max_weight.MAX_LINKS
+def policies_for(scenario: Scenario) -> list[str]:
+    is_small = len(scenario.loaded_links) <= max_weight.MAX_LINKS
     return [name for name, recipe in POLICIES.items() if is_small or not recipe.is_scheduled_centrally]
 
 
@@ -57,9 +68,10 @@ def choose_policy(
             "mac.super_slot",
             f"a job of {situation.largest_job} packets never fits in {mac.super_slot} slots. Raise it.",
         )
-    if source is None and name not in policies_for(scenario.network):
+    if source is None and name not in policies_for(scenario):
         raise KeyProblemError(
-            "mac.policy", f"{name} searches exactly, and takes up to {max_weight.MAX_LINKS} links."
+            "mac.policy",
+            f"{name} searches exactly, and takes up to {max_weight.MAX_LINKS} links with traffic.",
         )
     sequential = mac.contention == "sequential"
     if source is not None:
@@ -75,6 +87,7 @@ def choose_policy(
         turns,
         policy.exchanges(mac.window, sequential),
         situation.least_sinr if recipe.measures_rivals else 0.0,
+        None if recipe.contends else situation.network.ack_slots(),
     )
 
 
@@ -104,7 +117,7 @@ def _fill_defaults(mac: MacSpec, situation: Situation) -> Recipe:
     recipe.choose(mac, situation)
     for key, value in vars(recipe).items():
         setattr(own, key, value)
-    chosen = {key: getattr(table, key) for table, key in left_out}
+    chosen = {key: getattr(table, key) for table, key in left_out if getattr(table, key) is not None}
     mac.defaults = {"policy": mac.policy} | (mac.defaults or {}) | chosen
     return recipe
 
@@ -140,9 +153,21 @@ class _WholeNetwork:
         return list(map(len, self._scenario.network.conflicts))
 
     def colouring(self) -> NDArray[np.bool_]:
-        from testbed.planning.central_plans import limits_of  # only this waits for SciPy and NetworkX
-        from testbed.planning.colouring import tdma_turns
+        return self._turns
 
-        limits = limits_of(self._scenario.spec, self._scenario.network)
+    def ack_slots(self) -> list[int]:
+        return self._limits.ack_slots
+
+    @cached_property
+    def _limits(self) -> "Limits":
+        from testbed.planning.central_plans import limits_of  # only this waits for SciPy
+
+        return limits_of(self._scenario.spec, self._scenario.network)
+
+    @cached_property
+    def _turns(self) -> NDArray[np.bool_]:
+        from testbed.planning.colouring import tdma_turns  # only this waits for NetworkX
+
         by_link = enumerate(zip(*self._rates, strict=True))
-        return tdma_turns(limits, [link for link, rates in by_link if any(rates) and limits.worth[link]])
+        working = [link for link, rates in by_link if any(rates) and self._limits.worth[link]]
+        return tdma_turns(self._limits, working)

@@ -68,6 +68,16 @@ class Scenario:
         timed |= {own.in_seconds for own in self.traffic if own.trace or any(own.rates)}
         return {"seconds" if is_timed else "slots" for is_timed in timed}
 
+    @cached_property
+    def loaded_links(self) -> list[int]:
+        """Those that may be offered a job."""
+        if any(job.arrivals == "application" for job in self.spec.jobs):
+            return list(range(len(self.network.links)))
+        replayed = (link for own in self.traffic if own.trace for link in set(own.trace.links.tolist()))
+        return sorted(
+            {link for own in self.traffic for link, rate in enumerate(own.rates) if rate}.union(replayed)
+        )
+
     @property
     def is_timed(self) -> bool:
         """Whether a slot's length has any bearing on what it does."""

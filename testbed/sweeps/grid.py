@@ -59,7 +59,7 @@ def grid_of_policies(
     source: ScenarioSource, fixed: Mapping[str, object], policies: Sequence[object], seeds: int
 ) -> Grid:
     """Of all that can run the scenario, if none is named."""
-    axes = {"mac.policy": policies or policies_for(read_scenario(source, fixed).network)}
+    axes = {"mac.policy": policies or policies_for(read_scenario(source, fixed))}
     return make_grid(source, fixed, axes, seeds, skips_misfits=True)
 
 
