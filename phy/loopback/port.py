@@ -5,18 +5,24 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import zmq
 
 from phy.host.environment import bind_privately
+from phy.loopback.tally import Tally, flowgraph_on, tallies_in
 from phy.modem.jit import Samples
+from phy.modem.pulse import HALF_SPAN
 from phy.radio import ALL_CAPABILITIES, RadioError, RadioEvent
 from phy.sample_buffer import SampleBuffer
 
 _POLL_MS = 100
 _LONGEST_MESSAGE = 1 << 15  # samples; well within the flowgraph's buffers
-_HARMLESS_SHIFT = 8  # samples; the least guard
+_SECONDS_TO_SETTLE = 0.5  # twice as long as an idle source sleeps
+_QUIET_MS = 20
+
+_Result = TypeVar("_Result")
 
 
 class LoopbackPort:
@@ -40,7 +46,7 @@ class LoopbackPort:
         self._tx_rate, self._rx_rate = ratios[0], 1 / ratios[1]
         self._addresses = f"ipc://{ports}/tx-{node}", f"ipc://{ports}/rx-{node}"
         self._rx_path = ports / f"rx-{node}"
-        self._sent = 0
+        self._sent, self._has_given_up = 0, False
         self._received = SampleBuffer()
         self._tx, self._rx = context.socket(zmq.PUSH), context.socket(zmq.PULL)
         # Lock step bounds what is in flight, and a limit here could deadlock nodes that share a thread.
@@ -64,7 +70,11 @@ class LoopbackPort:
     def read(self, start: int, end: int) -> Samples | None:
         first = round((start + self._lead_in) * self._rx_rate)
         while self._received.end < first + end - start:
-            self._patiently(self._receive, f"has sent too few samples to {self._addresses[1]}")
+            self._patiently(
+                self._receive,
+                f"has sent too few samples to {self._addresses[1]}. "
+                f"If it holds back more than phy.guard + {HALF_SPAN}, raise phy.guard",
+            )
         return self._received.read(first, end - start)
 
     def take_events(self) -> list[RadioEvent]:
@@ -80,49 +90,73 @@ class LoopbackPort:
                 f"{self._addresses[1]} runs ahead of the nodes. It must be fed by their samples."
             )
 
-    def _patiently(self, attempt: Callable[[], object], complaint: str) -> None:
+    def _patiently(self, attempt: Callable[[], _Result], complaint: str) -> _Result:
         deadline = time.monotonic() + self._patience
         while True:
             try:
-                attempt()
-                return
+                return attempt()
             except zmq.Again:
                 self._check()
                 if time.monotonic() > deadline:
+                    self._has_given_up = True
                     raise RadioError(f"After {self._patience:g} s, the channel {complaint}.") from None
 
 
 class LastingPort(LoopbackPort):
-    """To a flowgraph that outlives the run. Samples that one run leaves in it would shift the next one's.
+    """To a flowgraph that outlives the run, and still holds the last samples of the run before.
 
-    While it holds any, a mark stands beside its socket. A flowgraph that is restarted makes a new socket.
+    Their number varies with its blocks and with the processor, so each run leaves a `Tally` for the next.
     """
 
-    _is_marked = False
+    _flowgraph: str | None = None
+    _origin = 0  # this run's first sample, counted from the flowgraph's start
+    _last_write = 0.0
+    _is_countable = False  # all that was counted as sent has gone to the flowgraph
 
-    def _receive(self) -> None:
-        is_first = self._received.end == 0
-        super()._receive()
-        if is_first:
-            status = self._rx_path.stat()
-            socket = f"{status.st_ino} {status.st_ctime_ns}"
-            if self._mark.exists() and self._mark.read_text(errors="replace") == socket:
-                raise RadioError(
-                    f"The flowgraph on {self._rx_path.parent} holds samples of a run that was cut short. "
-                    "Restart the flowgraph."
-                )
-            self._mark.write_text(socket)
-            self._is_marked = True
+    def write(self, bursts: Sequence[tuple[int, Samples]], until: int) -> None:
+        if self._flowgraph is None:
+            self._join()
+        self._is_countable = False
+        super().write(bursts, until)
+        self._is_countable, self._last_write = True, time.monotonic()
 
     def close(self) -> None:
-        if not self._is_marked:
+        """Samples that are on their way to a socket when it closes are lost, so they are taken first."""
+        if self._flowgraph is None or not self._is_countable or self._has_given_up:
             return
-        with suppress(zmq.Again, RadioError):
-            while self._received.end < self._sent:
+        with suppress(RadioError):
+            settled = self._last_write + _SECONDS_TO_SETTLE
+            while self._rx.poll(max(round(1e3 * (settled - time.monotonic())), _QUIET_MS)):
                 self._receive()
-        if abs(self._sent - self._received.end) <= _HARMLESS_SHIFT:
-            self._mark.unlink(missing_ok=True)
+            self._rx.close(linger=0)
+            counts = self._origin + self._sent, self._origin + self._received.end
+            Tally(self._flowgraph, *counts).store(self._rx_path)
 
-    @property
-    def _mark(self) -> Path:
-        return self._rx_path.with_suffix(".busy")
+    def _join(self) -> None:
+        self._patiently(self._find_source, f"is not reading {self._addresses[0]}")
+        flowgraph = self._patiently(self._find_sink, f"has not opened {self._addresses[1]}")
+        tallies = tallies_in(self._rx_path.parent)
+        own = tallies.get(self._rx_path, Tally(flowgraph))
+        if not own.is_final:
+            raise RadioError(
+                f"The flowgraph on {self._rx_path.parent} holds samples of a run that was cut short. "
+                "Restart the flowgraph."
+            )
+        own._replace(is_final=False).store(self._rx_path)
+        # Nodes can stop at different samples, so all go on from the furthest. Counts that begin below zero
+        # make `write` fill the gap with silence, and `read` pass over what is owed to the run before.
+        self._origin = max((tally.sent for tally in tallies.values()), default=0)
+        self._sent, owed = own.sent - self._origin, self._origin - own.received
+        if owed < 0:  # a resampler gave more than it took
+            self._received.add(0, np.zeros(-owed, np.complex64))
+        self._received.end, self._flowgraph = -owed, flowgraph
+
+    def _find_source(self) -> None:
+        if not self._tx.poll(_POLL_MS, zmq.POLLOUT):
+            raise zmq.Again
+
+    def _find_sink(self) -> str:
+        if (flowgraph := flowgraph_on(self._rx_path)) is None:
+            time.sleep(_POLL_MS / 1e3)
+            raise zmq.Again
+        return flowgraph
