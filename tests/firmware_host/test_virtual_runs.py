@@ -11,6 +11,7 @@ from tests.testbed.test_captures import dissected, needs_tshark
 pytestmark = needs_drivers
 
 HOST_TROUBLES = ("late", "underflow", "overflow")
+UNHURRIED_SPEED = 0.05  # a turnaround of 5 ms then lasts 100 ms, which is enough on a shared core
 
 
 def rehearse(scenario, speed=SPEED, **options):
@@ -20,12 +21,18 @@ def rehearse(scenario, speed=SPEED, **options):
     return summary
 
 
+def host_troubles(summary):
+    nodes = summary["radio"]["nodes"]
+    return {(name, kind): node[kind] for name, node in nodes.items() for kind in HOST_TROUBLES if node[kind]}
+
+
 def delivers_as_simulated(file, overrides=(), speed=SPEED):
     scenario = testbed.load_scenario(file, dict(overrides))
     summary = rehearse(scenario, speed)
-    # A busy host makes bursts late. A fault of ours would do so at half the speed too.
-    if any(node[trouble] for node in summary["radio"]["nodes"].values() for trouble in HOST_TROUBLES):
-        summary = rehearse(scenario, speed / 2)
+    # A busy host makes bursts late. A fault of ours would do so at any speed.
+    if host_troubles(summary):
+        summary = rehearse(scenario, UNHURRIED_SPEED)
+        assert host_troubles(summary) == {}
     assert summary["throughput"] == pytest.approx(testbed.run(scenario)["throughput"], rel=0.05)
     assert all(flow["throughput"] > 0 for flow in summary["flows"]) and summary["radio"]["diagnosis"] == []
     return summary["radio"]["nodes"]
@@ -59,14 +66,10 @@ def test_conflicting_links_share_the_air_between_an_x310_a_limesdr_and_a_bladerf
     )
 
 
-def test_the_guide_s_pair_works_with_crystals_far_apart(tmp_path):
-    frequency, ppm = 5.8e9, 2.5
-    keys = {
-        "radio.frequency": frequency,
-        "phy.sample_rate": 500e3,
-        "channel.clock_ppm": {"a": ppm, "b": -ppm},
-    }
-    nodes = delivers_as_simulated(guide_file(tmp_path), keys | {"slots": 80}, speed=0.5)
+@pytest.mark.parametrize(("frequency", "ppm", "rate"), [(5.8e9, 2.5, 500e3), (2.4e9, 10, 1e6)])
+def test_the_guide_s_pair_works_with_crystals_far_apart(frequency, ppm, rate, tmp_path):
+    keys = {"radio.frequency": frequency, "phy.sample_rate": rate, "channel.clock_ppm": {"a": ppm, "b": -ppm}}
+    nodes = delivers_as_simulated(guide_file(tmp_path), keys | {"slots": 80}, speed=250e3 / rate)
     assert nodes["b"]["mean_frequency_offset"] == pytest.approx(2e-6 * ppm * frequency, rel=0.01)
 
 
