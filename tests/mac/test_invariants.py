@@ -9,6 +9,7 @@ from tests.support import (
     MODES,
     assert_accounted_and_on_time,
     assert_no_collision,
+    mode_name,
     random_document,
     scenario_of,
     traced,
@@ -17,9 +18,10 @@ from tests.support import (
 QUICKLY = {"charged": False, "optimum_seconds": 0}  # no test here looks at a utility
 
 
+@pytest.mark.parametrize("mode", MODES, ids=mode_name)
 @pytest.mark.parametrize("seed", range(60))
-def test_perfect_channel(seed, tmp_path):
-    document = random_document(seed, MODES[seed % 4], slots=2500)
+def test_perfect_channel(seed, mode, tmp_path):
+    document = random_document(seed, mode, slots=2500)
     summary, jobs, packets = traced(scenario_of(**document), tmp_path, **QUICKLY)
     assert_accounted_and_on_time(document, summary, jobs)
     assert summary["drops"] == {"by_rule": summary["jobs"]["dropped"], "last_resort": 0, "outage": 0}
@@ -39,9 +41,10 @@ def test_perfect_channel(seed, tmp_path):
     assert all(slot > document["slots"] - 8 for slot, _, _ in unexplained)
 
 
+@pytest.mark.parametrize("mode", MODES, ids=mode_name)
 @pytest.mark.parametrize("seed", range(50))
-def test_queues_keep_the_bounds_of_lemma_1(seed):
-    scenario = scenario_of(**random_document(seed, MODES[seed % 4], slots=10_000))
+def test_queues_keep_the_bounds_of_lemma_1(seed, mode):
+    scenario = scenario_of(**random_document(seed, mode, slots=10_000))
     V, beta = scenario.spec.mac.V, scenario.spec.utility.drop_penalty
     for flow, result in zip(scenario.flows, testbed.run(scenario, **QUICKLY)["flows"], strict=True):
         job = scenario.job_types[flow.job_type]
@@ -52,9 +55,10 @@ def test_queues_keep_the_bounds_of_lemma_1(seed):
         assert result["peak_Z"] <= V * beta + (q_max + V * beta) / (job.deadline - job.size) + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(48))
-def test_a_tenth_of_all_frames_lost(seed, tmp_path):
-    document = random_document(seed, MODES[seed % 4], slots=2500)
+@pytest.mark.parametrize("mode", MODES, ids=mode_name)
+@pytest.mark.parametrize("seed", range(50))
+def test_a_tenth_of_all_frames_lost(seed, mode, tmp_path):
+    document = random_document(seed, mode, slots=2500)
     faults = {"data_loss": 0.1, "control_loss": 0.1, "missed_energy": (0, 0.2, 1)[seed % 3]}
     summary, jobs, _ = traced(scenario_of(**document, faults=faults), tmp_path, **QUICKLY)
     assert_accounted_and_on_time(document, summary, jobs)

@@ -19,7 +19,7 @@ FAULTS = {"data_loss": 0.1, "control_loss": 0.1, "missed_energy": 0.3, "false_en
 
 @pytest.mark.parametrize("faulty", [False, True], ids=["perfect", "faulty"])
 @pytest.mark.parametrize("mode", MODES, ids=mode_name)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(8))
 def test_stepped_nodes_give_the_compiled_trace(seed, mode, faulty, tmp_path):
     document = random_document(100 + seed, mode, slots=250, most_links=5)
     # A long turnaround makes nodes hear as late as the plan allows, which proves its dependencies.

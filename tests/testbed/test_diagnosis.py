@@ -26,7 +26,7 @@ def gist(findings):
 
 @pytest.mark.parametrize("policy", POLICIES_ON_RADIOS)
 def test_contention_and_a_tenth_of_frames_lost_are_no_fault(policy, caplog):
-    keys = {"slots": 800, "mac.policy": policy, "faults": {"data_loss": 0.1, "control_loss": 0.1}}
+    keys = {"slots": 1500, "mac.policy": policy, "faults": {"data_loss": 0.1, "control_loss": 0.1}}
     summary = testbed.run(testbed.load_scenario("clique4", keys), backend="sim-radio")
     assert (summary["radio"]["diagnosis"], "Likely cause" in caplog.text) == ([], False)
 

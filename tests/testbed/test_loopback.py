@@ -1,7 +1,6 @@
 """The MAC through real GNU Radio."""
 
 import statistics
-from itertools import product
 
 import pytest
 
@@ -32,14 +31,9 @@ def assert_same_as_simulator(scenario, folder, **options):
     return looped
 
 
-@pytest.mark.parametrize(
-    ("name", "contention", "policy"),
-    [
-        *product(["fim3", "shared"], ["batched"], POLICIES_ON_RADIOS),
-        *product(["clique4", "ring9"], ["batched"], ["tuned"]),
-        *product(["fim3"], ["sequential"], ["tuned", "paper"]),
-    ],
-)
+@pytest.mark.parametrize("policy", POLICIES_ON_RADIOS)
+@pytest.mark.parametrize("contention", ["sequential", "batched"])
+@pytest.mark.parametrize("name", ["fim3", "clique4", "ring9", "shared"])
 def test_the_default_channel_gives_the_simulator_s_trace(name, contention, policy, tmp_path):
     keys = SMALL | {"mac.policy": policy, "mac.contention": contention}
     if contention == "sequential":
@@ -81,8 +75,9 @@ def test_the_snr_follows_from_positions():
     assert testbed.run(scenario, backend="gnuradio")["radio"]["mean_snr_db"] == pytest.approx(16, abs=0.5)
 
 
-def test_goodput_follows_the_simulator_s_at_the_measured_losses():
-    keys = {"slots": 1200, "phy.packet_bytes": 100, "channel.snr_db": 2.5, "phy.false_alarm": 1e-4}
+@pytest.mark.parametrize("snr_db", [3.5, 2.5])
+def test_goodput_follows_the_simulator_s_at_the_measured_losses(snr_db):
+    keys = {"slots": 1200, "phy.packet_bytes": 100, "channel.snr_db": snr_db, "phy.false_alarm": 1e-4}
     summary, rates, simulated = compare("fim3", keys | {"jobs.deadline": 120})
     assert rates["data_loss"] > 0.02
     assert abs(summary["throughput"] - statistics.mean(simulated)) < 3.5 * statistics.stdev(simulated)
@@ -90,13 +85,14 @@ def test_goodput_follows_the_simulator_s_at_the_measured_losses():
     assert summary["radio"]["intact_jobs"] == summary["jobs"]["delivered"] > 0
 
 
-def test_the_simulator_predicts_the_waveforms_on_a_physical_network(tmp_path):
+@pytest.mark.parametrize("policy", ["tuned", "tdma"])
+def test_the_simulator_predicts_the_waveforms_on_a_physical_network(policy, tmp_path):
     """One pair of links is sensed and never decodes, one is barely sensed, and one path is one-way."""
     paths = both_ways(ab=22, cd=13, ef=16, ad=1, cb=1, cf=-2, ed=-2) | {"eb": 9, "ef": "16,0.85"}
     network = network_of(tmp_path, ["ab", "cd", "ef"], paths)
     keys = air_agreement.KEYS | {
         "network": network,
-        "mac.policy": "tuned",
+        "mac.policy": policy,
         "slots": 1600,
         "phy.packet_bytes": 40,
     }
