@@ -75,7 +75,6 @@ def _plot(layout: Layout, metric: str) -> Markup:
             tops = zip(line.x, line.rows, line.means(metric), line.half_intervals(metric), strict=True)
             for place, row, mean, half in tops:
                 top = 0 if row[metric] is None else max(mean + (half if half > 0 else 0), 0)
-                drawn.add_annotation(
-                    x=place, y=top, text=wording.figure_of(row, metric), showarrow=False, yshift=10
-                )
+                words = wording.figure_of(row, metric) + wording.count_of(row, metric)
+                drawn.add_annotation(x=place, y=top, text=words, showarrow=False, yshift=10)
     return plot(drawn)

@@ -28,6 +28,8 @@ from testbed.planning.planner import ready_to_run
 from testbed.running.charging import Charging
 from testbed.scenario.applications import exposures
 
+Optima = tuple[Optimum, Optimum | None]  # per slot, and charged
+
 
 class Progress(NamedTuple):
     """A run as it stands after some slots, and their events."""
@@ -35,6 +37,7 @@ class Progress(NamedTuple):
     ledger: Ledger
     backend: Backend
     events: Events
+    optima: Optima | None  # those of real traffic are known only after the run
 
 
 def execute(
@@ -100,7 +103,7 @@ def _execute(
             )
             stopped_by: BaseException | None = None
             try:
-                watch(Progress(ledger, nodes, merge_events([])))
+                watch(Progress(ledger, nodes, merge_events([]), optima))
                 for stride in scenario.strides(longest):
                     options.check()
                     events = nodes.advance(stride)
@@ -109,7 +112,7 @@ def _execute(
                     if folder is not None:
                         folder.add(events, outcomes, nodes)
                     charging.follow()
-                    watch(Progress(ledger, nodes, events))
+                    watch(Progress(ledger, nodes, events, optima))
             except (RunError, OSError, KeyboardInterrupt) as error:
                 if interruption.insisted:
                     raise
@@ -133,9 +136,7 @@ def _execute(
     return summary, stopped_by
 
 
-def _optima(
-    scenario: PlannedScenario, ledger: Ledger, charging: Charging, options: Options
-) -> tuple[Optimum, Optimum | None]:
+def _optima(scenario: PlannedScenario, ledger: Ledger, charging: Charging, options: Options) -> Optima:
     return find_optimum(as_offered(scenario, ledger), options.optimum_seconds), charging.optimum()
 
 

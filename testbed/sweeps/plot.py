@@ -82,6 +82,9 @@ def _lines(axes: Axes, layout: Layout, metric: str) -> None:
         axes.errorbar(
             line.x, line.means(metric), line.half_intervals(metric), fmt=style, capsize=3, markersize=4
         )
+        for place, mean, row in zip(line.x, line.means(metric), line.rows, strict=True):
+            if count := wording.count_of(row, metric):
+                axes.annotate(count, (place, mean), color=f"C{index}", va="bottom", size="small")
     axes.set_xscale("log" if layout.logarithmic else "linear")
     axes.minorticks_off()
     axes.set_xticks(list(layout.ticks), list(layout.ticks.values()))
@@ -102,6 +105,7 @@ def _bars(axes: Axes, layout: Layout, metric: str) -> None:
         axes.barh(places, means, 0.8 / count, xerr=halves, color=colours, error_kw={"linewidth": 1})
         for place, end, row in zip(places, np.maximum(means + halves, 0), line.rows, strict=True):
             words = "none" if row[metric] is None else wording.figure_of(row, metric)
+            words += wording.count_of(row, metric)
             axes.annotate(words, (end, place), (3, 0), textcoords="offset points", va="center", size="small")
     low, high = axes.get_xlim()
     high = max(high, 0, 100 * metric.endswith("on_time"))

@@ -10,7 +10,7 @@ from testbed.errors import RunError
 from testbed.host.interruption import Interruption
 from testbed.planning.load import from_files
 from testbed.running.runner import introduce_policy
-from testbed.sweeps.figures import METRICS, TYPE_METRICS, Figures, means_of, run_point
+from testbed.sweeps.figures import METRICS, OF_A_RUN, TYPE_METRICS, Figures, means_of, run_point, with_ratios
 from testbed.sweeps.folder import SweepFolder
 from testbed.sweeps.grid import Grid, Point
 from testbed.sweeps.workers import Task, on_cluster, on_local_cores
@@ -72,6 +72,7 @@ def _prepare(points: Sequence[Point], compiles: bool) -> None:
 def _conclude(
     folder: SweepFolder, grid: Grid, runs: Mapping[tuple[int, int], Figures]
 ) -> tuple[Sweep, list[Figures]]:
+    runs = dict(zip(runs, with_ratios(runs.values()), strict=True))
     labels = [dict(zip(grid.keys, map(_plain, point.values), strict=True)) for point in grid.points]
     by_point: list[list[Figures]] = [[] for _ in grid.points]
     for (index, _), figures in runs.items():
@@ -81,7 +82,8 @@ def _conclude(
         about = {"seeds": len(own), "optimum_solved": all(run["optimum_solved"] for run in own)}
         means.append(label | about | means_of(own, METRICS))
         for name in own[0]["types"]:
-            types.append(label | {"type": name} | means_of([run["types"][name] for run in own], TYPE_METRICS))
+            of_type = means_of([run["types"][name] for run in own], TYPE_METRICS)
+            types.append(label | {"type": name} | of_type | {"seeds": len(own)})
     result = {
         "name": grid.name,
         "policies": grid.policies,
@@ -92,7 +94,7 @@ def _conclude(
         "types": types,
     }
     rows = [
-        labels[index] | {"seed": seed} | {name: figures[name] for name in (*METRICS, "optimum_solved")}
+        labels[index] | {"seed": seed} | {name: figures[name] for name in OF_A_RUN}
         for (index, seed), figures in runs.items()
     ]
     folder.write_table("runs.csv", rows)

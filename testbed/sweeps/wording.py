@@ -55,6 +55,7 @@ _KEYS = {
 }
 MOST_TYPES = 12  # that get plots of their own
 _MOST_NAMED = 5
+_FEWER_RUNS = "Where n is given, only n runs had that figure: for example, no delivery means no delay."
 
 
 def key_words(key: str, has_own_unit: bool = False) -> str:
@@ -125,8 +126,15 @@ def interval(row: Document, metric: str) -> str:
     """The half-width has the mean's decimals."""
     mean, half, scale = figure_of(row, metric), row[f"{metric}_ci"], METRICS[metric].scale
     if half is None or metric == "slot_ms":
-        return mean
-    return f"{mean} ±{half * scale:,.{1 if scale == 100 else len(mean.partition('.')[2])}f}"
+        return mean + count_of(row, metric)
+    decimals = 1 if scale == 100 else len(mean.partition(".")[2])
+    return f"{mean} ±{half * scale:,.{decimals}f}{count_of(row, metric)}"
+
+
+def count_of(row: Document, metric: str) -> str:
+    """For a mean over fewer runs than there were seeds. Earlier versions do not store the counts."""
+    count = row.get(f"{metric}_seeds")
+    return f" (n={count})" if count and count < row["seeds"] else ""
 
 
 def remarks(sweep: Document) -> Iterator[str]:
@@ -143,7 +151,9 @@ def remarks(sweep: Document) -> Iterator[str]:
 
 def seeds_of(sweep: Document) -> str:
     seeds = sweep["means"][0]["seeds"]
-    return f"Means over {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
+    words = f"Means over {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed."
+    rows = (*sweep["means"], *sweep.get("types", []))
+    return f"{words} {_FEWER_RUNS}" if any(count_of(row, name) for row in rows for name in METRICS) else words
 
 
 def starvation(sweep: Document) -> Iterator[str]:

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import testbed
+from testbed.analysis.optimum import solve
+from testbed.sweeps.figures import run_point
 from tests.support import INTENTMAC, children, command, is_running, read_csv, started, wait_until
 
 SWEEP = [
@@ -17,6 +19,19 @@ SWEEP = [
     "--seeds=3",
     "--slots=2000",
 ]
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Workers would not see a patch, and take seconds to start."""
+    monkeypatch.setattr(
+        "testbed.sweeps.sweep.on_local_cores",
+        lambda tasks, _: ((key, run_point(*task)) for key, task in tasks.items()),
+    )
+
+
+def words_in(svg):
+    return " ".join(text.text or "" for text in ElementTree.parse(svg).findall(".//{*}text"))
 
 
 def test_rows_are_single_runs_and_intervals_are_student_s(tmp_path):
@@ -57,9 +72,76 @@ def test_compare_runs_every_policy():
     )
 
 
+def test_a_mean_over_fewer_runs_than_seeds_says_so(in_this_process, tmp_path):
+    """So few jobs arrive that some runs have none, and so no delay."""
+    keys = ["--set=jobs.rate=0.002", "--slots=60", "--seeds=6", "--policy=tdma"]
+    printed = command("compare", "fim3", *keys, "--out", tmp_path).stdout
+    delays = [run["mean_delay"] for run in testbed.rows(tmp_path, "runs") if run["mean_delay"] is not None]
+    (row,) = testbed.rows(tmp_path)
+    assert 1 < len(delays) < row["seeds"] == 6
+    assert row["mean_delay"] == pytest.approx(sum(delays) / len(delays))
+    assert (row["mean_delay_seeds"], row["throughput_seeds"]) == (len(delays), 6)
+    assert read_csv(tmp_path / "means.csv")[0]["mean_delay_seeds"] == str(len(delays))
+    assert all(job["mean_delay_seeds"] < job["seeds"] for job in testbed.rows(tmp_path, "types"))
+    assert command("report", tmp_path).exit_code == 0
+    for text in (printed, words_in(tmp_path / "plot.svg"), (tmp_path / "report.html").read_text()):
+        assert f"(n={len(delays)})" in text and "only n runs had that figure" in text
+    assert "only n runs had that figure" in words_in(tmp_path / "types.svg")
+
+
+@pytest.mark.parametrize("patience", [(0, 20), (20, 0)])
+def test_runs_of_one_problem_share_the_best_optimum_that_any_found(
+    patience, in_this_process, monkeypatch, tmp_path
+):
+    """A ring of five carries 2 packets a slot. With no time to search, its three cliques bound that by 3."""
+    ring = {
+        "name": "ring",
+        "network": {"generate": {"kind": "ring", "links": 5}},
+        "jobs": [{"name": "job", "size": 1, "deadline": 500, "rate": 1}],
+        "utility": {"kind": "linear"},
+    }
+    for seeds, seconds in enumerate(patience, 1):
+        monkeypatch.setattr(solve, "_SECONDS", seconds)
+        means = testbed.compare(ring, ["tdma", "backoff"], slots=400, seeds=seeds, out=tmp_path)
+    runs = testbed.rows(tmp_path, "runs")
+    assert [run["net_utility"] / run["ratio"] for run in runs] == pytest.approx([2] * 4)
+    assert [run["charged_net_utility"] / run["charged_ratio"] for run in runs] == pytest.approx([2] * 4)
+    assert len({run[key] for run in runs for key in ("optimum", "charged_optimum")}) == 1
+    assert all(row["optimum_solved"] for row in (*runs, *means))
+
+
+def test_other_problems_keep_their_own_optima(in_this_process):
+    """One link at a time sends, and each is offered 0.1 or 0.2 packets a slot."""
+    clique = {
+        "name": "clique",
+        "network": {"generate": {"kind": "clique", "links": 2}},
+        "jobs": [{"name": "job", "size": 1, "deadline": 500, "rate": 1}],
+        "utility": {"kind": "linear"},
+    }
+    vary = {"network.generate.links": [2, 6], "jobs.rate": [0.1, 0.2]}
+    runs = testbed.rows(testbed.sweep(clique, vary, policy="tdma", slots=100, seeds=1), "runs")
+    assert [run["optimum"] for run in runs] == pytest.approx([0.2, 0.4, 0.6, 1])
+
+
+def test_dropped_share_is_of_the_jobs_that_ended(in_this_process, tmp_path):
+    """Link a delivers three jobs. The one on b finds no receiver. The last comes too late to end."""
+    (tmp_path / "ended.csv").write_text("slot,link\n10,a\n10,b\n100,a\n200,a\n")
+    (tmp_path / "queued.csv").write_text("slot,link\n399,a\n")
+    job = {"size": 1, "deadline": 50, "arrivals": "replay"}
+    scenario = {
+        "name": "deaf",
+        "network": {"links": ["a", "b"]},
+        "jobs": [job | {"name": name, "file": str(tmp_path / f"{name}.csv")} for name in ("ended", "queued")],
+        "faults": {"outages": [{"node": "b.rx", "stop": 0}]},
+    }
+    result = testbed.compare(scenario, ["tdma"], slots=400, seeds=1)
+    assert (result[0]["dropped_share"], result[0]["on_time"]) == (1 / 4, 3 / 5)
+    assert [row["dropped_share"] for row in testbed.rows(result, "types")] == [1 / 4, None]
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_sweep_goes_on_without_repeating_a_run(number, tmp_path):
-    arguments, journal = [*SWEEP, "--slots=6e4", "--out", tmp_path], tmp_path / "journal.jsonl"
+    arguments, journal = [*SWEEP, "--slots=1.5e5", "--out", tmp_path], tmp_path / "journal.jsonl"
     with started(INTENTMAC, *arguments, "--workers=1", stdout=subprocess.DEVNULL) as process:
         wait_until(lambda: journal.exists() and journal.read_text().count("\n") >= 2, process)
         workers = children(process)

@@ -1,6 +1,7 @@
 """The offline optimum: the most utility over the network's capacity region, at the mean arrival rates.
 It knows no deadlines, super slots, control or faults."""
 
+import hashlib
 import math
 import time
 from functools import lru_cache
@@ -28,6 +29,7 @@ class Optimum(NamedTuple):
     solved: bool
     at_least: float
     rates: list[float] | None  # by flow, if solved
+    problem: str = ""  # the same for all searches for one optimum, however far each got
 
 
 def find_optimum(scenario: PlannedScenario, seconds: float | None = None, capacity: float = 1.0) -> Optimum:
@@ -48,10 +50,12 @@ def find_optimum(scenario: PlannedScenario, seconds: float | None = None, capaci
         air = with_any_loss(network, simulated_decoding(scenario.spec))
         rivals = air.rivals()
     graph = tuple(map(frozenset, rivals))
-    found = _solve(graph, air, flows, settings.utility_scale, settings.utility_alpha, seconds, capacity)
-    if any(flow.rate and flow.config.shares_packets for flow in scenario.flows):
-        return Optimum(found.value, False, 0.0, None)  # it fills shared packets to the last byte
-    return found
+    terms = flows, settings.utility_scale, settings.utility_alpha
+    found = _solve(graph, air, *terms, seconds, capacity)
+    if shares_packets := any(flow.rate and flow.config.shares_packets for flow in scenario.flows):
+        found = Optimum(found.value, False, 0.0, None)  # it fills shared packets to the last byte
+    problem = list(map(sorted, graph)), air and air.digest, terms, capacity, shares_packets
+    return found._replace(problem=hashlib.sha256(repr(problem).encode()).hexdigest()[:20])
 
 
 @lru_cache(maxsize=64)
