@@ -31,11 +31,11 @@ def sweep_parts(sweep: Document) -> Iterator[Markup]:
 
 
 def _headlines(sweep: Document) -> Iterator[tuple[str, str, bool | None]]:
-    ratio = "charged_ratio" if sweep.get("in_seconds") else "ratio"
+    ratio = wording.shown(sweep)[0]
     for metric, words in (
+        (ratio, "of the optimum, charged for control," if ratio == "charged_ratio" else "of the optimum"),
         ("on_time", "of offered jobs on time"),
         ("worst_on_time", "on time in the worst flow"),
-        (ratio, "of the optimum"),
     ):
         if rows := [row for row in sweep["means"] if row.get(metric) is not None]:
             best = max(rows, key=lambda row: row[metric])

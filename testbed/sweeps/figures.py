@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from testbed.planning.load import from_files
 from testbed.planning.options import Options
+from testbed.planning.planned import PlannedScenario
 from testbed.running.runner import Progress, execute
 
 _OF_DELIVERY = ("on_time", "worst_on_time", "starved_flows", "bit_rate", "offered_bit_rate", "mean_delay_ms")
@@ -45,7 +46,24 @@ def run_point(files: dict[str, str], overrides: dict[str, object], policy_path: 
     return _picked(summary | delays, _MEASURED) | {
         "charged_net_utility": summary["charged_net_utility"],
         "optima": optima,
+        "plan": _plan_of(scenario),
         "types": {job["type"]: _picked(job, TYPE_METRICS) for job in summary["types"]},
+    }
+
+
+def _plan_of(scenario: PlannedScenario) -> Figures:
+    """The same for every seed."""
+    timeline, contends, shares = (
+        scenario.timeline,
+        scenario.policy.recipe.contends,
+        scenario.timeline.shares(),
+    )
+    return {
+        "super_slot": timeline.super_slot,
+        "window": scenario.spec.mac.window if contends else None,
+        "pipelined": timeline.pipelined,
+        "control_share": shares["control"],
+        "turnaround_share": shares["turnaround"],
     }
 
 

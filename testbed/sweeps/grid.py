@@ -39,6 +39,7 @@ class Grid(NamedTuple):
     keys: list[str]
     points: list[Point]
     policies: list[str]
+    planned_centrally: list[str]  # those of the policies
     is_timed: bool
     left_out: list[str]  # why, for each point whose slots are too long for a deadline
 
@@ -76,7 +77,7 @@ def make_grid(
     if not 0 < seeds * prod(map(len, axes.values())) <= MAX_RUNS:
         raise InputError(f"A sweep has from 1 to {MAX_RUNS:,} runs. Change --seeds, or vary less.")
     points: list[Point] = []
-    reader, policies, is_timed, left_out = _Reader(source, fixed), [], False, []
+    reader, contends, is_timed, left_out = _Reader(source, fixed), {}, False, []
     for values in product(*axes.values()):
         try:
             scenario = reader.plan(dict(zip(axes, values, strict=True)))
@@ -90,12 +91,13 @@ def make_grid(
             reader.tell(air_warnings(scenario))
         reader.tell(traffic_warnings(scenario))
         points.append(Point(values, scenario.files, scenario.spec.seed, scenario.policy_path))
-        policies.append(Path(scenario.spec.mac.policy).name)
+        contends[Path(scenario.spec.mac.policy).name] = scenario.policy.recipe.contends
         is_timed |= scenario.is_timed
     if not points:
         raise InputError("\n  ".join(["No policy can meet the deadlines.", *left_out]))
     reader.tell(f"Left out: {reason}" for reason in left_out)
-    return Grid(name, list(axes), points, list(dict.fromkeys(policies)), is_timed, left_out)
+    central = [policy for policy in contends if not contends[policy]]
+    return Grid(name, list(axes), points, list(contends), central, is_timed, left_out)
 
 
 class _Reader:

@@ -66,7 +66,8 @@ def _figure(sweep: Document, layout: Layout, width: float, rows: int, note: str 
     bounded = (
         "" if all(row["optimum_solved"] for row in sweep["means"]) else " The optimum is an upper bound."
     )
-    figure.suptitle(textwrap.fill(f"{wording.subject(sweep)}. {wording.seeds_of(sweep)}{bounded}{note}", 110))
+    title = f"{wording.subject(sweep)}. {wording.seeds_of(sweep)}{bounded}{note}"
+    figure.suptitle(textwrap.fill(" ".join([title, *wording.central_planning(sweep)]), 110))
     return figure
 
 
@@ -88,7 +89,7 @@ def _lines(axes: Axes, layout: Layout, metric: str) -> None:
     axes.set_xscale("log" if layout.logarithmic else "linear")
     axes.minorticks_off()
     axes.set_xticks(list(layout.ticks), list(layout.ticks.values()))
-    axes.set(xlabel=layout.title, ylabel=METRICS[metric].title)
+    axes.set(xlabel=textwrap.fill(layout.title, 40), ylabel=METRICS[metric].title)
     axes.ticklabel_format(axis="y", useOffset=False)
     if METRICS[metric].scale == 100:
         low, high = axes.get_ylim()

@@ -80,13 +80,14 @@ def _conclude(
     means, types = [], []
     for label, own in zip(labels, by_point, strict=True):
         about = {"seeds": len(own), "optimum_solved": all(run["optimum_solved"] for run in own)}
-        means.append(label | about | means_of(own, METRICS))
+        means.append(label | about | means_of(own, METRICS) | own[0]["plan"])
         for name in own[0]["types"]:
             of_type = means_of([run["types"][name] for run in own], TYPE_METRICS)
             types.append(label | {"type": name} | of_type | {"seeds": len(own)})
     result = {
         "name": grid.name,
         "policies": grid.policies,
+        "planned_centrally": grid.planned_centrally,
         "in_seconds": grid.is_timed,
         "left_out": grid.left_out,
         "keys": grid.keys,
@@ -94,7 +95,7 @@ def _conclude(
         "types": types,
     }
     rows = [
-        labels[index] | {"seed": seed} | {name: figures[name] for name in OF_A_RUN}
+        labels[index] | {"seed": seed} | {name: figures[name] for name in OF_A_RUN} | figures["plan"]
         for (index, seed), figures in runs.items()
     ]
     folder.write_table("runs.csv", rows)

@@ -18,8 +18,8 @@ class Metric(NamedTuple):
 METRICS = {
     "on_time": Metric("Offered jobs delivered on time (%)", "on time\n", 100),
     "worst_on_time": Metric("On time in the worst flow (%)", "on time,\nworst flow", 100),
-    "ratio": Metric("Utility / optimum, per slot", "utility /\noptimum"),
-    "charged_ratio": Metric("Charged utility / optimum", "the same,\ncharged"),
+    "ratio": Metric("Utility / optimum, per slot", "utility /\noptimum,\nper slot"),
+    "charged_ratio": Metric("Charged utility / optimum", "utility /\noptimum,\ncharged"),
     "bit_rate": Metric("Delivered (kbit/s)", "delivered\n(kbit/s)", 1e-3),
     "throughput": Metric("Delivered (packets per slot)", "packets\na slot"),
     "mean_delay": Metric("Mean delay (slots)", "mean delay\n(slots)"),
@@ -27,8 +27,8 @@ METRICS = {
     "mean_delay_ms": Metric("Mean delay (ms)", "mean delay\n(ms)"),
     "p99_delay_ms": Metric("99th percentile of delay (ms)", "p99 delay\n(ms)"),
     "dropped_share": Metric("Admitted jobs dropped (%)", "jobs\ndropped", 100),
-    "slot_ms": Metric("Length of a slot (ms)", "slot\n(ms)"),
 }
+_PLAN = ["T", "W", "pipelined", "airtime in\ncontrol", "airtime in\nturnarounds", "slot\n(ms)"]
 # Each key's words, and the unit of a plain number.
 _KEYS = {
     "policy": ("Policy", ""),
@@ -78,11 +78,12 @@ def subject(sweep: Document) -> str:
 
 
 def shown(sweep: Document) -> list[str]:
-    """In seconds, figures per slot cannot be compared, since the slots differ."""
-    if sweep.get("in_seconds"):
-        return ["on_time", "worst_on_time", "charged_ratio", "bit_rate", "mean_delay_ms", "dropped_share"]
-    metrics = ["on_time", "worst_on_time", "ratio", "charged_ratio", "mean_delay", "dropped_share"]
-    return [metric for metric in metrics if metric in sweep["means"][0]]
+    """The charged ratio leads, since figures per slot flatter a policy whose control makes its slots long."""
+    if sweep.get("format_version") == 1:  # its charged ratio is wrong
+        return ["ratio", "charged_ratio", "mean_delay", "dropped_share"]
+    if sweep["in_seconds"]:
+        return ["charged_ratio", "on_time", "worst_on_time", "bit_rate", "mean_delay_ms", "dropped_share"]
+    return ["charged_ratio", "ratio", "on_time", "worst_on_time", "mean_delay", "dropped_share"]
 
 
 def shown_by_type(sweep: Document) -> list[str]:
@@ -99,20 +100,35 @@ def loaded_types(sweep: Document) -> dict[str, list[Document]]:
 
 def tables(sweep: Document) -> Iterator[Table]:
     keys, metrics = sweep["keys"], shown(sweep)[:4]
-    last = ["slot_ms" if sweep.get("in_seconds") else "throughput"]  # if there is room
+    last = ["mean_delay_ms" if sweep.get("in_seconds") else "throughput"]  # if there is room
     yield _table(keys, metrics + last * (len(keys) == 1), sweep["means"])
+    if "super_slot" in sweep["means"][0]:
+        yield _names(keys), _PLAN, [[*(str(row[key]) for key in keys), *_plan(row)] for row in sweep["means"]]
     if rows := [row for own in loaded_types(sweep).values() for row in own if row["on_time"] is not None]:
         yield _table(["type", *keys], shown_by_type(sweep), rows)
 
 
 def _table(keys: Sequence[str], metrics: Sequence[str], rows: Sequence[Document]) -> Table:
     headings = [METRICS[metric].heading.strip() for metric in metrics]
-    if "charged_ratio" in metrics and "ratio" not in metrics:
-        headings[metrics.index("charged_ratio")] = "charged utility\n/ optimum"
     cells = [
         [*(str(row[key]) for key in keys), *(interval(row, metric) for metric in metrics)] for row in rows
     ]
-    return [".\n".join(key.rsplit(".", 1)) for key in keys], headings, cells
+    return _names(keys), headings, cells
+
+
+def _names(keys: Sequence[str]) -> list[str]:
+    return [".\n".join(key.rsplit(".", 1)) for key in keys]
+
+
+def _plan(row: Document) -> list[str]:
+    return [
+        str(row["super_slot"]),
+        str(row["window"] or "-"),
+        "yes" if row["pipelined"] else "no",
+        percent(row["control_share"]),
+        percent(row["turnaround_share"]),
+        rounded(row["slot_ms"]),
+    ]
 
 
 def figure_of(row: Document, metric: str) -> str:
@@ -125,7 +141,7 @@ def figure_of(row: Document, metric: str) -> str:
 def interval(row: Document, metric: str) -> str:
     """The half-width has the mean's decimals."""
     mean, half, scale = figure_of(row, metric), row[f"{metric}_ci"], METRICS[metric].scale
-    if half is None or metric == "slot_ms":
+    if half is None:
         return mean + count_of(row, metric)
     decimals = 1 if scale == 100 else len(mean.partition(".")[2])
     return f"{mean} ±{half * scale:,.{decimals}f}{count_of(row, metric)}"
@@ -145,8 +161,16 @@ def remarks(sweep: Document) -> Iterator[str]:
         yield f"{late:,} jobs outlived their deadline."
     if sweep.get("in_seconds") and len(sweep["policies"]) > 1:
         yield "All policies had the same arrivals and deadlines in seconds."
+    if not sweep.get("in_seconds", True):
+        yield "Only the charged ratio pays for control. The other figures count slots, however long."
+    yield from central_planning(sweep)
     if not all(row["optimum_solved"] for row in means):
         yield "Some ratios are to an upper bound on the optimum, and so are too low."
+
+
+def central_planning(sweep: Document) -> Iterator[str]:
+    if names := sweep.get("planned_centrally"):
+        yield f"Planned centrally, with the whole network known at no cost in airtime: {', '.join(names)}."
 
 
 def seeds_of(sweep: Document) -> str:

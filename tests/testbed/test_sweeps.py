@@ -8,6 +8,7 @@ from scipy import stats
 
 import testbed
 from testbed.analysis.optimum import solve
+from testbed.analysis.results.wording import percent
 from testbed.sweeps.figures import run_point
 from tests.support import INTENTMAC, children, command, is_running, read_csv, started, wait_until
 
@@ -70,6 +71,26 @@ def test_compare_runs_every_policy():
         word in result.stdout
         for word in ("tuned", "paper", "q_csma", "backoff", "tdma", "max_weight", "on time", "clip")
     )
+
+
+def test_compare_leads_with_the_charged_ratio_and_shows_each_plan(in_this_process, tmp_path):
+    plan = {"mac.super_slot": 12, "mac.window": 20, "mac.contention": "sequential", "mac.pipelined": "false"}
+    keys = [*(f"--set={key}={value}" for key, value in plan.items()), "--slots=600", "--seeds=1"]
+    printed = command("compare", "fim3", *keys, "--policy=backoff,tdma", "--out", tmp_path).stdout
+    for row, window in zip(testbed.rows(tmp_path, "runs"), (20, None), strict=True):
+        policy = row["mac.policy"]
+        alone = json.loads(command("run", "fim3", *keys[:-1], "--policy", policy, "--json").stdout)
+        control, turnaround = alone["airtime"]["control"], alone["airtime"]["turnaround"]
+        figures, shown = [line.split()[1:] for line in printed.splitlines() if line.startswith(policy)]
+        assert figures[:2] == [f"{alone[key]['ratio']:.3f}" for key in ("charged_optimum", "optimum")]
+        assert shown[:5] == ["12", str(window or "-"), "no", percent(control), percent(turnaround)]
+        stored = [row[key] for key in ("super_slot", "window", "pipelined", "control_share")]
+        assert stored == [12, window, False, control]
+    assert command("report", tmp_path).exit_code == 0
+    drawn, report = words_in(tmp_path / "plot.svg"), (tmp_path / "report.html").read_text()
+    assert drawn.index("Charged utility") < drawn.index("per slot")
+    assert report.index("charged for control") < report.index("of offered jobs on time")
+    assert all("at no cost in airtime: tdma." in text for text in (printed, drawn, report))
 
 
 def test_a_mean_over_fewer_runs_than_seeds_says_so(in_this_process, tmp_path):
