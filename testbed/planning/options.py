@@ -15,6 +15,7 @@ import numpy as np
 from testbed.errors import InputError, check_type, suggest
 from testbed.host.locks import folder_locked
 from testbed.model.configs import Taps
+from testbed.planning.ignored_keys import ignored_keys, ignored_warnings
 from testbed.planning.planned import PlannedScenario
 from testbed.scenario.checks import look_up
 from testbed.scenario.radios import frame_driver
@@ -64,7 +65,7 @@ class Options:
     charged: bool = True
     # No flag sets these.
     taps: Taps = field(default=Taps(), kw_only=True)
-    is_repeat: bool = field(default=False, kw_only=True)  # the policy has been introduced
+    is_repeat: bool = field(default=False, kw_only=True)  # its policy and keys have had their warnings
     check: Callable[[], None] = field(default=lambda: None, kw_only=True)  # raises after Ctrl-C
 
     @classmethod
@@ -113,11 +114,6 @@ class Options:
             return nullcontext()
 
     def fitted_to(self, scenario: PlannedScenario) -> "Options":
-        if self.on_waveforms and isinstance(scenario.spec.channel.decode_db, float):
-            logging.getLogger("intentmac").warning(
-                "Here the modem decides what decodes, but the optimum and tdma's plan still follow "
-                "channel.decode_db. For figures that agree, add --set channel.decode_db=modem."
-            )
         if scenario.application_flows and self.backend in ("sim", "sim-radio"):
             raise InputError(
                 'jobs.arrivals: "application" needs real time. Add --backend paced, or give the jobs a rate.'
@@ -136,6 +132,10 @@ class Options:
                 iq_name=f"iq-{secrets.token_hex(4)}",
                 iq_bytes=round(self.iq_megabytes * 1e6),
             )
+        if not self.is_repeat:
+            ignored = ignored_keys(scenario, backend, has_own_flowgraph=bool(self.channel or self.ports))
+            for warning in ignored_warnings(ignored, backend):
+                logging.getLogger("intentmac").warning("%s", warning)
         return replace(self, backend=backend, taps=taps)
 
     def is_real_time(self, scenario: PlannedScenario) -> bool:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from testbed.errors import DeadlineError, InputError, folded
 from testbed.planning.advice import traffic_warnings
 from testbed.planning.air_advice import air_warnings
+from testbed.planning.ignored_keys import Backends, ignored_keys, ignored_warnings
 from testbed.planning.load import ScenarioSource, errors_in, read_scenario
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.planner import announce_policy_file, in_packet_times, plan_scenario
@@ -77,6 +78,7 @@ def make_grid(
     if not 0 < seeds * prod(map(len, axes.values())) <= MAX_RUNS:
         raise InputError(f"A sweep has from 1 to {MAX_RUNS:,} runs. Change --seeds, or vary less.")
     points: list[Point] = []
+    ignored: dict[str, Backends] = {}
     reader, contends, is_timed, left_out = _Reader(source, fixed), {}, False, []
     for values in product(*axes.values()):
         try:
@@ -90,11 +92,13 @@ def make_grid(
             name = scenario.spec.name
             reader.tell(air_warnings(scenario))
         reader.tell(traffic_warnings(scenario))
+        ignored |= ignored_keys(scenario, "sim")
         points.append(Point(values, scenario.files, scenario.spec.seed, scenario.policy_path))
         contends[Path(scenario.spec.mac.policy).name] = scenario.policy.recipe.contends
         is_timed |= scenario.is_timed
     if not points:
         raise InputError("\n  ".join(["No policy can meet the deadlines.", *left_out]))
+    reader.tell(ignored_warnings(ignored, "sim"))
     reader.tell(f"Left out: {reason}" for reason in left_out)
     central = [policy for policy in contends if not contends[policy]]
     return Grid(name, list(axes), points, list(contends), central, is_timed, left_out)
