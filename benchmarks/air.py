@@ -1,47 +1,18 @@
-"""The tables of docs/air.md: the policies on physical networks, the optimum's time, and speed.
-
-python -m benchmarks.air [MORE-SCENARIOS.toml]...
-"""
+"""The tables of docs/air.md on the optimum's time, and on speed."""
 
 import statistics
-import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
-from multiprocessing import get_context
 
 import testbed
-from benchmarks.networks import PHYSICAL, scattered_radios
-from benchmarks.runs import Runs, cells, table
+from benchmarks.networks import scattered_radios
+from benchmarks.runs import table
 from benchmarks.simulator import measure
 from mac.registry import POLICIES
 from testbed.analysis.optimum.solve import find_optimum
 from testbed.planning.air_advice import neglect_db
-from testbed.sweeps.figures import half_interval
 
 _DECODING = {"a threshold of 6 dB": 6, "the modem's curves": "modem"}
-
-
-def policies(sources: list[str]) -> None:
-    names = [testbed.load_scenario(source).spec.name for source in sources]
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for title, decode_db in _DECODING.items():
-            keys = {"channel.decode_db": decode_db}
-            grids = {
-                policy: Runs(pool).seeded([(source, keys | {"mac.policy": policy}, "") for source in sources])
-                for policy in POLICIES
-            }
-            optima = [find_optimum(testbed.load_scenario(source, keys)).value for source in sources]
-            rows = [[f"`{policy}`", *cells(grid)] for policy, grid in grids.items()]
-            lost = ["`tuned`'s packets lost to interference", *cells(grids["tuned"], "collided", ".1%")]
-            print(
-                table([title, *names], [*rows, lost, ["the optimum itself", *(f"{x:.4f}" for x in optima)]])
-            )
-            every = [[run.ratio for run in runs] for grid in grids.values() for runs in grid]
-            print(
-                f"\nThe widest 95% interval is ±{max(half_interval(x) or 0 for x in every):.3f}.\n",
-                flush=True,
-            )
 
 
 def fifty_links() -> None:
@@ -95,6 +66,5 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    policies([*PHYSICAL, *sys.argv[1:]])
     fifty_links()
     speed()

@@ -25,7 +25,10 @@ OURS: dict[str, Keys] = {
     "plain": {
         "mac.backoff.min_window": MIN_WINDOW,
         "mac.backoff.max_window": MAX_WINDOW,
+        "mac.backoff.rounds": 1,
         "mac.contention": "sequential",
+        "mac.super_slot": 8,
+        "mac.pipelined": False,
         "mac.window": MAX_WINDOW,  # so that no count outlasts it
     },
 }

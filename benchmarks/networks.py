@@ -7,6 +7,10 @@ from itertools import combinations, permutations
 from pathlib import Path
 from typing import Any
 
+import testbed
+from testbed.scenario.measured_paths import Measured
+from testbed.scenario.path_file import paths_as_csv
+
 BENCHMARKS = ("clique4", "fim3", "ring9", "grid24", "rgg30", "lattice25")
 PHYSICAL = ("field6", "dense12", "field12", "field18")
 # `tuned`'s constants were fitted on other seeds, all below 2100, and with the benchmarks in view.
@@ -56,8 +60,52 @@ VOICE_AND_BULK: dict[str, Any] = {
 }
 
 
+def among_idle_links(source: str, keys: dict[str, Any], seed: int, folder: Path, idle: int) -> dict[str, Any]:
+    """Keys that list the scenario's links in a random order among `idle` times as many that nobody hears.
+
+    Links with neighbouring numbers get separate mini-slots, which no radio could arrange for itself.
+    """
+    scenario = testbed.load_scenario(source, keys)
+    network, names = scenario.network, [link.name for link in scenario.network.links]
+    spare = [f"idle{index}" for index in range(idle * len(names))]
+    links = [
+        {"name": name, "tx": network.nodes[tx], "rx": network.nodes[rx]} for name, tx, rx in network.links
+    ]
+    links += [{"name": name, "tx": f"{name}.tx", "rx": f"{name}.rx"} for name in spare]
+    random.Random(seed).shuffle(links)
+    own: dict[str, Any] = {"links": links}
+    if network.physics is None:
+        own["hears"] = [
+            [network.nodes[a], network.nodes[b]]
+            for a, heard in enumerate(network.gains_db)
+            for b in heard
+            if a < b
+        ]
+    else:
+        paths = [
+            ((f"{name}.{a}", f"{name}.{b}"), Measured(20, None))
+            for name in spare
+            for a, b in permutations(("tx", "rx"))
+        ]
+        (folder / "among-idle.csv").write_text(paths_as_csv([*network.named_paths(), *paths]))
+        own["paths"] = {"file": str(folder / "among-idle.csv")}
+    jobs = [job.model_dump(exclude_none=True) for job in scenario.spec.jobs]
+    for job in jobs:
+        job["rate"] = job["rate"] if isinstance(job["rate"], dict) else dict.fromkeys(names, job["rate"])
+    return keys | {"network": own, "jobs": jobs}
+
+
 def crowded(links: int) -> dict[str, Any]:
     return {"mac": {}, "network": {"generate": {"kind": "clique", "links": links}}, "jobs.deadline": 200}
+
+
+def room(stations: int) -> dict[str, Any]:
+    """A physical network in which all radios hear each other, and each station sends to one hub."""
+    rng, positions = random.Random(stations), {"hub": [0.0, 0.0]}
+    positions |= {f"s{index}": [rng.uniform(-10, 10), rng.uniform(-10, 10)] for index in range(stations)}
+    links = [{"name": f"up{index}", "tx": f"s{index}", "rx": "hub"} for index in range(stations)]
+    path_loss = {"snr_db": 25, "distance": 10, "shadowing_db": 2, "seed": stations}
+    return {"network": {"links": links, "positions": positions, "path_loss": path_loss}}
 
 
 def random_keys(seed: int) -> dict[str, Any]:
@@ -147,6 +195,8 @@ def q_csma_grid(load: float) -> dict[str, Any]:
             "policy": "q_csma",
             "super_slot": 1,
             "window": 48,
+            "contention": "sequential",
+            "pipelined": False,
             "q_csma": {"activation": 0.1, "admission": False},
         },
     }

@@ -1,16 +1,17 @@
-"""Writes docs/comparison.md and its plots. It takes about a quarter of an hour on two cores."""
+"""Writes docs/comparison.md and its plots. It takes about half an hour on two cores.
 
+python -m benchmarks.results [MORE-PHYSICAL-SCENARIOS.toml]...
+"""
+
+import statistics
+import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from itertools import chain
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
-
-import numpy as np
-from matplotlib.figure import Figure
 
 import testbed
 from benchmarks.networks import (
@@ -27,230 +28,239 @@ from benchmarks.networks import (
     random_air,
     random_keys,
     random_radios,
+    room,
 )
-from benchmarks.runs import SEEDS, Case, Outcome, Runs, cells, mean, run_case, table
+from benchmarks.plots import draw_deadlines, draw_policies
+from benchmarks.runs import PACKET_TIME, SEEDS, Keys, Outcome, Runs, cells, interval, mean, table
 from benchmarks.variants import VARIANTS
 from mac.registry import POLICIES
 from testbed.analysis.optimum.solve import find_optimum
-from testbed.sweeps.figures import half_interval
 
 DOCS = Path(__file__).parents[1] / "docs"
-_PACKET_TIME = {"slot_time": "49.008 ms"}  # of 1500 bytes at 500 kS/s
+
+Network = tuple[str, Keys]  # a scenario, and keys to set in it
+Grids = dict[str, list[list[Outcome]]]  # by policy, the runs on each network
+
+_GRAPHS: dict[str, Network] = {name: (name, {"mac": {}}) for name in BENCHMARKS}
+_FIELDS: dict[str, Network] = {name: (name, {}) for name in PHYSICAL}
+_SLOTS = 40_000
+
+
+def _by_policy(title: str, names: Iterable[str], grids: Grids, *figures: tuple[str, str]) -> str:
+    """Each figure has its format, and several are parted by slashes."""
+    rows = (
+        [f"`{policy}`", *map(" / ".join, zip(*(cells(grid, *figure) for figure in figures), strict=True))]
+        for policy, grid in grids.items()
+    )
+    return table([title, *names], rows)
+
+
+def _widest(*groups: Grids) -> str:
+    runs = [runs for grids in groups for grid in grids.values() for runs in grid]
+    return f"The widest 95% interval is ±{max(interval(each, 'charged') for each in runs):.3f}."
+
+
+def _wins(figures: Mapping[str, list[float]], rival: str) -> str:
+    return str(
+        sum(theirs > ours + 0.01 for theirs, ours in zip(figures[rival], figures["tuned"], strict=True))
+    )
+
+
+_CHARGED, _PER_SLOT = ("charged", ".3f"), ("ratio", ".3f")
 
 
 class Page(Runs):
-    def policies(self) -> Iterator[str]:
-        results = {policy: self.on_benchmarks({"mac.policy": policy}) for policy in POLICIES}
-        longer = self.on_benchmarks({"jobs.deadline": 5000})
-        lossy = self.on_benchmarks({"faults": {"data_loss": 0.05, "control_loss": 0.05}})
-        perfect = [runs for grid in (*results.values(), longer) for runs in grid]
-        widest = max(half_interval([run.ratio for run in runs]) or 0 for runs in perfect)
-        collisions = sum(run.collisions for runs in perfect for run in runs)
-        yield "## All policies at a deadline of 500"
-        yield (
-            f"Means over 5 seeds of 200,000 slots. The widest 95% interval is ±{widest:.3f}. "
-            f"Collisions on a perfect channel, in all runs together: {collisions}."
-        )
-        yield "![Net utility over the optimum, by policy](policies.png)"
-        yield table(
-            ["per slot", *BENCHMARKS], ([f"`{policy}`", *cells(grid)] for policy, grid in results.items())
-        )
-        yield (
-            "With [control's airtime charged](results.md#charging-for-control), for 1500-byte packets at "
-            "500 kS/s and a 1 ms turnaround:"
-        )
-        yield table(
-            ["charged", *BENCHMARKS],
-            ([f"`{name}`", *cells(grid, "charged")] for name, grid in results.items()),
-        )
-        yield (
-            "These networks are offered more than they can carry, so even the best policy refuses many jobs. "
-            "This is the share of offered jobs that were delivered on time, and after the slash that of the "
-            "worst flow:"
-        )
-        yield table(
-            ["on time", *BENCHMARKS],
-            (
-                [
-                    f"`{name}`",
-                    *(f"{mean(runs, 'on_time'):.0%} / {mean(runs, 'worst_on_time'):.1%}" for runs in grid),
-                ]
-                for name, grid in results.items()
-            ),
-        )
-        kept = [
-            f"{mean(after) / mean(before):.3f}" for after, before in zip(lossy, results["tuned"], strict=True)
+    def on(
+        self,
+        networks: Iterable[Network],
+        keys: Keys,
+        policies: Iterable[str] = POLICIES,
+        seeds: range = SEEDS,
+        charged: bool = False,
+    ) -> Grids:
+        """All policies in turn on one network, so that its optimum is found once."""
+        policies = list(policies)
+        cases = [
+            (name, {"slots": _SLOTS} | own | keys | {"mac.policy": policy}, "")
+            for name, own in networks
+            for policy in policies
         ]
-        rows = [
-            ["at a deadline of 5000", *cells(longer)],
-            ["least share of its optimal rate that a link gets", *cells(results["tuned"], "least_share")],
-            ["share of its utility kept with 5% of all frames lost", *kept],
-        ]
-        yield table(["`tuned`", *BENCHMARKS], rows)
-        figure = Figure(figsize=(8, 3.2), layout="constrained")
-        axes = figure.subplots()
-        for place, (policy, grid) in enumerate(results.items()):
-            label = policy + " (centralised)" * (policy in ("tdma", "max_weight"))
-            axes.bar(np.arange(6) + (place - 2.5) * 0.14, [mean(runs) for runs in grid], 0.14, label=label)
-        axes.set_xticks(range(6), BENCHMARKS)
-        axes.set(ylabel="net utility / optimum")
-        axes.axhline(1, color="grey", linewidth=0.6)
-        figure.legend(loc="outside upper center", ncols=6, frameon=False, fontsize="small", columnspacing=1)
-        figure.savefig(DOCS / "policies.png", dpi=110)
+        grid = self.seeded(cases, seeds, charged)
+        return {policy: grid[place :: len(policies)] for place, policy in enumerate(policies)}
 
-    def by_policy(self, cases: dict[str, Case], slots: int) -> dict[str, list[list[Outcome]]]:
-        return {
-            f"`{policy}`": self.seeded(
-                [
-                    (name, keys | {"slots": slots, "mac.policy": policy}, "")
-                    for name, keys, _ in cases.values()
-                ]
-            )
-            for policy in POLICIES
+    def policies(self) -> Iterator[str]:
+        physical = dict(_FIELDS)
+        physical |= {Path(file).stem: (file, {}) for file in sys.argv[1:]}
+        physical["room of 16"] = "field6", room(16)
+        groups = [(list(each), self.on(each.values(), {}, charged=True)) for each in (_GRAPHS, physical)]
+        draw_policies(groups, DOCS / "policies.png")
+        yield "## Overloaded networks, with control charged"
+        yield (
+            "Every link is offered 0.8 packets in a packet's airtime, with a deadline of 500. On the "
+            "physical networks frames decode from an SINR of 6 dB. In the room, sixteen stations that all "
+            f"hear each other send to one hub. {_widest(*(grids for _, grids in groups))}"
+        )
+        yield "![Charged utility over the optimum, by policy, with 95% intervals](policies.png)"
+        yield from (_by_policy("charged", *group, _CHARGED) for group in groups)
+        yield (
+            "These are the plans that the policies ran with, and the share of airtime that their control "
+            "took, on `grid24` and then on `field18`:"
+        )
+        plans = {
+            f"`{policy}`": (groups[0][1][policy][3][0], groups[1][1][policy][3][0]) for policy in POLICIES
         }
+        yield table(
+            ["plan", "a graph", "a physical network"],
+            ([policy, *(f"{run.plan}; {run.control:.1%}" for run in runs)] for policy, runs in plans.items()),
+        )
+        yield "## The same networks, per slot"
+        yield "These figures leave control's airtime out, and so flatter the policies that use most."
+        yield from (_by_policy("per slot", *group, _PER_SLOT) for group in groups)
+        yield (
+            "Even the best policy refuses many of these jobs. This is the share of offered jobs that were "
+            "delivered on time, and after the slash that of the worst flow:"
+        )
+        yield from (
+            _by_policy("on time", *each, ("on_time", ".0%"), ("worst_on_time", ".1%")) for each in groups
+        )
+        yield "This is the least share of its optimal rate that a link gets under `tuned`:"
+        yield from (
+            _by_policy("least share", names, {"tuned": grids["tuned"]}, ("least_share", ".2f"))
+            for names, grids in groups
+        )
+
+    def other_plans(self) -> Iterator[str]:
+        networks = [_GRAPHS["ring9"], _GRAPHS["rgg30"], _FIELDS["field6"], _FIELDS["dense12"]]
+        columns = {
+            f"T = {slots}": self.on(
+                networks, PACKET_TIME | {"mac.super_slot": slots, "mac.pipelined": True}, seeds=SEEDS[:2]
+            )
+            for slots in (8, 16, 32)
+        }
+        yield "## With longer super slots"
+        yield (
+            "The default plan spends airtime to keep delays short. These plans are pipelined and spend less. "
+            "Each figure is a mean over `ring9`, `rgg30`, `field6`, `dense12` and 2 seeds."
+        )
+        grids = {policy: [list(chain(*each[policy])) for each in columns.values()] for policy in POLICIES}
+        yield _by_policy("charged", columns, grids, _CHARGED)
 
     def real_conditions(self) -> Iterator[str]:
-        yield "## Physical networks, bursts and a load that moves, with control charged"
+        cases: dict[str, Network] = {
+            f"{name}, curves": (name, {"channel.decode_db": "modem"}) for name in ("field6", "dense12")
+        }
+        cases["grid24, lossy"] = "grid24", {"mac": {}, "faults": {"data_loss": 0.05, "control_loss": 0.05}}
+        cases["bursts"] = "fim3", BURSTS | {"slots": 200_000}
+        cases |= {
+            f"{name}, moving": (name, MOVING_LOAD | {"slots": 100_000}) for name in ("clique4", "grid24")
+        }
+        grids = self.on(cases.values(), PACKET_TIME)
+        yield "## The modem's curves, lost frames, bursts and a load that moves"
         yield (
-            "Means over 5 seeds of 100,000 packet times, with the same radios as above. On the physical "
-            "networks frames decode from 6 dB; [air.md](air.md#the-policies) has them uncharged. The bursts "
-            "are of 80 packets on average, on a line of three links that is mostly idle. Under the moving "
-            "load, each link is offered 0.8 packets a slot for about 1000 slots, and then nothing for about "
-            "3000. The optimum knows only the mean loads, so no policy can reach it there. After the slash "
-            "is the share of jobs that were delivered on time."
+            "Under the [curves](air.md#what-decodes), frames decode as our modem's do. On the lossy graph, "
+            "5% of all frames are lost. The bursts are of 80 packets on average, on a line of three links "
+            "that is mostly idle, for 200,000 packet times. Under the moving load, each link is offered "
+            "0.8 packets for about 1000 packet times and then nothing for about 3000, for 100,000 in all. "
+            "The optimum knows only the mean loads and no losses, so no policy can reach it in the last "
+            "four columns. After the slash is the share of jobs that were delivered on time. "
+            f"{_widest(grids)}"
         )
-        cases: dict[str, Case] = {name: (name, _PACKET_TIME, "") for name in PHYSICAL}
-        cases["bursts"] = "fim3", BURSTS | _PACKET_TIME, ""
-        cases |= {f"moving, {name}": (name, MOVING_LOAD | _PACKET_TIME, "") for name in ("clique4", "grid24")}
-        rows = [
-            [
-                policy,
-                *map(" / ".join, zip(cells(grid, "charged"), cells(grid, "on_time", ".1%"), strict=True)),
-            ]
-            for policy, grid in self.by_policy(cases, 100_000).items()
-        ]
-        yield table(["charged", *cases], rows)
+        yield _by_policy("charged", cases, grids, _CHARGED, ("on_time", ".1%"))
 
     def light_load(self) -> Iterator[str]:
+        light = self.on([("grid24", LIGHT_LOAD), ("field12", LIGHT_LOAD)], {})
+        short = self.on([("rgg30", SHORT_DEADLINE)], {}, charged=True)
         yield "## Light load and short deadlines"
         yield (
-            "Means over 5 seeds of 50,000 slots, with each policy's default T. The light load is 0.01 "
-            "packets a slot on each link, half of it in jobs of 4 packets. The short deadline is 20 slots, "
-            "for jobs of one packet at a rate of 0.05. After the slash is the share of airtime that control "
-            "takes."
+            "The light load is 0.01 packets a slot on each link, half of it in jobs of 4 packets. Its mean "
+            "delay is given in milliseconds from arrival, and after the slash in slots from admission. The "
+            "short deadline is 20, for jobs of one packet at a rate of 0.05. Its utility is given charged, "
+            "and after the slash per slot."
         )
-        cases: dict[str, Case] = {
-            "mean delay in slots at light load, grid24": ("grid24", LIGHT_LOAD, ""),
-            "the same, field12": ("field12", LIGHT_LOAD, ""),
-            "utility at the short deadline, rgg30": ("rgg30", SHORT_DEADLINE, ""),
-        }
-        rows = []
-        for policy, grid in self.by_policy(cases, 50_000).items():
-            figures = [*cells(grid[:2], "delay", ".1f"), *cells(grid[2:])]
-            rows.append([policy, *map(" / ".join, zip(figures, cells(grid, "control", ".0%"), strict=True))])
-        yield table(["policy", *cases], rows)
+        yield _by_policy("mean delay", ["grid24", "field12"], light, ("delay_ms", ",.0f"), ("delay", ".1f"))
+        yield _by_policy("short deadline", ["rgg30"], short, _CHARGED, _PER_SLOT)
 
     def unseen(self) -> Iterator[str]:
-        yield "## `tuned` on networks that it was not tuned on"
+        yield "## Networks that no policy was tuned on"
         yield (
-            "From `benchmarks/networks.py`, one run of 100,000 slots each. The physical networks decode "
-            "from 6 dB. Half of them have shared nodes, a third have 3 dB of spread between radios, and a "
-            "fifth have paths that go one way. Cliques like the last two were tuned on."
+            "These come from `benchmarks/networks.py`, and each has one run of 20,000 packet times. The "
+            "graphs have light and heavy loads, and deadlines from 200 to 2000. The physical networks are "
+            "overloaded and decode from 6 dB. Half of them have shared nodes, a third have 3 dB of spread "
+            "between radios, and a fifth have paths that go one way. Each cell has the mean charged "
+            "figure, and then the worst."
         )
         with TemporaryDirectory() as folder:
-            groups = {
-                "conflict graphs": [("fim3", random_keys(seed)) for seed in UNSEEN_SEEDS],
-                "radios that share nodes": [("fim3", random_radios(seed)) for seed in UNSEEN_SEEDS[:30]],
-                "physical networks": [
-                    ("field6", random_air(seed, Path(folder))) for seed in UNSEEN_SEEDS[:30]
-                ],
-                "a clique of 16 at a deadline of 200": [("fim3", crowded(16))],
-                "a clique of 30 at a deadline of 200": [("fim3", crowded(30))],
+            groups: dict[str, list[Network]] = {
+                "60 conflict graphs": [("fim3", random_keys(seed)) for seed in UNSEEN_SEEDS],
+                "30 graphs with shared nodes": [("fim3", random_radios(seed)) for seed in UNSEEN_SEEDS[:30]],
+                "30 physical networks": [("field6", random_air(n, Path(folder))) for n in UNSEEN_SEEDS[:30]],
             }
-            rows = []
-            for title, group in groups.items():
-                runs = list(
-                    self._pool.map(run_case, [(name, keys | {"slots": 100_000}, "") for name, keys in group])
-                )
-                ratios = [run.ratio for run in runs]
-                rows.append(
-                    [
-                        title,
-                        len(runs),
-                        f"{mean(runs):.3f}",
-                        f"{min(ratios):.3f}",
-                        sum(ratio < 0.92 for ratio in ratios),
-                        sum(run.least_share < 0.5 for run in runs),
-                        f"{max(run.collided for run in runs):.1%}",
-                    ]
-                )
-        starving = "with a link under half its optimal rate"
-        yield table(
-            ["networks", "count", "mean", "worst", "under 0.92", starving, "most packets collided"], rows
-        )
+            keys = PACKET_TIME | {"slots": 20_000}
+            found = [self.on(group, keys, seeds=SEEDS[:1]) for group in groups.values()]
+        figures = [
+            {policy: [run.charged for (run,) in grid] for policy, grid in each.items()} for each in found
+        ]
+        rows = [
+            [
+                f"`{policy}`",
+                *(f"{statistics.fmean(each[policy]):.3f} / {min(each[policy]):.3f}" for each in figures),
+            ]
+            for policy in POLICIES
+        ]
+        rows += [
+            [
+                f"networks where `{rival}` beats `tuned` by over 0.01",
+                *(_wins(each, rival) for each in figures),
+            ]
+            for rival in ("backoff", "tdma")
+        ]
+        yield table(["charged", *groups], rows).replace(" -", " −")
 
     def deadlines(self) -> Iterator[str]:
+        deadlines, vs = [50, 100, 200, 500, 1000, 2000, 5000], [3, 5, 8, 12, 20, 30, 50]
+        keys = PACKET_TIME | {"mac": {}, "slots": 50_000}
+        by_policy = self.on(
+            [("grid24", keys | {"jobs.deadline": each}) for each in deadlines], {}, seeds=SEEDS[:3]
+        )
+        of_paper = {
+            f"paper, T = {slots}": self.on(
+                [("grid24", {"jobs.deadline": 2000, "mac.super_slot": slots, "mac.V": v}) for v in vs],
+                {"slots": 50_000},
+                ["paper"],
+                SEEDS[:3],
+            )["paper"]
+            for slots in (4, 8, 16, 32)
+        }
+        draw_deadlines(deadlines, by_policy, vs, of_paper, DOCS / "deadlines.png")
         yield "## Utility against deadline, and the paper's trade-off"
         yield (
-            "On `grid24`, with 2 seeds. On the left each policy has its default T, and the plot is cut off "
-            "at 0. On the right the deadline is 2000."
+            "These are means over 3 seeds of 50,000 packet times on `grid24`. On the left each policy has "
+            "its default plan, and the plot is cut off at 0. On the right the deadline is 2000 slots."
         )
-        figure = Figure(figsize=(9, 3.6), layout="constrained")
-        left, right = figure.subplots(1, 2)
-        deadlines, vs = [50, 100, 200, 500, 1000, 2000, 5000], [3, 5, 8, 12, 20, 30, 50]
-        for policy in POLICIES:
-            cases = [
-                ("grid24", {"mac": {}, "mac.policy": policy, "jobs.deadline": deadline, "slots": 100_000}, "")
-                for deadline in deadlines
-            ]
-            left.semilogx(
-                deadlines,
-                [mean(runs) for runs in self.seeded(cases, SEEDS[:2])],
-                "o-",
-                label=policy,
-                zorder=2 + (policy == "tuned"),
-            )
-        for slots in (4, 8, 16, 32):
-            keys = {"mac.policy": "paper", "jobs.deadline": 2000, "mac.super_slot": slots}
-            grid = self.seeded([("grid24", keys | {"mac.V": v}, "") for v in vs], SEEDS[:2])
-            right.semilogx(vs, [mean(runs) for runs in grid], "o-", label=f"paper, T = {slots}")
-        for axes, label, ticks in ((left, "deadline (slots)", deadlines), (right, "V", vs)):
-            axes.set(xlabel=label, ylabel="net utility / optimum")
-            axes.set_xticks(ticks, map(str, ticks))
-            axes.minorticks_off()
-            axes.grid(alpha=0.3)
-            axes.legend(fontsize="small")
-        left.set_ylim(0, 1.03)
-        figure.savefig(DOCS / "deadlines.png", dpi=110)
-        yield "![Utility against deadline, and against V and T](deadlines.png)"
+        yield "![Utility against deadline, and against V and T, with 95% intervals](deadlines.png)"
 
     def parts(self) -> Iterator[str]:
         yield "## What each part of `tuned` gives"
         yield (
-            "One part is taken away at a time, with no retuning. Each column is a mean over its networks "
-            "and 2 seeds, for 50,000 slots. The random graphs are the first 12 of those above. In the last "
-            "column two links with periodic jobs and a deadline of 40 slots share a clique with a saturated "
-            "one."
+            "One part is taken away at a time, with no retuning. Each column is a mean per slot over its "
+            "networks and 2 seeds, for 20,000 slots. The random graphs are the first 12 of those above. The "
+            "clique has a deadline of 200. In the last column two links with periodic jobs and a deadline of "
+            "40 slots share a clique with a saturated one. A job that may not cross a super slot must fit in "
+            "one, so that row is to be compared with the one above it."
         )
-        groups: dict[str, list[tuple[str, dict[str, Any]]]] = {
-            "six graphs": [(name, {}) for name in BENCHMARKS],
+        groups: dict[str, list[Network]] = {
+            "six graphs": list(_GRAPHS.values()),
             "random graphs": [("fim3", random_keys(seed)) for seed in UNSEEN_SEEDS[:12]],
             "clique of 30": [("fim3", crowded(30))],
-            "four physical networks": [(name, {}) for name in PHYSICAL],
+            "four fields": list(_FIELDS.values()),
             "urgent jobs on time": [("fim3", VOICE_AND_BULK)],
         }
         rows = []
         for variant in VARIANTS:
-            *ratios, urgent = (
-                list(
-                    chain(
-                        *self.seeded(
-                            [(name, keys | {"slots": 50_000}, variant) for name, keys in group], SEEDS[:2]
-                        )
-                    )
-                )
-                for group in groups.values()
+            cases = (
+                [(name, keys | {"slots": 20_000}, variant) for name, keys in each] for each in groups.values()
             )
+            *ratios, urgent = (list(chain(*self.seeded(group, SEEDS[:2]))) for group in cases)
             rows.append([variant, *cells(ratios), *cells([urgent], "first_on_time", ".1%")])
         yield table(["variant", *groups], rows)
 
@@ -263,9 +273,7 @@ class Page(Runs):
         )
         reference = {0.5: 8, 0.8: 57, 0.9: 215}
         grid = self.seeded([("fim3", q_csma_grid(load), "") for load in reference])
-        ours = [
-            f"{mean(runs, 'queue'):.1f} ± {half_interval([run.queue for run in runs]):.1f}" for runs in grid
-        ]
+        ours = [f"{mean(runs, 'queue'):.1f} ± {interval(runs, 'queue'):.1f}" for runs in grid]
         yield table(
             ["mean queue of a link, at load", *reference],
             [["ours, 5 seeds", *ours], ["reference", *reference.values()]],
@@ -274,7 +282,7 @@ class Page(Runs):
     def optimum(self) -> Iterator[str]:
         yield "## The optimum"
         rows = []
-        for name, keys in [(name, {}) for name in BENCHMARKS] + [
+        for name, keys in [(name, {}) for name in (*BENCHMARKS, *PHYSICAL)] + [
             ("rgg30", {"network": {"generate": {"kind": "random_geometric", "links": 100, "degree": degree}}})
             for degree in (5, 10)
         ]:
@@ -290,14 +298,24 @@ class Page(Runs):
 def main() -> None:
     parts = [
         "# Comparison",
-        "`python -m benchmarks.results` writes this page. Figures are net utility over the offline optimum "
-        "unless they say otherwise, in simulation and with each [policy](policies.md)'s defaults. The six "
-        "graphs set T = 8. [Where a baseline wins](policies.md#where-a-baseline-wins) sums the page up.",
+        "`python -m benchmarks.results` writes this page, from simulations with each "
+        "[policy](policies.md)'s defaults and with T left to the policy. [Where `tuned` "
+        "loses](policies.md#where-tuned-loses) sums it up. Figures are net utility over the offline "
+        "optimum. A charged one has [control's airtime charged](results.md#charging-for-control), for "
+        "1500-byte packets at 500 kS/s and a 1 ms turnaround.",
+        f"Unless a section says otherwise, a figure is a mean over 5 seeds of {_SLOTS:,} slots, or of as "
+        "many packet times if it is charged. For each seed the links are listed in another random order "
+        "among idle links that nobody hears: one for each real link on a graph, and 19 on a physical "
+        "network. Links with neighbouring numbers get separate mini-slots, so `tuned` does better on a "
+        "physical network as it is listed than it does here.",
+        "The `grenoble` networks are [measured ones](air.md#against-the-waveforms), whose scenarios were "
+        "given to that command as arguments.",
     ]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         page = Page(pool)
         for section in (
             page.policies,
+            page.other_plans,
             page.real_conditions,
             page.light_load,
             page.unseen,

@@ -15,11 +15,18 @@ from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import testbed
-from benchmarks.networks import TUNING_SEEDS, crowded, random_air, random_keys, random_radios
+from benchmarks.networks import (
+    TUNING_SEEDS,
+    crowded,
+    random_air,
+    random_keys,
+    random_radios,
+    scattered_radios,
+)
 from benchmarks.runs import PACKET_TIME, Keys
 
 _SLOTS, _WORTH_A_CHANGE = 15_000, 0.003
-_THRESHOLDS = [6, 9, 12, 15, 18, 21]
+_MARGINS, _THRESHOLDS = [-9, -6, -3, 0, 3, 6], [6, 12, 18]
 # A setting is a key of [mac], or else a constant by its full name.
 _OF_CONTENTION: Keys = {"window": [6, 8, 12, 16, 24, 32], "contention": ["sequential", "batched"]}
 _OF_PLANS: Keys = {
@@ -28,6 +35,7 @@ _OF_PLANS: Keys = {
 }
 SETTINGS: dict[str, Keys] = {
     "backoff": {
+        "mac.policies.backoff.BackoffRecipe.margin_db": _MARGINS,
         "backoff.min_window": [4, 8, 16, 32],
         "backoff.max_window": [8, 16, 32, 64, 1024],
         "backoff.rounds": [1, 2, 3, 4, 6, 8],
@@ -35,7 +43,11 @@ SETTINGS: dict[str, Keys] = {
         "mac.policies.backoff._SPREAD_ACKS": [1, 2, 3, 4, 8],
     }
     | _OF_CONTENTION,
-    "q_csma": {"q_csma.activation": [0.03, 0.1, 0.3, 1, 3], "q_csma.threshold_db": _THRESHOLDS}
+    "q_csma": {
+        "mac.policies.q_csma.QCsmaRecipe.margin_db": _MARGINS,
+        "q_csma.activation": [0.03, 0.1, 0.3, 1, 3],
+        "q_csma.threshold_db": _THRESHOLDS,
+    }
     | _OF_CONTENTION,
     "tdma": _OF_PLANS,
     "max_weight": _OF_PLANS,
@@ -43,12 +55,13 @@ SETTINGS: dict[str, Keys] = {
 
 
 def tuning_set(folder: Path) -> list[tuple[str, Keys]]:
-    """Half of the physical networks decode by the modem's curves."""
+    """Half of the random physical networks decode by the modem's curves. The last four are rooms."""
     graphs = [*map(random_keys, TUNING_SEEDS), *map(random_radios, TUNING_SEEDS[:4]), *map(crowded, (12, 24))]
     physical = [
         random_air(seed, folder) | {"channel.decode_db": "modem" if seed % 4 > 1 else 6}
         for seed in TUNING_SEEDS
     ]
+    physical += [{"network": scattered_radios(links, 5, links)} for links in (4, 8, 12, 16)]
     return [("fim3", keys) for keys in graphs] + [("field6", keys) for keys in physical]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from mac.plan import Exchange
 from mac.policies.tuned import Tuned
 from testbed.planning.layout import lay_out
+from testbed.planning.load import load_scenario
 from testbed.planning.planned import PlannedScenario
 
 Variant = Callable[[PlannedScenario], PlannedScenario]
@@ -50,6 +51,17 @@ def _any_energy_counts(scenario: PlannedScenario) -> PlannedScenario:
     )
 
 
+def _holding_whole_jobs(scenario: PlannedScenario) -> PlannedScenario:
+    slots = max(scenario.plan.super_slot, *(job.size for job in scenario.job_types))
+    return load_scenario(scenario, {"mac.super_slot": slots})
+
+
+def _no_crossing(scenario: PlannedScenario) -> PlannedScenario:
+    """A job that is longer than T could never be sent."""
+    scenario = _holding_whole_jobs(scenario)
+    return replace(scenario, settings=scenario.settings._replace(splits_jobs=False))
+
+
 VARIANTS: dict[str, Variant] = {
     "all of `tuned`": lambda scenario: scenario,
     "one chain": lambda s: replace(s, settings=s.settings._replace(chains=1)),
@@ -58,7 +70,8 @@ VARIANTS: dict[str, Variant] = {
     "no standing back from several holders": _with(courtesy=0.0),
     "no challenges": _with(boldness=0.0),
     "no learned price scale": _with(scale_step=0.0),
-    "no job crosses a super slot": lambda s: replace(s, settings=s.settings._replace(splits_jobs=False)),
+    "T raised to hold the largest job": _holding_whole_jobs,
+    "the same, and no job crosses a super slot": _no_crossing,
     "no tenacity": _with(tenacity=0.0, tenacity_if_hidden=0.0),
     "any energy counts": _any_energy_counts,
     "no QUERY": _no_queries,

@@ -13,7 +13,7 @@ from mac.interference import count_unanswered_bid, felt_power, network_weighs_po
 from mac.jit import NONE, rule
 from mac.plan import Action, Step, goes_forward
 from mac.policy import Policy
-from mac.power import forget_powers, note_power
+from mac.power import forget_powers, note_power, senses
 from mac.reassembly import hear_data
 from mac.state import Header, Mac, Node
 
@@ -103,7 +103,7 @@ def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Head
     action = step.action
     link_id = frame.link if decoded and frame.kind == action else NONE
     own = _inbound_row(mac, node, link_id) if goes_forward(action) else _outbound_row(mac, node, link_id)
-    if own == NONE and node.measures_power and power < mac.settings.faintest_energy:
+    if not senses(mac, node, own != NONE, power):
         return
     note_power(mac, node, step, power)
     power = felt_power(mac, node, power)

@@ -5,6 +5,7 @@ from mac.plan import Action, Step, goes_forward
 from mac.state import Mac, Node, PowerNote
 
 LEAST_POWER = 1e-6  # of full power. Converters of 12 bits have little left below that.
+_FORGETTING = 1.01  # with each frame, of a signal that was weaker
 
 
 @rule
@@ -31,6 +32,15 @@ def sending_power(node: Node, step: Step) -> float:
     if step.action == Action.ACK:
         return node.ack_power
     return node.intent_power if goes_forward(step.action) else node.clear_power
+
+
+@rule
+def senses(mac: Mac, node: Node, is_own: bool, power: float) -> bool:
+    """A frame of one of its own links always counts, and shows how much of others' they can bear."""
+    if is_own:
+        node.own_signal = min(power, node.own_signal * _FORGETTING) if node.own_signal else power
+    threshold = max(mac.settings.faintest_energy, mac.settings.ignored_share * node.own_signal)
+    return is_own or not node.measures_power or power >= threshold
 
 
 @rule

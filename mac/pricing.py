@@ -37,6 +37,7 @@ class Pricing(Record):
     drops_began: int = -NEVER  # the latest spell of them
     rest: int  # in deadlines
     last_empty: int
+    unserved_slots: int  # since then, in which it had packets to send
     last_refusal: int = -NEVER
 
 
@@ -60,6 +61,7 @@ def admit_what_can_be_served(
     served, flow.returned = served - flow.returned, 0  # a packet that was lost was no service
     flow.service_rate += (served - flow.service_rate) / min(horizon(super_slot), lived)
     flow.served_packets += served
+    flow.unserved_slots += (flow.backlog > 0) - served
     if slot % super_slot == 0:
         _review(mac, flow, slot)
     admitted = min(offered, _room_in_jobs(flow, slot)) if offered else 0
@@ -83,9 +85,9 @@ def _review(mac: Mac, flow: PricedFlow, slot: int) -> None:
     )
     slots = _DEADLINE_SHARE * min(flow.deadline, horizon(settings.super_slot))
     # No link sends more than a packet a slot, and it may wait for two super slots before it begins.
-    limit = min(slots * _capacity(mac, flow), max(flow.deadline - 2 * settings.super_slot, slots))
+    limit = min(slots * _capacity(mac, flow, slot), max(flow.deadline - 2 * settings.super_slot, slots))
     if flow.backlog == 0:
-        flow.last_empty = slot
+        flow.last_empty, flow.unserved_slots = slot, 0
     elif slot - flow.last_empty > min(flow.deadline, horizon(settings.super_slot)):
         limit = min(limit, _STANDING_TURNS * max(settings.super_slot, flow.offered_size))
     _count_drops(flow)
@@ -96,14 +98,15 @@ def _review(mac: Mac, flow: PricedFlow, slot: int) -> None:
 
 
 @rule
-def _capacity(mac: Mac, flow: PricedFlow) -> float:
+def _capacity(mac: Mac, flow: PricedFlow, slot: int) -> float:
     """The service that the flow could expect with a full queue.
 
-    Slots with nothing to send say nothing about that. A flow that is served while its queue is short
-    comes out above a packet a slot, and so may hold a burst that takes most of its deadline.
+    Slots with nothing to send say nothing about that, and nor does a burst that leaves without a pause. A
+    flow that is served so comes out above a packet a slot, and may hold a burst of most of its deadline.
     """
     super_slot = mac.settings.super_slot
-    flow.pressing_slots += super_slot * _fullness(flow)
+    is_leaving = flow.unserved_slots <= 2 * super_slot < slot - flow.last_empty - flow.unserved_slots
+    flow.pressing_slots += 0.0 if is_leaving else super_slot * _fullness(flow)
     if flow.pressing_slots > horizon(super_slot):
         flow.served_packets *= horizon(super_slot) / flow.pressing_slots
         flow.pressing_slots = horizon(super_slot)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal, Protocol
+from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 from annotated_types import Interval
@@ -61,6 +61,13 @@ class Situation:
         return self.least_sinr > 0
 
 
+class Sensing(NamedTuple):
+    """What a node takes for silence, unless it is a frame of its own links (`mac.power.senses`)."""
+
+    faintest_energy: float = 0.0
+    ignored_share: float = 0.0
+
+
 @dataclass
 class Recipe:
     """A subclass's fields are the keys of the table [mac.NAME]."""
@@ -89,10 +96,8 @@ class Recipe:
         """The super slots after which a schedule tends to return."""
         return 1
 
-    @property
-    def faintest_energy(self) -> float:
-        """Over the noise. It takes less for silence, but for the frames of its own links."""
-        return 0.0
+    def sensing(self, situation: Situation) -> Sensing:
+        return Sensing()
 
     def windows(self, situation: Situation) -> Sequence[int]:
         """W by default, the most wanted first."""
@@ -127,17 +132,17 @@ class Recipe:
 
 @dataclass
 class SensingRecipe(Recipe):
-    """Of a policy that gives way to all that it hears above a threshold over the noise."""
+    """Of a policy that gives way to all that it hears above a threshold.
 
-    threshold_db: Annotated[float, Interval(ge=-30, le=100)] | None = None
+    No fixed one suits both strong links and weak ones, so by default a node sets its own, as in 802.11ax.
+    """
 
-    physical_threshold_db: ClassVar[float]  # by default. On a graph it only keeps out false alarms.
+    threshold_db: Annotated[float, Interval(ge=-30, le=100)] | None = None  # over the noise
 
-    @property
-    def faintest_energy(self) -> float:
-        return FAINTEST_ENERGY if self.threshold_db is None else 10 ** (self.threshold_db / 10)
+    margin_db: ClassVar[float]  # below the node's own signal, besides the SINR that it needs
 
-    def choose(self, choices: Choices, situation: Situation) -> None:
-        if self.threshold_db is None and situation.weighs_power:
-            self.threshold_db = self.physical_threshold_db
-        super().choose(choices, situation)
+    def sensing(self, situation: Situation) -> Sensing:
+        if self.threshold_db is not None:
+            return Sensing(10 ** (self.threshold_db / 10))
+        bearable = 1 / situation.least_sinr if situation.weighs_power else 0.0
+        return Sensing(FAINTEST_ENERGY, bearable / 10 ** (self.margin_db / 10))

@@ -47,6 +47,7 @@ class Node(NodeSetup):
     clear_power: float = 1.0
     data_power: float = 1.0
     ack_power: float = 1.0
+    own_signal: float  # the weakest that it has lately heard from its own links
 
     # The holders of the coming super slot, as all its exchanges so far have shown them.
     hold_link: int = NONE  # the row of an inbound link whose HOLD it decoded
@@ -151,6 +152,7 @@ class Records(NamedTuple):
 
 class OfferedJob(Record):
     flow: int  # its id
+    slot: int
     length: int  # in bytes, if its flow's jobs have their own
     last_slot: int  # that ends by its deadline, if that is a time
     tick: float  # of its arrival, which the MAC only passes on to the ledger
@@ -245,6 +247,7 @@ class Settings(NamedTuple):
     faintest_energy: float = 0.0  # over the noise. Less is taken for a false alarm.
     least_sinr: float = 0.0  # at which the radios decode a packet, or 0 if any energy counts as a conflict
     chains: int = 1  # K: a schedule tends to return after so many super slots
+    ignored_share: float = 0.0  # of a node's own signal. It takes less for silence, too.
 
 
 class Mac(NamedTuple):

@@ -14,6 +14,7 @@ import pytest
 from typer.testing import CliRunner
 
 import testbed
+from mac.plan import Action
 from phy.host.libraries import GNU_RADIO, find
 from sim_backend.radio import Air, SimulatedRadio
 from testbed.backends.radios import RadioBackend
@@ -184,6 +185,14 @@ def any_assignment(**terms):
 
 def arrivals_of(scenario):
     return ArrivalStream(scenario.spec.seed, *scenario.arrivals_of(range(len(scenario.flows))))
+
+
+def window_end(scenario, slot):
+    """In seconds, of the slot's packet."""
+    steps = scenario.plan.steps
+    place = slot % scenario.plan.super_slot
+    (index,) = (at for at, step in enumerate(steps) if step.action == Action.DATA and step.slot == place)
+    return scenario.timeline.window(index, slot).end / scenario.spec.phy.sample_rate
 
 
 def assert_accounted_and_on_time(document, summary, jobs):

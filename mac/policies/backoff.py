@@ -35,7 +35,7 @@ class Backoff(NamedTuple):
     ack_slots: int
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
-        """With one round, a collision would waste the super slot. Later ones begin with the winners' HOLDs."""
+        """With one round, a collision wastes the super slot. Later ones begin with the winners' HOLDs."""
         sizes = [len(range(first, window, self.rounds)) for first in range(min(self.rounds, window))]
         return [
             Exchange(min(index, 1), size, sequential, ack_slots=self.ack_slots)
@@ -86,10 +86,10 @@ class Backoff(NamedTuple):
 class BackoffRecipe(SensingRecipe):
     min_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 8
     max_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 16
-    rounds: Annotated[int, Interval(ge=1, le=16)] = 4
+    rounds: Annotated[int, Interval(ge=1, le=16)] = 8
 
     name, policy, records = "backoff", Backoff, Records(BackoffNode, flow=PricedFlow)
-    physical_threshold_db, window = 15.0, 16
+    margin_db, window = -3.0, 16
 
     def build(self, choices: Choices, situation: Situation) -> Backoff:
         ack_slots = _SPREAD_ACKS if situation.weighs_power else 1

@@ -23,7 +23,7 @@ from mac.jit import NONE, rule
 from mac.job_queue import link_backlog
 from mac.plan import SPREAD_ACKS, Exchange, Step
 from mac.pricing import PricedFlow, admit_what_can_be_served, is_overloaded, link_worth, precedence
-from mac.recipe import Choices, Recipe, Situation
+from mac.recipe import Choices, Recipe, Sensing, Situation
 from mac.state import Link, Mac, Records, chain_of
 from mac.utility import marginal_utility
 from mac.veto import query
@@ -146,11 +146,14 @@ class TunedRecipe(Recipe):
     steepness: Annotated[float, Interval(ge=1e-9, le=1e9)] = 5.0
 
     name, policy, records = "tuned", Tuned, Records(TunedNode, TunedLink, PricedFlow)
-    measures_rivals, faintest_energy = True, FAINTEST_ENERGY
+    measures_rivals = True
 
     @property
     def schedule_period(self) -> int:
         return self.chains or 1
+
+    def sensing(self, situation: Situation) -> Sensing:
+        return Sensing(FAINTEST_ENERGY)
 
     def windows(self, situation: Situation) -> Sequence[int]:
         return _WEIGHING_WINDOWS if situation.weighs_power else _GRAPH_WINDOWS

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from enum import IntEnum
 from fractions import Fraction
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mac import draws, jit
+from mac import draws, jit, state
 from mac.draws import Purpose, uniform
 from mac.intake import OfferedJobs
 from mac.jit import Record, Table, columns, rule, table
@@ -20,7 +20,7 @@ from phy.host.compile_cache import Compiler
 from testbed.model import timeline as timeline_module
 from testbed.model.timeline import TICK_ROUNDING, Timeline
 
-_compile = Compiler(__file__, draws, jit, timeline_module, _nrt=False)
+_compile = Compiler(__file__, draws, jit, state, timeline_module, _nrt=False)
 MOST_IN_A_SLOT = 65_535  # jobs of one flow
 NO_JOBS: OfferedJobs = columns(table(OfferedJob, 0))
 
@@ -76,13 +76,13 @@ class ArrivalStream:
     def __init__(
         self, seed: int, flows: Sequence[ArrivalSource], replay: ArrayLike, timeline: Timeline
     ) -> None:
-        """`replay` has four rows: ticks, places among `flows`, counts and lengths."""
+        """`replay` has five rows: ticks, slots, places among `flows`, counts and lengths."""
         self._seed, self._slot, self._timeline = seed, 0, timeline
         self.jobs = NO_JOBS  # of the slots that were last taken
         ticks, *rest = np.array(replay, np.float64)
-        order = np.argsort(ticks, kind="stable")
+        order = np.argsort(rest[0], kind="stable")
         self._replay_ticks = ticks[order]
-        self._replay = np.array([timeline.slot_at(ticks), *rest], np.int64).take(order, axis=1)
+        self._replay = np.array(rest, np.int64).take(order, axis=1)
         self._ids = np.array([source.flow for source in flows], np.int64)
         self._time_limits = np.array([source.time_limit or math.inf for source in flows])
         self._sources, self._most_listed = table(_Source, len(flows)), 0
@@ -114,29 +114,25 @@ class ArrivalStream:
         first, self._slot = self._slot, self._slot + slots
         arrivals = np.zeros((slots, len(self._sources)), np.uint16)
         ends = self._timeline.slot_end(np.arange(first - 1, self._slot))
-        places, ticks = np.empty(slots * self._most_listed, np.int64), np.empty(slots * self._most_listed)
-        count = _draw(self._sources, self._tails, self._seed, first, ends, arrivals, places, ticks)
-        places, ticks, lengths = places[:count], ticks[:count], np.zeros(count, np.int64)
+        jobs: OfferedJobs = np.zeros(slots * self._most_listed, NO_JOBS.dtype)
+        jobs = jobs[: _draw(self._sources, self._tails, self._seed, first, ends, arrivals, jobs)]
         if self._replay.size:
             rows = slice(*np.searchsorted(self._replay[0], [first, self._slot]))
-            when, own_places, counts, own_lengths = self._replay[:, rows]
-            np.add.at(arrivals, (when - first, own_places), counts.astype(np.uint16))
-            pairs = (places, own_places), (ticks, self._replay_ticks[rows]), (lengths, own_lengths)
-            places, ticks, lengths = (np.append(drawn, own.repeat(counts)) for drawn, own in pairs)
-        self.jobs = offered_jobs(self._timeline, self._ids[places], lengths, ticks, self._time_limits[places])
+            when, places, counts, lengths = self._replay[:, rows]
+            np.add.at(arrivals, (when - first, places), counts.astype(np.uint16))
+            replayed = listed(places, when, lengths, self._replay_ticks[rows]).repeat(counts)
+            jobs = np.concatenate([jobs, replayed], dtype=NO_JOBS.dtype)
+        if len(jobs):
+            jobs["last_slot"] = self._timeline.last_slot(jobs["tick"], self._time_limits[jobs["flow"]])
+            jobs["flow"] = self._ids[jobs["flow"]]
+        self.jobs = by_flow(jobs)
         return arrivals
 
 
-def offered_jobs(
-    timeline: Timeline, flows: ArrayLike, lengths: ArrayLike, ticks: ArrayLike, time_limits: ArrayLike
-) -> OfferedJobs:
-    """Each flow's must be in order of arrival."""
-    if not np.size(ticks):
-        return NO_JOBS
-    jobs: OfferedJobs = np.empty(np.size(ticks), NO_JOBS.dtype)
-    jobs["flow"], jobs["length"], jobs["tick"] = flows, lengths, ticks
-    jobs["last_slot"] = timeline.last_slot(ticks, time_limits)
-    return by_flow(jobs)
+def listed(flows: Any, slots: Any, lengths: Any, ticks: NDArray[np.float64]) -> OfferedJobs:
+    jobs: OfferedJobs = np.zeros(len(ticks), NO_JOBS.dtype)
+    jobs["flow"], jobs["slot"], jobs["length"], jobs["tick"] = flows, slots, lengths, ticks
+    return jobs
 
 
 def by_flow(jobs: OfferedJobs) -> OfferedJobs:
@@ -169,11 +165,10 @@ def _draw(
     first: int,
     ends: NDArray[np.float64],  # of the slot before `first`, and of each row's
     out: Arrivals,
-    places: NDArray[np.int64],
-    ticks: NDArray[np.float64],
+    jobs: OfferedJobs,
 ) -> int:
-    """Returns how many jobs it has listed in `places` and `ticks`."""
-    listed = 0
+    """Returns how many `jobs` it has listed, each by its flow's place among the sources."""
+    count = 0
     for flow in range(len(sources)):
         source, row = sources[flow], 0
         link, job_type = source.link, source.job_type  # so that their part of the hash is worked out once
@@ -184,12 +179,13 @@ def _draw(
             while tick + TICK_ROUNDING >= ends[row + 1]:
                 row += 1
             draw = uniform(seed, Purpose.ARRIVAL, link, source.step, job_type)
-            count = _arrivals_in(source, tails, seed, draw)
-            out[row, flow] += count
+            arrived = _arrivals_in(source, tails, seed, draw)
+            out[row, flow] += arrived
             source.step += 1
-            for _ in range(count if source.is_timed else 0):
-                places[listed], ticks[listed], listed = flow, tick, listed + 1
-    return listed
+            for _ in range(arrived if source.is_timed else 0):
+                jobs[count].flow, jobs[count].slot, jobs[count].tick = flow, first + row, tick
+                count += 1
+    return count
 
 
 @rule

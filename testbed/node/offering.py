@@ -12,7 +12,7 @@ from mac.jit import NONE
 from mac.node import Arrivals
 from mac.state import Mac
 from phy.frames import SEQUENCE_NUMBERS
-from testbed.model.arrivals import NO_JOBS, by_flow, offered_jobs
+from testbed.model.arrivals import NO_JOBS, by_flow, listed
 from testbed.model.reports import Receipt, refusals
 from testbed.model.strides import Stride
 from testbed.node.harness import Harness
@@ -29,7 +29,7 @@ class Offering:
         self._rows = {flow: row for row, flow in enumerate(self._sources)}
         # For each flow of real messages, when its latest arrived.
         self._latest = {flow: 0.0 for flow in self._sources if flow in harness.node.application_flows}
-        self._jobs, self._slots = NO_JOBS, np.zeros(0, np.int64)
+        self._jobs, self._slots = NO_JOBS, set[int]()
         self.note_time(0)
 
     @property
@@ -41,11 +41,11 @@ class Offering:
         self._host_start = time.monotonic() - tick / self._ticks_a_second
 
     def begin_stride(self, stride: Stride) -> None:
-        self._jobs, self._slots = stride.jobs, self._timeline.slot_at(stride.jobs["tick"])
+        self._jobs, self._slots = stride.jobs, set(stride.jobs["slot"].tolist())
 
     def offer(self, slot: int, arrivals: Arrivals, move_queues: Callable[[Arrivals], None]) -> Events | None:
         """Returns the refusals of messages that the MAC was not offered, if there are any."""
-        parts = [self._jobs[self._slots == slot]] if slot in self._slots else []
+        parts = [self._jobs[self._jobs["slot"] == slot]] if slot in self._slots else []
         messages = {
             flow: [Message(bytes(length), NONE, 0.0) for length in jobs["length"][jobs["flow"] == flow]]
             for jobs in parts
@@ -77,7 +77,8 @@ class Offering:
         # The queue must stay in the order of its deadlines, though the host's view of the time wavers.
         ticks = np.maximum.accumulate(np.clip(ticks, self._latest[flow], self._timeline.slot_end(slot)))
         self._latest[flow] = ticks[-1]
-        jobs = offered_jobs(self._timeline, flow, lengths, ticks, limit or math.inf)
+        jobs = listed(flow, slot, lengths, ticks)
+        jobs["last_slot"] = self._timeline.last_slot(ticks, limit or math.inf)
         packets = [packets_for(length, self._configs[flow].packet_bytes) for length in lengths]
         in_time, kept = jobs["last_slot"] - slot >= packets, []
         for message, is_in_time in zip(taken, in_time, strict=True):

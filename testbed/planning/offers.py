@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from testbed.errors import KeyProblemError
 from testbed.model.arrivals import MOST_IN_A_SLOT, Process, share_of_time_on
-from testbed.planning.clock import Clock
+from testbed.planning.clock import ROUNDING, Clock
 from testbed.scenario.spec import MAX_ARRIVALS, JobSpec
 from testbed.scenario.traces.trace import NANOSECONDS, Integers, Trace
 from testbed.scenario.traffic import Traffic
@@ -46,7 +46,7 @@ def plan_offer(job: JobSpec, key: str, traffic: Traffic, clock: Clock, slots: in
     links = len(traffic.rates)
     if traffic.trace is not None:
         return _replayed(
-            _in_slots(traffic.trace, key, clock, slots), f"{key}.file: {job.file}", traffic, slots
+            _in_slots(traffic.trace, job, key, clock, slots), f"{key}.file: {job.file}", traffic, slots
         )
     if job.arrivals == "application":
         # Its rate is unknown, so settings are derived as for a link that always has something to send.
@@ -108,7 +108,7 @@ def _check_rate(job: JobSpec, key: str, top: float, share_on: float, step: float
         )
 
 
-def _in_slots(trace: Trace, key: str, clock: Clock, slots: int) -> Replay:
+def _in_slots(trace: Trace, job: JobSpec, key: str, clock: Clock, slots: int) -> Replay:
     unit = 1 / NANOSECONDS if trace.in_seconds else clock.stated_slot
     times, rounds = trace.times, 1
     if trace.period is not None:
@@ -120,6 +120,11 @@ def _in_slots(trace: Trace, key: str, clock: Clock, slots: int) -> Replay:
         times = (times + trace.period * np.arange(rounds)[:, None]).ravel()
     ticks = times * (unit * clock.sample_rate) if unit != clock.slot else clock.timeline.slot_end(times - 1)
     own_slots = clock.timeline.slot_at(ticks) if unit != clock.slot else times
+    if clock.is_in_own_slots(job.deadline) and unit != clock.slot:
+        # Stored runs repeat: all slots count as equally long here, unless that admits a job before it comes.
+        own_slots = np.maximum(
+            own_slots, np.minimum(times * (unit / clock.slot) + ROUNDING, 1e18).astype(int)
+        )
     kept = slice(None) if trace.period is None else own_slots < slots
     links, counts = (np.tile(column, rounds)[kept] for column in (trace.links, trace.counts))
     lengths = None if trace.lengths is None else np.tile(trace.lengths, rounds)[kept]

@@ -123,13 +123,14 @@ class PlannedScenario(Scenario):
             job = self.job_types[job_type]
             process = job.offer.processes[link] if job.offer.processes else None
             sources.append(ArrivalSource(link, job_type, flow, process, job.time_limit))
-        column_of, parts = np.full(len(self.flows), -1), [np.zeros((4, 0))]
+        column_of, parts = np.full(len(self.flows), -1), [np.zeros((5, 0))]
         column_of[list(flows)] = range(len(flows))
         for job_type, job in enumerate(self.job_types):
             if (replay := job.offer.replay) is not None:
                 places = column_of[flow_id(replay.links, job_type, len(self.traffic))]  # type: ignore[arg-type]
                 lengths = np.zeros_like(places) if replay.lengths is None else replay.lengths
-                parts.append(np.array([replay.ticks, places, replay.counts, lengths])[:, places >= 0])
+                rows = np.array([replay.ticks, replay.slots, places, replay.counts, lengths])
+                parts.append(rows[:, places >= 0])
         return sources, np.hstack(parts), self.timeline
 
     def strides(self, longest: int) -> Iterator[Stride]:

@@ -116,9 +116,10 @@ def _plan(
         scenario.alpha,
         policy.recipe.splits_jobs,
         max(exchange.window for exchange in policy.exchanges) if notes_power else 0,
-        policy.recipe.faintest_energy,
+        policy.sensing.faintest_energy,
         policy.least_sinr,
         policy.recipe.schedule_period,
+        policy.sensing.ignored_share,
     )
     configure = cache(configure_flow)
     flows = [

@@ -1,6 +1,6 @@
 """From the [mac] table to a policy, with the defaults that follow from the scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from mac.plan import Exchange
-from mac.recipe import Choices, Recipe, Situation
+from mac.recipe import Choices, Recipe, Sensing, Situation
 from mac.registry import POLICIES
 from sim_backend import max_weight
 from testbed.errors import KeyProblemError
@@ -45,6 +45,7 @@ class ChosenPolicy:
     exchanges: list[Exchange]
     least_sinr: float = 0.0  # if it weighs power
     ack_slots: list[int] | None = None  # by link, for a baseline that is told them
+    sensing: Sensing = field(default_factory=Sensing)
 
 
 def policies_for(scenario: Scenario) -> list[str]:
@@ -88,6 +89,7 @@ def choose_policy(
         policy.exchanges(mac.window, sequential),
         situation.least_sinr if recipe.measures_rivals else 0.0,
         None if recipe.contends else situation.network.ack_slots(),
+        recipe.sensing(situation),
     )
 
 
@@ -104,7 +106,7 @@ def without_defaults(mac: MacSpec) -> MacSpec:
 def _tables(mac: MacSpec, policy: str) -> list[tuple[BaseModel, list[str]]]:
     """Those in which the policy chooses what is left out, and the keys."""
     own = getattr(mac, policy, None) if policy in POLICIES else None
-    chosen = [key for key, field in type(own).model_fields.items() if field.default is None] if own else []
+    chosen = [key for key, each in type(own).model_fields.items() if each.default is None] if own else []
     return [(mac, list(Choices.__annotations__)), *([(own, chosen)] if own else [])]
 
 

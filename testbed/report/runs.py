@@ -87,7 +87,7 @@ def _verdict(run: Run) -> Markup:
         f"Jobs: {', '.join(f'{jobs[name]:,} {name}' for name in JOB_COUNTS)}."
     )
     about += f" Plots show the first {shown} links." if shown < links else ""
-    notes = Markup().join(map(text, [about, *wording.starvation(summary)]))
+    notes = Markup().join(map(text, [about, *wording.starvation(summary), *wording.corrections(summary)]))
     return cards(entries) + notes + worded_table(wording.by_type(summary))
 
 

@@ -15,7 +15,7 @@ from testbed.scenario.csv_text import guard
 from testbed.sweeps.figures import Figures
 from testbed.sweeps.grid import Point
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SWEEP_FILE, _JOURNAL = "sweep.json", "journal.jsonl"
 PLOT_FORMATS = ("png", "pdf", "svg")
 _PLOTS = [f"{stem}.{kind}" for stem in ("plot", "types") for kind in PLOT_FORMATS]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from testbed.analysis.results.wording import Table, percent, rounded
+from testbed.analysis.results.wording import Table, corrections, percent, rounded
 from testbed.errors import folded
 
 Document = Mapping[str, Any]
@@ -164,6 +164,7 @@ def remarks(sweep: Document) -> Iterator[str]:
     if not sweep.get("in_seconds", True):
         yield "Only the charged ratio pays for control. The other figures count slots, however long."
     yield from central_planning(sweep)
+    yield from corrections(sweep)
     if not all(row["optimum_solved"] for row in means):
         yield "Some ratios are to an upper bound on the optimum, and so are too low."
 

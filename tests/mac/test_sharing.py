@@ -6,7 +6,7 @@ import pytest
 
 import testbed
 from tests.air import HIDDEN_PAIR
-from tests.support import MODES, command, mode_name, scenario_of, traced
+from tests.support import MODES, command, mode_name, scenario_of, traced, window_end
 
 
 def replayed(folder, arrivals, job=None, **keys):
@@ -16,8 +16,9 @@ def replayed(folder, arrivals, job=None, **keys):
     jobs = [own | {"share_packets": True} | (job or {})]
     document = {"slots": 200, "network": HIDDEN_PAIR, "jobs": jobs, "mac": {"policy": "tuned"}} | keys
     file.write_text("time,link,bytes\n0,ab,1\n")
-    seconds = scenario_of(**document).clock.slot
-    rows = (f"{(slot + 0.5) * seconds:.9f},{link},{length}\n" for slot, link, length in arrivals)
+    draft = scenario_of(**document)
+    times = {slot: window_end(draft, slot) - 1e-4 for slot, _, _ in arrivals}
+    rows = (f"{times[slot]:.9f},{link},{length}\n" for slot, link, length in arrivals)
     file.write_text("time,link,bytes\n" + "".join(rows))
     return scenario_of(**document)
 
@@ -43,9 +44,9 @@ def test_messages_that_wait_together_take_as_few_packets_as_their_order_allows(l
     assert summary["optimum"]["ratio"] == pytest.approx(1) and not summary["optimum"]["solved"]
 
 
-def test_a_long_message_takes_all_its_type_s_packets_and_a_short_one_takes_one(tmp_path):
+def test_a_long_message_takes_the_packets_that_it_needs_and_a_short_one_takes_one(tmp_path):
     arrivals = [(5, "ab", length) for length in (10, 10, 1501, 10)]
-    assert testbed.run(replayed(tmp_path, arrivals, {"size": 3}))["packets_sent"] == 1 + 3 + 1
+    assert testbed.run(replayed(tmp_path, arrivals, {"size": 3}))["packets_sent"] == 1 + 2 + 1
 
 
 def test_unless_asked_replayed_messages_do_not_share(tmp_path):

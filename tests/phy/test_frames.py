@@ -4,7 +4,7 @@ import pytest
 
 from phy.frames import ForeignFrameError, Frame, FrameError, FrameKind, Rider, decode, encode
 
-# Version 1, as docs/frames.md lays it out. Every later release must read these.
+# As docs/frames.md lays them out. Every later release must read these.
 STORED = {
     "22abc005": Frame(FrameKind.INTENT, 5),
     "25abc005": Frame(FrameKind.CLEAR, 5, flag=True),
@@ -17,6 +17,9 @@ STORED = {
     "4cabc00501000003040000056869": Frame(FrameKind.DATA, 5, False, 0, 1, 0, 0x304, 5, b"hi", True),
     "4cabc0050102000304000005000004000100000000006869ff": Frame(
         FrameKind.DATA, 5, False, 0, 1, 0, 0x304, 5, b"hi", True, (Rider(4, b"\xff"), Rider(0, b""))
+    ),
+    "6cabc00501020003040000056869": Frame(
+        FrameKind.DATA, 5, False, 0, 1, 2, 0x304, 5, b"hi", ends_early=True
     ),
     "2eabc005fffffffffffe0003": Frame(FrameKind.BEACON, 5, payload=bytes.fromhex("fffffffffffe0003")),
 }
@@ -35,6 +38,8 @@ def test_other_networks_and_versions_are_told_apart():
         decode(bytes.fromhex("42abc005"), 0xABC)
     with pytest.raises(FrameError, match="version 3"):
         decode(bytes.fromhex("62abc005"), 0xABC)
+    with pytest.raises(FrameError, match="version 4"):
+        decode(bytes.fromhex("8cabc00501020003040000056869"), 0xABC)
 
 
 def test_any_bytes_give_a_frame_or_a_frame_error():

@@ -48,7 +48,7 @@ def test_a_controller_takes_only_reports_that_fit_its_tables():
     head = ReportHead(slot=0, end=8, health={"late": 1}, extras=Extras(deliveries=[(1, b"x")]))
     parts = [
         Answer(build=build(), state="running", reports=[head]).model_dump_json().encode(),
-        np.array([(3, 5, 1, 0, 3, 1.0)], EVENT_ROW).tobytes(),
+        np.array([(3, 5, 1, 0, 3, 1.0, 0.0)], EVENT_ROW).tobytes(),
         np.zeros(1, FLOW_ROW).tobytes(),
     ]
     with zmq.Context() as context, context.socket(zmq.PAIR) as ours, context.socket(zmq.PAIR) as theirs:

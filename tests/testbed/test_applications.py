@@ -4,14 +4,17 @@ import random
 import socket
 import time
 from collections import Counter
+from itertools import islice
 
 import pytest
 
 import testbed
+from testbed.analysis.results.ledger import Ledger
+from testbed.host.udp import Listener
 from testbed.node.ip import parse_packet
 from testbed.scenario.spec import MatchSpec
 from tests.air import HIDDEN_PAIR
-from tests.support import needs_gnuradio, scenario_of
+from tests.support import needs_gnuradio, on_wrapped_radios, scenario_of, window_end
 
 JOBS = [
     {"name": "urgent", "size": 1, "deadline": 60, "arrivals": "application"},
@@ -41,7 +44,7 @@ def network(**keys):
 )
 def test_each_message_is_told_its_fate_and_the_delivered_arrive_whole(how):
     rng = random.Random(1)
-    messages = [b"", *(rng.randbytes(length) for length in (1, 100, 101, 300, *[250] * 80))]
+    messages = [b"", *(rng.randbytes(length) for length in (1, 100, 101, 300, *[250] * 200))]
     with testbed.connect(network(faults={"data_loss": 0.1}), **how) as session:
         first = [session.submit("ab", "bulk", message).result(120) for message in messages[:5]]
         flood = [session.submit("ab", "bulk", message) for message in messages[5:]]
@@ -55,7 +58,7 @@ def test_each_message_is_told_its_fate_and_the_delivered_arrive_whole(how):
     assert sorted(iter(session.receive, None)) == sorted(delivered)
     jobs, fates = session.summary["jobs"], Counter(outcomes)
     assert (jobs["delivered"], jobs["dropped"]) == (fates["delivered"], fates["dropped"])
-    assert jobs["offered"] + session.summary["radio"]["overflowed_messages"] == len(messages)
+    assert (jobs["offered"], jobs["refused"]) == (len(messages), fates["refused"])
 
 
 def test_short_messages_share_packets_and_come_out_apart_and_in_order():
@@ -71,6 +74,60 @@ def test_an_idle_link_takes_a_burst():
     with testbed.connect(network()) as session:
         outcomes = [session.submit("ab", "bulk", bytes(101)) for _ in range(30)]
         assert {outcome.result(60) for outcome in outcomes} == {"delivered"}
+
+
+@pytest.mark.parametrize(("keys", "least", "most"), [({}, 200, 200), ({"max_arrivals": 4}, 4, 100)])
+def test_every_message_of_a_burst_is_counted(keys, least, most):
+    """The link needs 200 of the 400 slots. A limit on a slot's messages refuses the rest at once."""
+    with testbed.connect(network(jobs=[JOBS[0] | {"deadline": 400} | keys])) as session:
+        outcomes = [session.submit("ab", "urgent", bytes(100)) for _ in range(200)]
+        told = Counter(outcome.result(60) for outcome in outcomes)
+    summary = session.summary
+    assert least <= told["delivered"] <= most and told["delivered"] + told["refused"] == 200
+    assert (summary["jobs"]["offered"], summary["on_time"]) == (200, told["delivered"] / 200)
+    assert summary["offered_bit_rate"] * summary["seconds"] == pytest.approx(200 * 800)
+
+
+def test_messages_that_no_node_has_answered_for_are_counted_too():
+    """More than may wait, and the run ends while most still do."""
+    with testbed.connect(network()) as session:
+        outcomes = [session.submit("ab", "bulk", bytes(300)) for _ in range(20_000)]
+    told, jobs = Counter(outcome.result(0) for outcome in outcomes), session.summary["jobs"]
+    assert jobs == {"offered": 20_000} | {fate: told[fate] for fate in jobs if fate != "offered"}
+
+
+def test_datagrams_that_find_the_socket_full_are_counted(monkeypatch):
+    monkeypatch.setattr("testbed.host.udp._WANTED_BUFFER", 4096)
+    with Listener(socket.AF_INET) as listener, bound_socket() as sender:
+        listener.bind(("127.0.0.1", 0))
+        listener.setblocking(False)
+        for _ in range(50):
+            sender.sendto(bytes(1000), listener.getsockname())
+        time.sleep(0.05)
+        taken = []
+        with pytest.raises(BlockingIOError):
+            while True:
+                taken.append(listener.take())
+    assert len(taken) < 10 and len(taken) + sum(lost for _, _, lost in taken) == 50
+    assert taken[-1][1] >= 0.05
+
+
+@pytest.mark.parametrize(("waited", "fate"), [(0.0, "delivered"), (0.4, "delivered"), (0.99, "refused")])
+def test_a_message_s_time_runs_from_when_it_was_handed_over(waited, fate, monkeypatch):
+    """The host's clock stands still, so the message is as old as it says when the node takes it."""
+    monkeypatch.setattr("testbed.node.offering.time.monotonic", lambda: 0.0)
+    scenario = network(jobs=[JOBS[1] | {"deadline": "1 s"}], mac={"policy": "tdma", "super_slot": 8})
+    backend, ledger = on_wrapped_radios(scenario, lambda radio: radio), Ledger(scenario)
+    for stride in islice(scenario.strides(8), 110):
+        if stride.slot == 800:
+            backend._sources[0].submit(0, 1, 0, bytes(300), waited)
+        ledger.enter(backend.advance(stride))
+    tally = ledger.flows[0]
+    assert (tally.offered, getattr(tally, fate)) == (1, 1)
+    if fate == "delivered":
+        # The node works a packet ahead, so it takes the message for slot 800 as slot 799 ends.
+        last = window_end(scenario, 800 + tally.worst_delay)
+        assert tally.delay_ticks_sum / 500e3 == pytest.approx(waited + last - window_end(scenario, 799))
 
 
 def test_a_message_that_cannot_get_through_is_dropped_and_mistakes_are_named():
@@ -110,7 +167,8 @@ def test_urgent_datagrams_keep_their_deadline_beside_a_saturated_link(caplog):
     urgent, _, _, saturated = session.summary["flows"]
     assert urgent["jobs"]["delivered"] + urgent["jobs"]["queued"] >= 39 and urgent["jobs"]["dropped"] == 0
     assert urgent["worst_delay"] <= 60 and saturated["jobs"]["refused"] > 0 and saturated["throughput"] > 0.5
-    assert session.summary["radio"]["oversized_messages"] == 1 and "101 bytes is too long" in caplog.text
+    assert urgent["jobs"]["refused"] == session.summary["radio"]["oversized_messages"] == 1
+    assert "101 bytes is too long" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -120,12 +178,7 @@ def test_a_deadline_in_milliseconds_is_the_most_slots_that_always_fit(keys):
     scenario = testbed.load_scenario("fim3", keys | {"jobs.deadline": "750 ms"})
 
     def longest(slots):
-        return (
-            max(
-                scenario.timeline.slot_start(at + slots) - scenario.timeline.slot_start(at) for at in range(8)
-            )
-            / 500
-        )
+        return 1e3 * max(window_end(scenario, at + slots) - window_end(scenario, at) for at in range(8))
 
     assert longest(scenario.job_types[0].deadline) <= 750 < longest(scenario.job_types[0].deadline + 1)
 

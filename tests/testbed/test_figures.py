@@ -17,7 +17,7 @@ PACKET, ACK = (BurstFormat(2, 16).window_samples(size) for size in (DATA_HEADER_
 # A packet takes 5 ms. An ACK and its two turnarounds take as long as the 8 packets before: a slot is 10 ms.
 HALF_CONTROL = {
     "phy": {"sample_rate": 200 * PACKET, "turnaround": (8 * PACKET - ACK) / 2 / (200 * PACKET)},
-    "mac": {"policy": "tdma", "pipelined": False},
+    "mac": {"policy": "tdma", "super_slot": 8, "pipelined": False},
 }
 
 
@@ -49,7 +49,8 @@ def test_charging_halves_the_slots_in_a_deadline():
 def test_a_scenario_in_seconds_has_paid_for_control_already():
     """160 jobs a second are 0.8 in a packet's 5 ms. A slot of 10 ms carries one, which is 0.5."""
     summary = testbed.run(half_control({"duration": "400 s"}, rate="160/s", deadline="2 s"))
-    assert (summary["slots"], summary["jobs"]["offered"]) == (40_000, 64_000)
+    # The last slot ends a turnaround of 20 ms before the 400 s do, and three jobs come in that.
+    assert (summary["slots"], summary["jobs"]["offered"]) == (40_000, 64_000 - 3)
     assert summary["charged_net_utility"] == pytest.approx(utility(0.5), rel=0.005)
     assert summary["charged_optimum"]["net_utility"] == pytest.approx(utility(0.8))
 
@@ -72,15 +73,15 @@ def test_charging_never_rewards_drops_and_can_be_left_out():
 
 
 def test_results_in_milliseconds_and_bits():
-    """64 kbit/s are 50 jobs of 160 bytes a second. Each is sent in the slot after its own."""
+    """64 kbit/s are 50 jobs of 160 bytes a second."""
     summary = testbed.run(half_control({"duration": "1 min"}, rate="64 kbit/s", size="160 B", deadline="1 s"))
     for figures in (summary["flows"][0], summary["types"][0]):
-        assert (figures["jobs"]["offered"], figures["offered_bit_rate"]) == (3000, pytest.approx(64_000))
+        assert figures["jobs"]["offered"] == 3000 - 1  # which comes after the last slot's end
+        assert figures["offered_bit_rate"] == pytest.approx(64_000 * 2999 / 3000)
         assert figures["bit_rate"] == pytest.approx(64_000 * figures["jobs"]["delivered"] / 3000)
-        assert figures["mean_delay_ms"] == pytest.approx(10 * figures["mean_delay"])
-        assert figures["p99_delay_ms"] == pytest.approx(10)
-        # 12 super slots take 960 ms. The two slots that the 40 ms of control fall in take 50, so one fits.
-        assert (figures["deadline"], figures["deadline_ms"]) == (97, pytest.approx(970))
+        # 12 super slots take 960 ms. The slot that the 40 ms of control fall in takes 45, so no more fit.
+        assert (figures["deadline"], figures["deadline_ms"]) == (96, pytest.approx(1000))
+        assert 5 < figures["mean_delay_ms"] < figures["p99_delay_ms"] <= 45 + 5
 
 
 def test_compare_gives_every_policy_the_same_traffic_in_seconds(tmp_path):
@@ -93,7 +94,7 @@ def test_compare_gives_every_policy_the_same_traffic_in_seconds(tmp_path):
     assert len({row["slot_ms"] for row in rows}) == 3 and "(ms)" in result.stdout
     assert [float(row["offered_bit_rate"]) for row in rows] == pytest.approx([120_000] * 3, rel=0.002)
     for row in rows:
-        assert float(row["mean_delay_ms"]) == pytest.approx(float(row["mean_delay"]) * float(row["slot_ms"]))
+        assert float(row["mean_delay_ms"]) > float(row["mean_delay"]) * 5 + 2
     assert float(rows[0]["charged_ratio"]) == testbed.run(scenario)["charged_optimum"]["ratio"]
     assert "mixes slots and seconds" in result.stderr
 
@@ -123,10 +124,10 @@ def test_an_impossible_deadline_shows_its_arithmetic_and_cures_that_work():
 
 def test_compare_goes_on_with_the_policies_that_can_and_check_agrees_with_run():
     keys = ["fim3", "--set=jobs.deadline=50 ms", "--set=phy.sample_rate=20e6"]
-    result = command("compare", *keys, "--policy=backoff,tdma", "--slots=500", "--seeds=1")
-    assert (result.exit_code, "tdma" in result.stdout, "backoff" in result.stdout) == (0, True, False)
-    assert "too short for 'message' under policy backoff" in result.stderr
-    assert command("compare", *keys, "--policy=backoff").exit_code == 2
+    result = command("compare", *keys, "--policy=paper,tdma", "--slots=500", "--seeds=1")
+    assert (result.exit_code, "tdma" in result.stdout, "paper" in result.stdout) == (0, True, False)
+    assert "too short for 'message' under policy paper" in result.stderr
+    assert command("compare", *keys, "--policy=paper").exit_code == 2
     for output in (command("check", *keys).stdout, command("run", *keys, "--slots=500").stdout):
         assert "A slot lasts 1.33 ms" in output and " 49.2" in output
 

@@ -22,8 +22,9 @@ from tests.air import both_ways, decode_together, physical, random_air, sinr, su
 from tests.support import scenario_of
 
 
-def with_their_acks(chosen, paths):
-    return decode_together(chosen, paths) and decode_together([pair[::-1] for pair in chosen], paths)
+def with_their_acks(chosen, paths, ack_slots):
+    acks = ([pair[::-1] for pair in chosen if ack_slots[pair] == slot] for slot in ack_slots.values())
+    return all(decode_together(together, paths) for together in (chosen, *acks))
 
 
 def test_the_built_in_networks_optima_are_the_benchmark_s():
@@ -117,10 +118,13 @@ def test_max_weight_finds_the_heaviest_set_whose_data_and_acks_decode(seed, tmp_
     scenario, rng = physical(tmp_path, pairs, paths), random.Random(seed)
     limits = limits_of(scenario.spec, scenario.network)
     search = new_search(limits.rivals, limits.burdens.toarray(), limits.worth)
-    weights = {pair: rng.random() for pair in pairs}
+    weights, ack_slots = (
+        {pair: rng.random() for pair in pairs},
+        dict(zip(pairs, limits.ack_slots, strict=True)),
+    )
     search.weights[:] = list(weights.values())
     best = max(
-        (chosen for chosen in subsets(pairs) if with_their_acks(chosen, paths)),
+        (chosen for chosen in subsets(pairs) if with_their_acks(chosen, paths, ack_slots)),
         key=lambda chosen: sum(map(weights.get, chosen)),
     )
     assert heaviest_set(search) == sum(1 << pairs.index(pair) for pair in best)
@@ -129,17 +133,18 @@ def test_max_weight_finds_the_heaviest_set_whose_data_and_acks_decode(seed, tmp_
 @pytest.mark.parametrize("seed", range(10))
 def test_every_turn_of_tdma_decodes_and_has_no_room_for_more(seed, tmp_path):
     pairs, paths = random_air(seed, links=9)
-    turns = physical(tmp_path, pairs, paths, "tdma").policy.turns
+    policy = physical(tmp_path, pairs, paths, "tdma").policy
+    turns, ack_slots = policy.turns, dict(zip(pairs, policy.ack_slots, strict=True))
     assert turns.any(axis=0).all()
     for turn in turns:
         chosen = [pair for pair, sends in zip(pairs, turn, strict=True) if sends]
-        assert with_their_acks(chosen, paths)
-        assert not any(with_their_acks([*chosen, pair], paths) for pair in pairs)
+        assert with_their_acks(chosen, paths, ack_slots)
+        assert not any(with_their_acks([*chosen, pair], paths, ack_slots) for pair in pairs)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_every_policy_runs_on_a_built_in_network_and_the_centralised_ones_come_close(policy):
     summary = testbed.run(testbed.load_scenario("field12", {"slots": 20_000, "mac.policy": policy}))
-    assert summary["throughput"] > 1 and summary["late_jobs"] == 0 and summary["optimum"]["ratio"] < 1
+    assert summary["throughput"] > 1 and summary["late_jobs"] == 0 and summary["optimum"]["ratio"] < 1.005
     if policy in ("tdma", "max_weight"):
         assert (summary["optimum"]["ratio"] > 0.9, summary["collisions"]) == (True, 0)

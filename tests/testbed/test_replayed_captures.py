@@ -15,7 +15,7 @@ from scapy.utils import PcapWriter
 
 import testbed
 from testbed.planning.advice import warnings_for
-from tests.support import arrivals_of, scenario_of, traced
+from tests.support import arrivals_of, scenario_of, traced, window_end
 from tests.testbed.test_captures import needs_tshark
 
 MAC = "02:00:00:00:00:01"
@@ -181,7 +181,8 @@ def test_types_that_share_a_capture_start_and_repeat_together(tmp_path):
     # Four packets in 2 s have a mean gap of 2/3 s.
     seconds = [start + time for start in (0, 8 / 3, 16 / 3, 8) for time, _ in CALL][:10]
     slots = arrivals_of(scenario).take(scenario.slots)[:, 0].nonzero()[0]
-    assert slots.tolist() == [int(second / scenario.clock.slot) for second in seconds]
+    for slot, second in zip(slots.tolist(), seconds, strict=True):
+        assert window_end(scenario, slot - 1) <= second < window_end(scenario, slot)
 
 
 def test_bit_rates_count_the_bytes_of_the_very_jobs_that_arrived(tmp_path):

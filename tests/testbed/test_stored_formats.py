@@ -15,10 +15,11 @@ STORED = Path(__file__).parents[1] / "stored" / "1"
 PHYSICAL = STORED.with_name("1-physical")  # version 1, with the keys of physical networks
 VERSION_2 = STORED.with_name("2")
 SHARED = STORED.with_name("2-shared")  # frames of version 2, in 16-QAM bursts
+VERSION_3 = STORED.with_name("3")
 
 
 @pytest.mark.parametrize(
-    "folder", [STORED / "run", PHYSICAL, VERSION_2 / "run", SHARED], ids=["graph", "physical", "2", "shared"]
+    "folder", [STORED / "run", PHYSICAL, SHARED, VERSION_3 / "run"], ids=["graph", "physical", "shared", "3"]
 )
 def test_a_run_repeats_from_its_scenario(folder, tmp_path):
     summary = testbed.run(testbed.load_scenario(folder / "scenario.toml"), out=tmp_path, trace=True)
@@ -26,6 +27,14 @@ def test_a_run_repeats_from_its_scenario(folder, tmp_path):
     assert summary.keys() >= stored.keys() - {"radio"} and summary["jobs"] == stored["jobs"]
     assert summary["net_utility"] == pytest.approx(stored["net_utility"])
     assert all(read_csv(tmp_path / name) == read_csv(folder / name) for name in ("jobs.csv", "slots.csv"))
+
+
+def test_a_run_of_version_2_in_seconds_opens_and_is_offered_the_same_jobs():
+    """Its trace differs: it let jobs be late by their wait for admission, and lengthened short ones."""
+    summary, stored = testbed.run(VERSION_2 / "run" / "scenario.toml"), testbed.rows(VERSION_2 / "run")
+    assert [flow["jobs_offered"] for flow in testbed.rows(summary)] == [
+        flow["jobs_offered"] for flow in stored
+    ]
 
 
 def test_a_testbed_scenario_with_a_policy_of_its_own_loads_and_runs():
@@ -36,8 +45,12 @@ def test_a_testbed_scenario_with_a_policy_of_its_own_loads_and_runs():
 
 @pytest.mark.parametrize(
     "folder",
-    [STORED / "run", STORED / "sweep", PHYSICAL, VERSION_2 / "run", VERSION_2 / "sweep", SHARED],
-    ids=range(6),
+    [
+        PHYSICAL,
+        SHARED,
+        *(version / kind for version in (STORED, VERSION_2, VERSION_3) for kind in ("run", "sweep")),
+    ],
+    ids=range(8),
 )
 def test_results_give_a_report(folder, tmp_path):
     shutil.copytree(folder, tmp_path / "copy")
@@ -51,9 +64,11 @@ def test_a_summary_of_version_1_gains_the_figures_that_follow_from_it():
     stored = [json.loads((STORED / "run" / name).read_text()) for name in ("summary.json", "details.json")]
     old, new = upgraded(*stored), testbed.run(testbed.load_scenario(STORED / "run" / "scenario.toml"))
     assert all(old[key] == pytest.approx(new[key]) for key in ("on_time", "slot_ms", "seconds"))
-    assert [job["mean_delay_ms"] for job in old["types"]] == [
-        pytest.approx(job["mean_delay_ms"]) for job in new["types"]
-    ]
+    # It did not store where control fell, so a time can be off by that of one super slot.
+    control_ms = 8 * new["slot_ms"] * (1 - new["airtime"]["data"])
+    for before, now in zip(old["types"], new["types"], strict=True):
+        assert before["mean_delay_ms"] == pytest.approx((now["mean_delay"] + 1) * new["slot_ms"])
+        assert before["mean_delay_ms"] == pytest.approx(now["mean_delay_ms"], abs=control_ms)
     assert old["worst_flow"] == new["worst_flow"] and old["charged_net_utility"] is None
 
 
@@ -82,3 +97,18 @@ def test_today_s_dissector_reads_shared_packets(tmp_path):
     shutil.copy(Path(testbed.__file__).with_name("analysis") / "captures" / "intentmac.lua", tmp_path)
     packets = [packet for packet in dissected(tmp_path, "kind", "rider_bytes") if packet["kind"] == "6"]
     assert [packet["rider_bytes"] for packet in packets] == ["20,5", "", "8"]
+
+
+@needs_tshark
+def test_today_s_dissector_reads_the_early_end_of_a_job(tmp_path):
+    shutil.copy(VERSION_3 / "run" / "air.pcapng", tmp_path)
+    shutil.copy(Path(testbed.__file__).with_name("analysis") / "captures" / "intentmac.lua", tmp_path)
+    packets = [packet for packet in dissected(tmp_path, "kind", "version", "packet") if packet["kind"] == "6"]
+    assert [packet["version"] + packet["packet"] for packet in packets] == [
+        "30",
+        "10",
+        "31",
+        "10",
+        "11",
+        "12",
+    ]

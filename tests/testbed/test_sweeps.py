@@ -162,7 +162,7 @@ def test_dropped_share_is_of_the_jobs_that_ended(in_this_process, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_sweep_goes_on_without_repeating_a_run(number, tmp_path):
-    arguments, journal = [*SWEEP, "--slots=1.5e5", "--out", tmp_path], tmp_path / "journal.jsonl"
+    arguments, journal = [*SWEEP, "--slots=4e5", "--out", tmp_path], tmp_path / "journal.jsonl"
     with started(INTENTMAC, *arguments, "--workers=1", stdout=subprocess.DEVNULL) as process:
         wait_until(lambda: journal.exists() and journal.read_text().count("\n") >= 2, process)
         workers = children(process)

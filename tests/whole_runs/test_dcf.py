@@ -40,11 +40,15 @@ def test_two_links_succeed_as_often_as_bianchi_says():
     assert sum(ours(dcf.clique(2))) == pytest.approx(dcf.bianchi(2).success, abs=0.015)
 
 
-def test_ten_links_succeed_somewhat_more_often_than_bianchi_says():
-    """After a collision nobody hears a CLEAR, so all ten fail and double their windows, and later rounds
-    are calmer: 0.88 against 0.78. A window that never doubled gives 0.65, and one stuck at 1024 gives 0.99.
-    """
-    assert 0 < sum(ours(dcf.clique(10))) - dcf.bianchi(10).success < 0.13
+def test_ten_links_succeed_as_often_as_bianchi_says():
+    """A window that never doubled gives 0.53, and one stuck at 1024 gives 0.99."""
+    assert sum(ours(dcf.clique(10))) == pytest.approx(dcf.bianchi(10).success, abs=0.03)
+
+
+@needs_ns3
+def test_with_its_defaults_a_clique_carries_what_ns3s_does(theirs):
+    carried = dcf.run_backoff(dcf.OURS["defaults"], dcf.clique(5), seed=1)
+    assert sum(carried) == pytest.approx(sum(theirs(dcf.clique(5))), abs=0.03)
 
 
 @needs_ns3

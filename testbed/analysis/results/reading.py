@@ -9,7 +9,7 @@ from typing import Any
 from testbed.analysis.results.version_1 import upgraded
 from testbed.errors import InputError
 
-_FORMAT_VERSIONS = {"summary.json": 2, "details.json": 2, "sweep.json": 2}
+_FORMAT_VERSIONS = {"summary.json": 3, "details.json": 2, "sweep.json": 3}
 
 
 def read_result(path: Path) -> dict[str, Any]:

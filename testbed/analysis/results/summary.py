@@ -14,7 +14,7 @@ from testbed.errors import RunError
 from testbed.model.backend import Ending
 from testbed.planning.planned import PlannedScenario
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LOSS_CAUSES = {
     "interference": "interference",
     "receiver_sending": "a receiver that was sending",

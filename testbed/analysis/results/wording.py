@@ -46,6 +46,15 @@ def starvation(summary: Figures) -> Iterator[str]:
         yield f"In all, {len(starved):,} flows were offered jobs and delivered none."
 
 
+def corrections(result: Figures) -> Iterator[str]:
+    """Of a summary or a sweep that an earlier release stored."""
+    if result.get("format_version") == 2:
+        yield (
+            "An earlier release stored these figures. Its times leave out a job's wait for admission, so "
+            "delays in milliseconds are too short, and some late jobs may count as on time. Run it again."
+        )
+
+
 def by_type(summary: Figures) -> Table:
     rows = [
         [
