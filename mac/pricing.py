@@ -85,7 +85,8 @@ def _review(mac: Mac, flow: PricedFlow, slot: int) -> None:
     )
     slots = _DEADLINE_SHARE * min(flow.deadline, horizon(settings.super_slot))
     # No link sends more than a packet a slot, and it may wait for two super slots before it begins.
-    limit = min(slots * _capacity(mac, flow, slot), max(flow.deadline - 2 * settings.super_slot, slots))
+    most, capacity = max(flow.deadline - 2 * settings.super_slot, slots), _capacity(mac, flow, slot)
+    limit = most if capacity * _DEADLINE_SHARE >= 1 else min(slots * capacity, most)
     if flow.backlog == 0:
         flow.last_empty, flow.unserved_slots = slot, 0
     elif slot - flow.last_empty > min(flow.deadline, horizon(settings.super_slot)):

@@ -139,7 +139,7 @@ class SensingRecipe(Recipe):
 
     threshold_db: Annotated[float, Interval(ge=-30, le=100)] | None = None  # over the noise
 
-    margin_db: ClassVar[float]  # below the node's own signal, besides the SINR that it needs
+    margin_db: ClassVar[float]  # by which that lies below the interference that its own links could bear
 
     def sensing(self, situation: Situation) -> Sensing:
         if self.threshold_db is not None:

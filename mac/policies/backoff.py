@@ -84,12 +84,12 @@ class Backoff(NamedTuple):
 
 @dataclass
 class BackoffRecipe(SensingRecipe):
-    min_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 8
+    min_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 16
     max_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 16
     rounds: Annotated[int, Interval(ge=1, le=16)] = 8
 
     name, policy, records = "backoff", Backoff, Records(BackoffNode, flow=PricedFlow)
-    margin_db, window = -3.0, 16
+    margin_db, window = 0.0, 16
 
     def build(self, choices: Choices, situation: Situation) -> Backoff:
         ack_slots = _SPREAD_ACKS if situation.weighs_power else 1

@@ -47,7 +47,7 @@ class QCsmaRecipe(SensingRecipe):
     admission: bool = True
 
     name, policy, records = "q_csma", QCsma, Records(GlauberNode, flow=PricedFlow)
-    margin_db, window = -3.0, 16
+    margin_db, window = -6.0, 16
 
     @property
     def bounded_queues(self) -> str:

@@ -6,7 +6,7 @@ import pytest
 
 import testbed
 from tests.air import HIDDEN_PAIR
-from tests.support import MODES, command, mode_name, scenario_of, traced, window_end
+from tests.support import MODES, command, mode_name, scenario_of, traced
 
 
 def replayed(folder, arrivals, job=None, **keys):
@@ -16,9 +16,8 @@ def replayed(folder, arrivals, job=None, **keys):
     jobs = [own | {"share_packets": True} | (job or {})]
     document = {"slots": 200, "network": HIDDEN_PAIR, "jobs": jobs, "mac": {"policy": "tuned"}} | keys
     file.write_text("time,link,bytes\n0,ab,1\n")
-    draft = scenario_of(**document)
-    times = {slot: window_end(draft, slot) - 1e-4 for slot, _, _ in arrivals}
-    rows = (f"{times[slot]:.9f},{link},{length}\n" for slot, link, length in arrivals)
+    seconds = scenario_of(**document).clock.slot
+    rows = (f"{(slot + 0.5) * seconds:.9f},{link},{length}\n" for slot, link, length in arrivals)
     file.write_text("time,link,bytes\n" + "".join(rows))
     return scenario_of(**document)
 

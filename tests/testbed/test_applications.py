@@ -125,9 +125,8 @@ def test_a_message_s_time_runs_from_when_it_was_handed_over(waited, fate, monkey
     tally = ledger.flows[0]
     assert (tally.offered, getattr(tally, fate)) == (1, 1)
     if fate == "delivered":
-        # The node works a packet ahead, so it takes the message for slot 800 as slot 799 ends.
-        last = window_end(scenario, 800 + tally.worst_delay)
-        assert tally.delay_ticks_sum / 500e3 == pytest.approx(waited + last - window_end(scenario, 799))
+        # It waits for the packet that the node has already given its radio, and then has three of its own.
+        assert tally.delay_ticks_sum / 500e3 == pytest.approx(waited + 4 * scenario.clock.packet)
 
 
 def test_a_message_that_cannot_get_through_is_dropped_and_mistakes_are_named():

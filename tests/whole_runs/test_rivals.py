@@ -61,8 +61,9 @@ def test_a_link_gives_way_only_to_what_could_harm_it(policy, own_db, other_db, c
 
 
 def test_a_threshold_can_be_fixed(tmp_path):
+    """The two then send together only when their counts end in the same mini-slot."""
     paths, mac = both_ways(ab=30, cd=30, ad=10, cb=10), {"policy": "backoff", "backoff": {"threshold_db": 6}}
-    assert testbed.run(physical(tmp_path, ["ab", "cd"], paths, mac=mac))["throughput"] <= 1
+    assert testbed.run(physical(tmp_path, ["ab", "cd"], paths, mac=mac))["throughput"] < 1.25
 
 
 def test_without_crossing_super_slots_the_largest_job_is_still_sent():
