@@ -37,15 +37,18 @@ SETTINGS: dict[str, Keys] = {
     "backoff": {
         "mac.policies.backoff.BackoffRecipe.margin_db": _MARGINS,
         "backoff.min_window": [4, 8, 16, 32],
-        "backoff.max_window": [8, 16, 32, 64, 1024],
-        "backoff.rounds": [1, 2, 3, 4, 6, 8],
+        "backoff.max_window": [16, 32, 64, 128, 1024],
+        "backoff.resets": [False, True],
+        "mac.policies.backoff._MOST_ROUNDS": [2, 3, 4, 6, 8],
+        "mac.policies.backoff._DEADLINE_FOR_A_ROUND": [5, 15, 40],
         "backoff.threshold_db": _THRESHOLDS,
         "mac.policies.backoff._SPREAD_ACKS": [1, 2, 3, 4, 8],
     }
     | _OF_CONTENTION,
     "q_csma": {
         "mac.policies.q_csma.QCsmaRecipe.margin_db": _MARGINS,
-        "q_csma.activation": [0.03, 0.1, 0.3, 1, 3],
+        "mac.policies.q_csma._LEAST_ACTIVATION": [0.1, 0.3, 1],
+        "mac.policies.q_csma._ODDS_IN_A_DEADLINE": [30, 100, 300],
         "q_csma.threshold_db": _THRESHOLDS,
     }
     | _OF_CONTENTION,
@@ -54,9 +57,15 @@ SETTINGS: dict[str, Keys] = {
 }
 
 
+def _short(deadline: int) -> Keys:
+    return {"jobs": [{"name": "job", "size": 1, "deadline": deadline, "rate": 0.1}]}
+
+
 def tuning_set(folder: Path) -> list[tuple[str, Keys]]:
     """Half of the random physical networks decode by the modem's curves. The last four are rooms."""
     graphs = [*map(random_keys, TUNING_SEEDS), *map(random_radios, TUNING_SEEDS[:4]), *map(crowded, (12, 24))]
+    graphs += [crowded(links) | {"jobs.deadline": 600} for links in (18, 28)]
+    graphs += [random_keys(seed) | _short(12 + 10 * place) for place, seed in enumerate(TUNING_SEEDS[:6])]
     physical = [
         random_air(seed, folder) | {"channel.decode_db": "modem" if seed % 4 > 1 else 6}
         for seed in TUNING_SEEDS

@@ -17,7 +17,7 @@ _SHORTEST_SUPER_SLOT = 8  # in those horizons, since shorter ones make service n
 # A full queue holds the service of this share of its deadline. The rest is for uneven service.
 _DEADLINE_SHARE = 1 / 3
 _FULL = 0.8  # of the limit, since a queue that is topped up is a job or a turn short of it
-_BENEFIT_OF_DOUBT = 1.5  # slots of prompt service that a new flow is credited with, so it may hold a burst
+_BENEFIT_OF_DOUBT = 1.5  # slots of perfect service that a new flow is credited with
 _LEAST_QUEUE = 0.9  # of a super slot, for the whole link, so that one that has had no service can win some
 # A queue that has stood for a whole deadline is no burst. All that it holds beyond a few turns is delay.
 _STANDING_TURNS = 6
@@ -33,7 +33,7 @@ class Pricing(Record):
     limit: float  # of Q
     # Its recent past, in which a slot counts by how full the queue was.
     pressing_slots: float = _BENEFIT_OF_DOUBT
-    served_packets: float = _BENEFIT_OF_DOUBT / _DEADLINE_SHARE
+    served_packets: float = _BENEFIT_OF_DOUBT
     drops_began: int = -NEVER  # the latest spell of them
     rest: int  # in deadlines
     last_empty: int
@@ -64,17 +64,22 @@ def admit_what_can_be_served(
     flow.unserved_slots += (flow.backlog > 0) - served
     if slot % super_slot == 0:
         _review(mac, flow, slot)
-    admitted = min(offered, _room_in_jobs(flow, slot)) if offered else 0
+    admitted = min(offered, _room_in_jobs(mac, flow, slot)) if offered else 0
     if admitted < offered:
         flow.last_refusal = slot
     return admitted
 
 
 @rule
-def _room_in_jobs(flow: PricedFlow, slot: int) -> int:
-    """An empty queue takes one, though it be longer than those that the limit was set for."""
-    least = int(flow.backlog == 0 and not _is_resting(flow, slot))
-    return max(int((flow.limit - flow.backlog) / flow.offered_size + 0.5), least)
+def _room_in_jobs(mac: Mac, flow: PricedFlow, slot: int) -> int:
+    """Real and recorded messages come in bursts, and in any size. While their queue leaves as fast as a link
+    can send, and none has lately been dropped, it takes all that would leave in time."""
+    limit, wait = flow.limit, 2 * mac.settings.super_slot
+    is_prompt = flow.unserved_slots <= wait and slot - flow.last_empty <= flow.deadline
+    if flow.packet_bytes and is_prompt and slot - flow.last_expiry > _SOON * flow.deadline:
+        most = min(flow.deadline - wait, mac.settings.V * flow.utility_weight)
+        limit = max(limit, most, flow.offered_size)
+    return max(int((limit - flow.backlog) / flow.offered_size + 0.5), 0)
 
 
 @rule
@@ -85,29 +90,26 @@ def _review(mac: Mac, flow: PricedFlow, slot: int) -> None:
     )
     slots = _DEADLINE_SHARE * min(flow.deadline, horizon(settings.super_slot))
     # No link sends more than a packet a slot, and it may wait for two super slots before it begins.
-    most, capacity = max(flow.deadline - 2 * settings.super_slot, slots), _capacity(mac, flow, slot)
-    limit = most if capacity * _DEADLINE_SHARE >= 1 else min(slots * capacity, most)
+    limit = min(slots * _capacity(mac, flow), max(flow.deadline - 2 * settings.super_slot, slots))
     if flow.backlog == 0:
         flow.last_empty, flow.unserved_slots = slot, 0
     elif slot - flow.last_empty > min(flow.deadline, horizon(settings.super_slot)):
         limit = min(limit, _STANDING_TURNS * max(settings.super_slot, flow.offered_size))
-    _count_drops(flow)
-    if not _is_resting(flow, slot):
+    if not _rests(flow, slot):
         others = link_backlog(mac, flow.link) - flow.backlog
         limit = max(limit, min(_LEAST_QUEUE * settings.super_slot, slots) - others, flow.offered_size)
     flow.limit = min(limit, max(settings.V * flow.utility_weight, flow.offered_size))
 
 
 @rule
-def _capacity(mac: Mac, flow: PricedFlow, slot: int) -> float:
+def _capacity(mac: Mac, flow: PricedFlow) -> float:
     """The service that the flow could expect with a full queue.
 
-    Slots with nothing to send say nothing about that, and nor does a burst that leaves without a pause. A
-    flow that is served so comes out above a packet a slot, and may hold a burst of most of its deadline.
+    Slots with nothing to send say nothing about that. A flow that is served while its queue is short
+    comes out above a packet a slot, and so may hold a burst that takes most of its deadline.
     """
     super_slot = mac.settings.super_slot
-    is_leaving = flow.unserved_slots <= 2 * super_slot < slot - flow.last_empty - flow.unserved_slots
-    flow.pressing_slots += 0.0 if is_leaving else super_slot * _fullness(flow)
+    flow.pressing_slots += super_slot * _fullness(flow)
     if flow.pressing_slots > horizon(super_slot):
         flow.served_packets *= horizon(super_slot) / flow.pressing_slots
         flow.pressing_slots = horizon(super_slot)
@@ -117,17 +119,13 @@ def _capacity(mac: Mac, flow: PricedFlow, slot: int) -> float:
 
 
 @rule
-def _count_drops(flow: PricedFlow) -> None:
+def _rests(flow: PricedFlow, slot: int) -> bool:
     """A first spell of drops may be bad luck. Each one that follows soon after costs a longer rest."""
     since = flow.last_expiry - flow.drops_began
     if since > flow.deadline:
         is_soon = since < (flow.rest + _SOON) * flow.deadline
         flow.rest = min(flow.rest + _REST_STEP, _LONGEST_REST) if is_soon else 0
         flow.drops_began = flow.last_expiry
-
-
-@rule
-def _is_resting(flow: PricedFlow, slot: int) -> bool:
     return slot - flow.last_expiry < flow.rest * flow.deadline
 
 

@@ -41,6 +41,7 @@ class WholeNetwork(Protocol):
 @dataclass(frozen=True)
 class Situation:
     largest_job: int
+    largest_fixed_job: int  # among the types whose jobs have no lengths of their own
     shortest_deadline: int
     longest_deadline: int
     least_weight: float  # U'(0)

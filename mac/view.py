@@ -55,6 +55,7 @@ class FlowFacts(Record):
     id: int
     link: int
     packets: int
+    packet_bytes: int
     deadline: int
     utility_weight: float
     backlog: int

@@ -18,6 +18,7 @@ from mac.recipe import Choices, SensingRecipe, Situation
 from mac.service import heaviest_link
 from mac.state import Mac, Node, Records
 
+_MOST_ROUNDS, _DEADLINE_FOR_A_ROUND = 8, 15  # in packet times. Each round lengthens the super slot.
 _SPREAD_ACKS = 3  # links that hear each other below the threshold send together
 
 
@@ -31,6 +32,7 @@ class BackoffNode(Node):
 class Backoff(NamedTuple):
     min_window: int  # CWmin + 1
     max_window: int
+    resets: bool  # a success ends all doubling, as in 802.11, and does not just undo one
     rounds: int
     ack_slots: int
 
@@ -69,9 +71,12 @@ class Backoff(NamedTuple):
         idle = min(node.first_clear + 1, node.first_rival + 1, step.window)
         if node.countdown >= idle and not node.cleared:
             node.countdown -= idle
-        else:
-            node.failures = 0 if node.cleared else min(node.failures + 1, 20)
-            node.countdown = NONE
+            return
+        node.countdown = NONE
+        if node.cleared:
+            node.failures = 0 if self.resets else max(node.failures - 1, 0)
+        elif self.min_window << node.failures < self.max_window:
+            node.failures += 1
 
     def weight(self, mac: Mac, flow: PricedFlow, slot: int) -> float:
         return packet_worth(mac, flow, slot)
@@ -86,11 +91,17 @@ class Backoff(NamedTuple):
 class BackoffRecipe(SensingRecipe):
     min_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 16
     max_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 16
-    rounds: Annotated[int, Interval(ge=1, le=16)] = 8
+    resets: bool = False
+    rounds: Annotated[int, Interval(ge=1, le=16)] | None = None
 
     name, policy, records = "backoff", Backoff, Records(BackoffNode, flow=PricedFlow)
     margin_db, window = 0.0, 16
 
+    def choose(self, choices: Choices, situation: Situation) -> None:
+        affordable = int(situation.deadline_in_packets / _DEADLINE_FOR_A_ROUND)
+        self.rounds = self.rounds or min(max(affordable, 2), _MOST_ROUNDS)
+        super().choose(choices, situation)
+
     def build(self, choices: Choices, situation: Situation) -> Backoff:
-        ack_slots = _SPREAD_ACKS if situation.weighs_power else 1
-        return Backoff(self.min_window, max(self.max_window, self.min_window), self.rounds, ack_slots)
+        windows = self.min_window, max(self.max_window, self.min_window)
+        return Backoff(*windows, self.resets, self.rounds or 1, _SPREAD_ACKS if situation.weighs_power else 1)

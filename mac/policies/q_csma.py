@@ -15,6 +15,8 @@ from mac.pricing import PricedFlow, admit_what_can_be_served, packet_worth
 from mac.recipe import Choices, SensingRecipe, Situation
 from mac.state import Mac, Records
 
+_LEAST_ACTIVATION, _ODDS_IN_A_DEADLINE = 0.3, 100
+
 
 class QCsma(NamedTuple):
     activation: float  # α: a link turns on with probability αq / (1 + αq)
@@ -43,7 +45,7 @@ class QCsma(NamedTuple):
 
 @dataclass
 class QCsmaRecipe(SensingRecipe):
-    activation: Annotated[float, Interval(ge=1e-9, le=1e9)] = 0.3
+    activation: Annotated[float, Interval(ge=1e-9, le=1e9)] | None = None
     admission: bool = True
 
     name, policy, records = "q_csma", QCsma, Records(GlauberNode, flow=PricedFlow)
@@ -54,9 +56,13 @@ class QCsmaRecipe(SensingRecipe):
         return "Q" if self.admission else ""
 
     def choose(self, choices: Choices, situation: Situation) -> None:
+        # A short deadline keeps queues short, and a link must still turn on.
+        self.activation = self.activation or float(
+            f"{max(_ODDS_IN_A_DEADLINE / situation.deadline_in_packets, _LEAST_ACTIVATION):.2g}"
+        )
         if not self.admission:
             choices.V = choices.V or situation.longest_deadline / situation.least_weight
         super().choose(choices, situation)
 
     def build(self, choices: Choices, situation: Situation) -> QCsma:
-        return QCsma(self.activation, self.admission)
+        return QCsma(self.activation or 1.0, self.admission)

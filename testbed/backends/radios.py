@@ -19,7 +19,6 @@ from testbed.errors import RunError
 from testbed.model.backend import Ending
 from testbed.model.reports import DETAILED_SLOTS, EVENT_ROW, STRIDE, Report, merge_events, refusals
 from testbed.model.strides import Stride
-from testbed.node.pacing import MOST_LAG
 from testbed.planning.planned import PlannedScenario
 
 _COUNTS = (
@@ -56,7 +55,7 @@ class RadioBackend:
         self._transmitters = np.array([scenario.network.links[flow.link].tx for flow in scenario.flows])
         self.health = [Counter[str]() for _ in scenario.network.nodes]
         self.reports: list[Report] = []
-        self.submissions = Submissions()
+        self.submissions = Submissions(scenario.application_flows)
         self._held: set[tuple[int, int, int]] = set()
         self._diagnosis = Diagnosis(scenario)
         self._started = time.monotonic()
@@ -74,10 +73,9 @@ class RadioBackend:
             node["behind"] for node in self.health
         ):
             logging.getLogger("intentmac").warning(
-                "From slot %d this host is over %g s behind real time. Delays and deadlines count slots, so "
-                "on the clock messages take longer than the results say. Lower phy.sample_rate.",
+                "From slot %d this host is behind real time. The results go by the radios' time, so on the "
+                "clock messages take longer than they say, and may be late. Lower phy.sample_rate.",
                 stride.slot,
-                MOST_LAG,
             )
         for report in reports:
             self._note_queues(report)
@@ -95,8 +93,7 @@ class RadioBackend:
             change = self._held.add if kind == EventKind.ADMITTED else self._held.discard
             change((flow, sequence, admitted_slot))
         if self._scenario.application_flows:
-            receipts = [receipt for report in reports for receipt in report.extras.receipts]
-            events = merge_events([events, self.submissions.settle(stride.slot, receipts, absent_flows)])
+            events = self.submissions.settle(stride.slot, reports, events, absent_flows)
         self._seconds = time.monotonic() - self._started
         return events
 

@@ -38,5 +38,5 @@ def _group(stack: ExitStack, scenario: PlannedScenario, air: Air, taps: Taps, pa
     for node, assignment in enumerate(assignments_for(scenario, taps=taps)):
         harness = Harness(stack, assignment, Path())
         radio = harness.captured(SimulatedRadio(air, node))
-        radios[harness] = PacedRadio(radio, scenario.spec.phy.sample_rate) if paced else radio
+        radios[harness] = PacedRadio(radio, assignment) if paced else radio
     return NodeGroup(radios)

@@ -13,6 +13,7 @@ from mac.state import Flow
 from phy.radio import Clue, Sensed
 
 STRIDE = 8
+MOST_WAITING = 1 << 14  # real messages, before any slot has offered them
 DETAILED_SLOTS = 256  # from the start, in which every burst is kept for the timeline
 EVENT_ROW = columns(table(Event, 0)).dtype
 FLOW_ROW = columns(table(Flow, 0)).dtype

@@ -62,11 +62,11 @@ class Gateways(ExitStack):
 
     def _take_datagram(self, flow: int, datagram: bytes, waited: float, lost: int) -> None:
         for _ in range(lost):  # they are taken to have been as long as this one
-            self._mailbox.turn_away(flow, len(datagram), count_as="overflowed_messages")
+            self._mailbox.refuse(flow, len(datagram), "overflowed_messages")
         if not (complaint := self._oversize(flow, datagram)):
             self._mailbox.offer(flow, datagram, waited)
             return
-        self._mailbox.turn_away(flow, len(datagram), count_as="oversized_messages")
+        self._mailbox.refuse(flow, len(datagram), "oversized_messages")
         if flow not in self._warned:
             self._warned.add(flow)
             _log.warning("%s Such datagrams are refused.", complaint)

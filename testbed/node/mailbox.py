@@ -40,20 +40,31 @@ class Mailbox:
         """It was handed over so many seconds ago."""
         with self._lock:
             if len(self._waiting[flow]) < self._sizes[flow]:
+                self._note_handed(flow, len(payload), ticket)
                 self._waiting[flow].append(Message(payload, ticket, time.monotonic() - waited))
             else:
-                self.turn_away(flow, len(payload), ticket, "overflowed_messages")
+                self.refuse(flow, len(payload), "overflowed_messages", ticket)
+
+    def refuse(self, flow: int, length: int, count_as: str, ticket: int = NONE) -> None:
+        """A message that never gets in."""
+        with self._lock:
+            self._note_handed(flow, length, ticket)
+            self.turn_away(flow, length, ticket)
+            self.count(count_as)
+
+    def _note_handed(self, flow: int, length: int, ticket: int) -> None:
+        """The run may end before any slot counts it. The controller knows already of one with a ticket."""
+        if ticket == NONE:
+            self._counts.update({f"handed {flow}": 1, f"handed bytes {flow}": length})
 
     def take(self, flow: int, most: int) -> list[Message]:
         with self._lock:
             waiting = self._waiting[flow]
             return [waiting.popleft() for _ in range(min(most, len(waiting)))]
 
-    def turn_away(self, flow: int, length: int, ticket: int = NONE, count_as: str = "") -> None:
+    def turn_away(self, flow: int, length: int, ticket: int) -> None:
         with self._lock:
             self._turned_away.append(TurnedAway(flow, length, ticket))
-            if count_as:
-                self.count(count_as)
 
     def turn_all_away(self, flow: int) -> None:
         for message in self.take(flow, self._sizes[flow]):

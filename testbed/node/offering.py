@@ -37,7 +37,7 @@ class Offering:
         return bool(self._latest)
 
     def note_time(self, tick: int) -> None:
-        """The radio has just reached it. That news is never early, so no delay comes out too short."""
+        """The radio has just reached it. That news is never early, so no wait comes out too short."""
         self._host_start = time.monotonic() - tick / self._ticks_a_second
 
     def begin_stride(self, stride: Stride) -> None:

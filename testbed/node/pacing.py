@@ -4,14 +4,20 @@ import time
 from collections.abc import Sequence
 
 from phy.radio import Heard, Radio, RadioEvent, RadioWrapper, Trouble, Window
+from testbed.model.configs import Assignment
 
-MOST_LAG = 0.1  # seconds; less is a hiccup that any host has
+_MOST_LAG = 0.1  # seconds; less is a hiccup that any host has, and is made up for
+_SHARE_OF_A_DEADLINE = 0.2  # a longer lag is reported
 
 
 class PacedRadio(RadioWrapper):
-    def __init__(self, inner: Radio, sample_rate: float) -> None:
+    def __init__(self, inner: Radio, assignment: Assignment) -> None:
         super().__init__(inner)
-        self._rate = sample_rate
+        self._rate = assignment.shared.phy.sample_rate
+        deadlines = (
+            source.time_limit / self._rate for source in assignment.node.sources if source.time_limit
+        )
+        self._harmless_lag = min([_MOST_LAG, *(_SHARE_OF_A_DEADLINE * seconds for seconds in deadlines)])
         self._start: float | None = None
         self._events: list[RadioEvent] = []
 
@@ -20,10 +26,10 @@ class PacedRadio(RadioWrapper):
         if windows:
             seconds = windows[-1].end / self._rate
             self._start = time.monotonic() - seconds if self._start is None else self._start
-            if (lead := self._start + seconds - time.monotonic()) < -MOST_LAG:
+            if (lead := self._start + seconds - time.monotonic()) < -self._harmless_lag:
                 self._events += [RadioEvent(Trouble.BEHIND, window.start) for window in windows]
-                # Time that is lost stays lost. Catching up would show an application a faster radio.
-                self._start -= lead + MOST_LAG
+            # Time that is lost stays lost. Catching up would show an application a faster radio.
+            self._start -= min(lead + _MOST_LAG, 0)
             time.sleep(max(lead, 0))
         return heard
 

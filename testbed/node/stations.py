@@ -42,7 +42,7 @@ def open_loopback(harness: Harness, patience: float, check: Check) -> Radio:
     if isinstance(port, LastingPort):
         harness.stack.callback(port.close)
     radio = harness.over_lossy_paths(harness.modem(port))
-    return PacedRadio(radio, phy.sample_rate) if assignment.is_paced else radio
+    return PacedRadio(radio, assignment) if assignment.is_paced else radio
 
 
 def open_sdr(assignment: Assignment, check: Check) -> Device:

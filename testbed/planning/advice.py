@@ -116,8 +116,9 @@ def traffic_warnings(scenario: PlannedScenario) -> Iterator[str]:
             enough = math.ceil((last + 1 + deadline) * slot)
             yield f'''Arrivals of {name!r} go on past the run's end. For all, set duration = "{enough} s".'''
         elif replay is not None and replay.slots.size and 2 * (last + 1 + deadline) < scenario.slots:
+            ended = worded_time(max(replay.ticks[-1], 0) / scenario.clock.sample_rate)
             yield (
-                f"Arrivals of {name!r} end after {worded_time(last * slot)}, and its bit rates are means "
+                f"Arrivals of {name!r} end after {ended}, and its bit rates are means "
                 f"over all {worded_time(scenario.slots * slot)} of the run. Set a shorter duration, or "
                 "repeat = true."
             )

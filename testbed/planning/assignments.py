@@ -6,11 +6,10 @@ from firmware_host.sdr.beacon_plan import BeaconPlan
 from phy.frames import LINK_IDS
 from testbed.errors import InputError
 from testbed.model.configs import Assignment, NodeConfig, SharedConfig, Waveform
+from testbed.model.reports import MOST_WAITING
 from testbed.planning.media import kept_shares, modem_decoding
 from testbed.planning.planned import PlannedScenario
 from testbed.scenario.radios import time_masters
-
-_MOST_WAITING = 1 << 14
 
 
 def assignments_for(scenario: PlannedScenario, **terms: Any) -> list[Assignment]:
@@ -58,7 +57,7 @@ def kept_on_the_way_to(
 def _mailbox_size(scenario: PlannedScenario, flow: int) -> int:
     """Unless the user limits a slot's messages, as many may wait as the MAC takes in half a deadline."""
     _, job_type, _, config = scenario.flows[flow]
-    ample = min(config.max_arrivals * (config.deadline // 2), _MOST_WAITING)
+    ample = min(config.max_arrivals * (config.deadline // 2), MOST_WAITING)
     return scenario.spec.jobs[job_type].max_arrivals or ample
 
 

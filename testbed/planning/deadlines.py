@@ -43,13 +43,15 @@ def check_deadline(timeline: Timeline, spec: ScenarioSpec, job_type: int, packet
         _rounded_up(timeline.longest_run(count) / spec.phy.sample_rate) for count in (least, ample)
     )
     mean = f"{least} × {worded_time(clock.slot)} = {worded_time(least * clock.slot)}"
+    is_longest = job.arrivals == "replay" and packets > 1
+    of_a_trace = " Or leave a capture's longest packets out, with match.max_bytes." * is_longest
     raise DeadlineError(
         key,
         f"{asked} is too short for {job.name!r} under policy {Path(spec.mac.policy).name}. "
         f"A job of {packets} packet{'s' * (packets > 1)} needs {least} slots from its arrival. "
         f"They take {mean} on average, and up to {needed} where most control falls among them. "
         f'Raise the deadline to "{needed}", or to "{roomy}" for time to win the channel.'
-        f"{_faster_radio(timeline, spec, deadline, ample, nodes)}",
+        f"{_faster_radio(timeline, spec, deadline, ample, nodes)}{of_a_trace}",
     )
 
 

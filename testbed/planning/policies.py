@@ -30,7 +30,7 @@ class _OwnRecipe(Recipe):
 
     def choose(self, choices: Choices, situation: Situation) -> None:
         """What its exchanges cost is not known until the file has run, and the file is told W."""
-        choices.super_slot = choices.super_slot or max(8, situation.largest_job)
+        choices.super_slot = choices.super_slot or max(8, situation.largest_fixed_job)
         choices.window = choices.window or 32
         if choices.pipelined is None:
             choices.pipelined = choices.contention != "sequential"
@@ -131,6 +131,7 @@ def _situation(
     assert drop_penalty
     return Situation(
         largest_job=max(traffic.packets for traffic in scenario.traffic),
+        largest_fixed_job=max(1 if own.packet_bytes else own.packets for own in scenario.traffic),
         shortest_deadline=min(deadlines),
         longest_deadline=max(deadlines),
         least_weight=min(map(min, weights)),

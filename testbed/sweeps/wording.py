@@ -80,7 +80,7 @@ def subject(sweep: Document) -> str:
 def shown(sweep: Document) -> list[str]:
     """The charged ratio leads, since figures per slot flatter a policy whose control makes its slots long."""
     if sweep.get("format_version") == 1:  # its charged ratio is wrong
-        return ["ratio", "charged_ratio", "mean_delay", "dropped_share"]
+        return ["ratio", "mean_delay", "dropped_share"]
     if sweep["in_seconds"]:
         return ["charged_ratio", "on_time", "worst_on_time", "bit_rate", "mean_delay_ms", "dropped_share"]
     return ["charged_ratio", "ratio", "on_time", "worst_on_time", "mean_delay", "dropped_share"]

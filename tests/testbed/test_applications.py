@@ -76,9 +76,11 @@ def test_an_idle_link_takes_a_burst():
         assert {outcome.result(60) for outcome in outcomes} == {"delivered"}
 
 
-@pytest.mark.parametrize(("keys", "least", "most"), [({}, 200, 200), ({"max_arrivals": 4}, 4, 100)])
+@pytest.mark.parametrize(
+    ("keys", "least", "most"), [({}, 200, 200), ({"deadline": 220}, 200, 200), ({"max_arrivals": 4}, 4, 100)]
+)
 def test_every_message_of_a_burst_is_counted(keys, least, most):
-    """The link needs 200 of the 400 slots. A limit on a slot's messages refuses the rest at once."""
+    """The link needs 200 slots. A limit on a slot's messages refuses the rest at once."""
     with testbed.connect(network(jobs=[JOBS[0] | {"deadline": 400} | keys])) as session:
         outcomes = [session.submit("ab", "urgent", bytes(100)) for _ in range(200)]
         told = Counter(outcome.result(60) for outcome in outcomes)
@@ -94,6 +96,23 @@ def test_messages_that_no_node_has_answered_for_are_counted_too():
         outcomes = [session.submit("ab", "bulk", bytes(300)) for _ in range(20_000)]
     told, jobs = Counter(outcome.result(0) for outcome in outcomes), session.summary["jobs"]
     assert jobs == {"offered": 20_000} | {fate: told[fate] for fate in jobs if fate != "offered"}
+
+
+def test_datagrams_that_still_wait_when_the_run_ends_are_counted():
+    with bound_socket() as reserved:
+        port = reserved.getsockname()[1]
+    with bound_socket() as sender, bound_socket() as receiver:
+        gateway = {"link": "ab", "type": "bulk", "listen": port, "deliver": receiver.getsockname()[1]}
+        with testbed.connect(network(jobs=[JOBS[1] | {"deadline": 1000}], gateways=[gateway])) as session:
+            for _ in range(3000):  # they take 94 slots to offer
+                sender.sendto(b"x", ("127.0.0.1", port))
+                time.sleep(0)
+            session.submit("cb", "bulk", b"").result(60)
+    jobs = session.summary["flows"][0]["jobs"]
+    assert (
+        jobs["offered"],
+        session.summary["offered_bit_rate"] * session.summary["seconds"],
+    ) == pytest.approx((3000, 24_000))
 
 
 def test_datagrams_that_find_the_socket_full_are_counted(monkeypatch):

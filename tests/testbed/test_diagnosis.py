@@ -101,7 +101,7 @@ def test_a_spell_within_a_run_is_found_and_dated(is_late, stage, cause, caplog):
 
 
 def test_a_channel_that_is_always_busy_is_named():
-    mac = {"policy": "backoff"}  # `tuned` is not held up by energy that has no power
+    mac = {"policy": "paper"}  # the others are not held up by energy that has no power
     assert gist(diagnosis(mac=mac, faults={"false_energy": 1})) == [("ab", "sensing", "busy channel")]
     assert diagnosis(mac=mac, faults={"false_energy": 0.01}) == []
 

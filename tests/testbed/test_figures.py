@@ -124,12 +124,13 @@ def test_an_impossible_deadline_shows_its_arithmetic_and_cures_that_work():
 
 def test_compare_goes_on_with_the_policies_that_can_and_check_agrees_with_run():
     keys = ["fim3", "--set=jobs.deadline=50 ms", "--set=phy.sample_rate=20e6"]
-    result = command("compare", *keys, "--policy=paper,tdma", "--slots=500", "--seeds=1")
+    slow = [*keys, "--set=mac.contention=sequential", "--set=mac.window=32"]
+    result = command("compare", *slow, "--policy=paper,tdma", "--slots=500", "--seeds=1")
     assert (result.exit_code, "tdma" in result.stdout, "paper" in result.stdout) == (0, True, False)
     assert "too short for 'message' under policy paper" in result.stderr
-    assert command("compare", *keys, "--policy=paper").exit_code == 2
+    assert command("compare", *slow, "--policy=paper").exit_code == 2
     for output in (command("check", *keys).stdout, command("run", *keys, "--slots=500").stdout):
-        assert "A slot lasts 1.33 ms" in output and " 49.2" in output
+        assert "A slot lasts 1.33 ms" in output and " 50.0" in output
 
 
 def test_a_stored_scenario_keeps_its_defaults_to_its_own_policy(tmp_path):

@@ -39,7 +39,7 @@ def test_figures_can_be_recomputed_from_the_trace(tmp_path):
 def ledger_after(rows):
     scenario = scenario_of(network={"generate": {"kind": "line", "links": 3}})
     events = columns(table(Event, len(rows)))
-    events[:] = [(*row, 1.0) for row in rows]
+    events[:] = [(*row, 1.0, -1) for row in rows]
     ledger = Ledger(scenario)
     ledger.enter(events)
     return scenario, ledger

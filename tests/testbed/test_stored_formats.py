@@ -60,6 +60,15 @@ def test_results_give_a_report(folder, tmp_path):
     ).read_text()
 
 
+@pytest.mark.parametrize("kind", ["run", "sweep"])
+@pytest.mark.parametrize(
+    ("version", "is_warned"), [(STORED, True), (VERSION_2, True), (VERSION_3, False)], ids="123"
+)
+def test_a_report_says_which_stored_figures_were_wrong(version, is_warned, kind, tmp_path):
+    command("report", shutil.copytree(version / kind, tmp_path / "copy"))
+    assert ("An earlier release" in (tmp_path / "copy" / "report.html").read_text()) == is_warned
+
+
 def test_a_summary_of_version_1_gains_the_figures_that_follow_from_it():
     stored = [json.loads((STORED / "run" / name).read_text()) for name in ("summary.json", "details.json")]
     old, new = upgraded(*stored), testbed.run(testbed.load_scenario(STORED / "run" / "scenario.toml"))

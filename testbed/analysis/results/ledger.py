@@ -150,7 +150,8 @@ class Ledger:
     def offer(self, arrivals: Arrivals) -> None:
         """Counted from the traffic and not from the nodes, so that a job which they lose shows."""
         self.slots += len(arrivals)
-        columns(self.flows)["offered"] += arrivals.sum(axis=0, dtype=np.int64)
+        flows = columns(self.flows)
+        flows["offered"] += arrivals.sum(axis=0, dtype=np.int64) * ~flows["is_real"]
 
     def enter(self, events: Events) -> NDArray[np.uint8]:
         """Count events, which are in slot order with deliveries first, and give each one's `Outcome`."""

@@ -9,6 +9,10 @@ Figures = Mapping[str, Any]
 Table = tuple[list[str], list[str], list[list[str]]]  # the headings of names and of figures, and the rows
 
 _MOST_NAMED = 5
+_ERRORS_BY_VERSION = {
+    1: "Its charged figures were wrong, and are left out.",
+    2: "Its times leave out a job's wait for admission, so some late jobs may count as on time.",
+}
 
 
 def percent(share: float | None) -> str:
@@ -48,11 +52,8 @@ def starvation(summary: Figures) -> Iterator[str]:
 
 def corrections(result: Figures) -> Iterator[str]:
     """Of a summary or a sweep that an earlier release stored."""
-    if result.get("format_version") == 2:
-        yield (
-            "An earlier release stored these figures. Its times leave out a job's wait for admission, so "
-            "delays in milliseconds are too short, and some late jobs may count as on time. Run it again."
-        )
+    if errors := _ERRORS_BY_VERSION.get(result.get("format_version", 0)):
+        yield f"An earlier release stored these figures. {errors} Run it again."
 
 
 def by_type(summary: Figures) -> Table:
