@@ -25,7 +25,6 @@ OURS: dict[str, Keys] = {
     "plain": {
         "mac.backoff.min_window": MIN_WINDOW,
         "mac.backoff.max_window": MAX_WINDOW,
-        "mac.backoff.resets": True,
         "mac.backoff.rounds": 1,
         "mac.contention": "sequential",
         "mac.super_slot": 8,

@@ -1,4 +1,4 @@
-"""How the rivals' defaults were chosen. It takes about ten minutes on two cores.
+"""How the rivals' defaults were chosen. It takes about a quarter of an hour on two cores.
 
 From a policy's defaults it tries other values of one setting at a time, and keeps each that raises the mean
 charged utility on the tuning set. Defaults are right when it keeps none.
@@ -38,9 +38,8 @@ SETTINGS: dict[str, Keys] = {
         "mac.policies.backoff.BackoffRecipe.margin_db": _MARGINS,
         "backoff.min_window": [4, 8, 16, 32],
         "backoff.max_window": [16, 32, 64, 128, 1024],
-        "backoff.resets": [False, True],
         "mac.policies.backoff._MOST_ROUNDS": [2, 3, 4, 6, 8],
-        "mac.policies.backoff._DEADLINE_FOR_A_ROUND": [5, 15, 40],
+        "mac.policies.backoff._DEADLINE_FOR_A_ROUND": [5, 15, 40, 100],
         "backoff.threshold_db": _THRESHOLDS,
         "mac.policies.backoff._SPREAD_ACKS": [1, 2, 3, 4, 8],
     }

@@ -18,7 +18,7 @@ from mac.recipe import Choices, SensingRecipe, Situation
 from mac.service import heaviest_link
 from mac.state import Mac, Node, Records
 
-_MOST_ROUNDS, _DEADLINE_FOR_A_ROUND = 8, 15  # in packet times. Each round lengthens the super slot.
+_MOST_ROUNDS, _DEADLINE_FOR_A_ROUND = 8, 40  # in packet times. Each round lengthens the super slot.
 _SPREAD_ACKS = 3  # links that hear each other below the threshold send together
 
 
@@ -32,7 +32,6 @@ class BackoffNode(Node):
 class Backoff(NamedTuple):
     min_window: int  # CWmin + 1
     max_window: int
-    resets: bool  # a success ends all doubling, as in 802.11, and does not just undo one
     rounds: int
     ack_slots: int
 
@@ -71,12 +70,9 @@ class Backoff(NamedTuple):
         idle = min(node.first_clear + 1, node.first_rival + 1, step.window)
         if node.countdown >= idle and not node.cleared:
             node.countdown -= idle
-            return
-        node.countdown = NONE
-        if node.cleared:
-            node.failures = 0 if self.resets else max(node.failures - 1, 0)
-        elif self.min_window << node.failures < self.max_window:
-            node.failures += 1
+        else:
+            node.failures = 0 if node.cleared else min(node.failures + 1, 20)
+            node.countdown = NONE
 
     def weight(self, mac: Mac, flow: PricedFlow, slot: int) -> float:
         return packet_worth(mac, flow, slot)
@@ -90,8 +86,7 @@ class Backoff(NamedTuple):
 @dataclass
 class BackoffRecipe(SensingRecipe):
     min_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 16
-    max_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 16
-    resets: bool = False
+    max_window: Annotated[int, Interval(ge=1, le=1 << 20)] = 32
     rounds: Annotated[int, Interval(ge=1, le=16)] | None = None
 
     name, policy, records = "backoff", Backoff, Records(BackoffNode, flow=PricedFlow)
@@ -104,4 +99,4 @@ class BackoffRecipe(SensingRecipe):
 
     def build(self, choices: Choices, situation: Situation) -> Backoff:
         windows = self.min_window, max(self.max_window, self.min_window)
-        return Backoff(*windows, self.resets, self.rounds or 1, _SPREAD_ACKS if situation.weighs_power else 1)
+        return Backoff(*windows, self.rounds or 1, _SPREAD_ACKS if situation.weighs_power else 1)
