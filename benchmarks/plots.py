@@ -12,6 +12,7 @@ from benchmarks.runs import Outcome, interval, mean
 Grids = Mapping[str, Sequence[Sequence[Outcome]]]  # by label, the runs at each place on the axis
 
 _CHARGED = "charged utility / optimum"
+_LOWEST = -0.15  # `paper` goes so far below that the others could not be told apart
 
 
 def _marks(grid: Sequence[Sequence[Outcome]], figure: str) -> tuple[list[float], list[float]]:
@@ -29,7 +30,7 @@ def draw_policies(groups: Sequence[tuple[Sequence[str], Grids]], path: Path) -> 
             label = policy + " (centralised)" * (policy in ("tdma", "max_weight"))
             axes.bar(places, means, width, yerr=halves, label=label, capsize=1.5, error_kw={"linewidth": 0.8})
         axes.set_xticks(range(len(names)), names)
-        axes.set(ylabel=_CHARGED, axisbelow=True)
+        axes.set(ylabel=_CHARGED, axisbelow=True, ylim=(_LOWEST, 1.05))
         axes.grid(axis="y", alpha=0.3)
         axes.axhline(0, color="black", linewidth=0.6)
     handles, labels = figure.axes[0].get_legend_handles_labels()

@@ -101,6 +101,7 @@ class Page(Runs):
             f"hear each other send to one hub. {_widest(*(grids for _, grids in groups))}"
         )
         yield "![Charged utility over the optimum, by policy, with 95% intervals](policies.png)"
+        yield "The bars are cut off at −0.15. A policy falls below 0 where its drops cost more than it earns."
         yield from (_by_policy("charged", *group, _CHARGED) for group in groups)
         yield (
             "These are the plans that the policies ran with, and the share of airtime that their control "

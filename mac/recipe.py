@@ -135,7 +135,7 @@ class Recipe:
 class SensingRecipe(Recipe):
     """Of a policy that gives way to all that it hears above a threshold.
 
-    No fixed one suits both strong links and weak ones, so by default a node sets its own, as in 802.11ax.
+    No fixed one suits both strong links and weak ones, so by default a node sets its own.
     """
 
     threshold_db: Annotated[float, Interval(ge=-30, le=100)] | None = None  # over the noise
