@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
     least_share: float  # of its optimal rate, among links where that is above 0.02
     collisions: int
     collided: float  # as a share of the packets sent
-    queue: float  # mean, a link
+    queue: float  # mean, a link with traffic
     delay: float  # mean
     delay_ms: float
     control: float  # its share of airtime
@@ -63,7 +63,7 @@ def run_case(case: Case, charged: bool = False) -> Outcome:
         min(got[due > 0.02] / due[due > 0.02], default=1),
         summary["collisions"],
         summary["collisions"] / max(summary["packets_sent"], 1),
-        queues.mean(),
+        queues[scenario.loaded_links].mean(),
         delay,
         delay_ms,
         1 - summary["airtime"]["data"],
