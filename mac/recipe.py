@@ -62,7 +62,7 @@ class Situation:
         return self.least_sinr > 0
 
 
-class Sensing(NamedTuple):
+class Thresholds(NamedTuple):
     """What a node takes for silence, unless it is a frame of its own links (`mac.power.senses`)."""
 
     faintest_energy: float = 0.0
@@ -97,8 +97,8 @@ class Recipe:
         """The super slots after which a schedule tends to return."""
         return 1
 
-    def sensing(self, situation: Situation) -> Sensing:
-        return Sensing()
+    def sensing(self, situation: Situation) -> Thresholds:
+        return Thresholds()
 
     def windows(self, situation: Situation) -> Sequence[int]:
         """W by default, the most wanted first."""
@@ -142,8 +142,8 @@ class SensingRecipe(Recipe):
 
     margin_db: ClassVar[float]  # by which that lies below the interference that its own links could bear
 
-    def sensing(self, situation: Situation) -> Sensing:
+    def sensing(self, situation: Situation) -> Thresholds:
         if self.threshold_db is not None:
-            return Sensing(10 ** (self.threshold_db / 10))
+            return Thresholds(10 ** (self.threshold_db / 10))
         bearable = 1 / situation.least_sinr if situation.weighs_power else 0.0
-        return Sensing(FAINTEST_ENERGY, bearable / 10 ** (self.margin_db / 10))
+        return Thresholds(FAINTEST_ENERGY, bearable / 10 ** (self.margin_db / 10))

@@ -30,6 +30,7 @@ def test_the_architecture_page_s_policy_works_with_its_state_and_its_table(tmp_p
             "hidden-pair",
             "--policy=polite",
             "--slots=64",
+            "--set=mac.pipelined=true",  # so that the first winner has a full queue
             *flags,
         ]
         return subprocess.run(

@@ -23,7 +23,7 @@ from mac.jit import NONE, rule
 from mac.job_queue import link_backlog
 from mac.plan import SPREAD_ACKS, Exchange, Step
 from mac.pricing import PricedFlow, admit_what_can_be_served, is_overloaded, link_worth, precedence
-from mac.recipe import Choices, Recipe, Sensing, Situation
+from mac.recipe import Choices, Recipe, Situation, Thresholds
 from mac.state import Link, Mac, Records, chain_of
 from mac.utility import marginal_utility
 from mac.veto import query
@@ -152,8 +152,8 @@ class TunedRecipe(Recipe):
     def schedule_period(self) -> int:
         return self.chains or 1
 
-    def sensing(self, situation: Situation) -> Sensing:
-        return Sensing(FAINTEST_ENERGY)
+    def sensing(self, situation: Situation) -> Thresholds:
+        return Thresholds(FAINTEST_ENERGY)
 
     def windows(self, situation: Situation) -> Sequence[int]:
         return _WEIGHING_WINDOWS if situation.weighs_power else _GRAPH_WINDOWS

@@ -11,7 +11,7 @@ import numpy as np
 import zmq
 
 from phy.host.environment import bind_privately
-from phy.loopback.tally import Tally, flowgraph_on, tallies_in
+from phy.loopback.tally import SampleTally, flowgraph_on, tallies_in
 from phy.modem.jit import Samples
 from phy.modem.pulse import HALF_SPAN
 from phy.radio import ALL_CAPABILITIES, RadioError, RadioEvent
@@ -105,7 +105,7 @@ class LoopbackPort:
 class LastingPort(LoopbackPort):
     """To a flowgraph that outlives the run, and still holds the last samples of the run before.
 
-    Their number varies with its blocks and with the processor, so each run leaves a `Tally` for the next.
+    Their number varies with its blocks and with the processor, so each run leaves a tally for the next.
     """
 
     _flowgraph: str | None = None
@@ -130,13 +130,13 @@ class LastingPort(LoopbackPort):
                 self._receive()
             self._rx.close(linger=0)
             counts = self._origin + self._sent, self._origin + self._received.end
-            Tally(self._flowgraph, *counts).store(self._rx_path)
+            SampleTally(self._flowgraph, *counts).store(self._rx_path)
 
     def _join(self) -> None:
         self._patiently(self._find_source, f"is not reading {self._addresses[0]}")
         flowgraph = self._patiently(self._find_sink, f"has not opened {self._addresses[1]}")
         tallies = tallies_in(self._rx_path.parent)
-        own = tallies.get(self._rx_path, Tally(flowgraph))
+        own = tallies.get(self._rx_path, SampleTally(flowgraph))
         if not own.is_final:
             raise RadioError(
                 f"The flowgraph on {self._rx_path.parent} holds samples of a run that was cut short. "

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 
-class Tally(NamedTuple):
+class SampleTally(NamedTuple):
     """Kept in a file beside the node's `rx` socket."""
 
     flowgraph: str  # as `flowgraph_on` names it
@@ -35,12 +35,12 @@ def flowgraph_on(port: Path) -> str | None:
     return f"{status.st_ino} {status.st_ctime_ns}"
 
 
-def tallies_in(ports: Path) -> dict[Path, Tally]:
+def tallies_in(ports: Path) -> dict[Path, SampleTally]:
     """By port, those whose flowgraph is still running."""
     tallies = {}
     for file in ports.glob("rx-*.tally"):
         with suppress(ValueError, TypeError):
-            tally, port = Tally(**json.loads(file.read_bytes())), file.with_suffix("")
+            tally, port = SampleTally(**json.loads(file.read_bytes())), file.with_suffix("")
             if tally.flowgraph == flowgraph_on(port):
                 tallies[port] = tally
     return tallies

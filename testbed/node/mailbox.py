@@ -11,7 +11,7 @@ from testbed.model.configs import NodeConfig
 from testbed.model.reports import Receipt
 
 
-class Message(NamedTuple):
+class Handed(NamedTuple):
     payload: bytes
     ticket: int
     handed_at: float  # by the monotonic clock
@@ -30,7 +30,7 @@ class Mailbox:
         self.outlets: dict[int, Callable[[bytes], object]] = {}  # by flow
         self._sizes, self._keeps_deliveries = node.application_flows, keeps_deliveries
         self._lock = threading.RLock()
-        self._waiting = {flow: deque[Message]() for flow in node.application_flows}
+        self._waiting = {flow: deque[Handed]() for flow in node.application_flows}
         self._turned_away: list[TurnedAway] = []
         self._receipts: list[Receipt] = []
         self._deliveries: list[tuple[int, bytes]] = []
@@ -41,7 +41,7 @@ class Mailbox:
         with self._lock:
             if len(self._waiting[flow]) < self._sizes[flow]:
                 self._note_handed(flow, len(payload), ticket)
-                self._waiting[flow].append(Message(payload, ticket, time.monotonic() - waited))
+                self._waiting[flow].append(Handed(payload, ticket, time.monotonic() - waited))
             else:
                 self.refuse(flow, len(payload), "overflowed_messages", ticket)
 
@@ -57,7 +57,7 @@ class Mailbox:
         if ticket == NONE:
             self._counts.update({f"handed {flow}": 1, f"handed bytes {flow}": length})
 
-    def take(self, flow: int, most: int) -> list[Message]:
+    def take(self, flow: int, most: int) -> list[Handed]:
         with self._lock:
             waiting = self._waiting[flow]
             return [waiting.popleft() for _ in range(min(most, len(waiting)))]

@@ -16,7 +16,7 @@ from testbed.model.arrivals import NO_JOBS, by_flow, listed
 from testbed.model.reports import Receipt, refusals
 from testbed.model.strides import Stride
 from testbed.node.harness import Harness
-from testbed.node.mailbox import Message
+from testbed.node.mailbox import Handed
 from testbed.node.payloads import Payloads
 
 
@@ -47,7 +47,7 @@ class Offering:
         """Returns the refusals of messages that the MAC was not offered, if there are any."""
         parts = [self._jobs[self._jobs["slot"] == slot]] if slot in self._slots else []
         messages = {
-            flow: [Message(bytes(length), NONE, 0.0) for length in jobs["length"][jobs["flow"] == flow]]
+            flow: [Handed(bytes(length), NONE, 0.0) for length in jobs["length"][jobs["flow"] == flow]]
             for jobs in parts
             for flow in set(jobs["flow"][jobs["length"] > 0].tolist())
         }
@@ -71,7 +71,7 @@ class Offering:
     def _admitted(self, flow: int) -> int:
         return int(self._mac.flows[self._rows[flow]].admitted)
 
-    def _still_in_time(self, flow: int, slot: int, taken: list[Message]) -> tuple[OfferedJobs, list[Message]]:
+    def _still_in_time(self, flow: int, slot: int, taken: list[Handed]) -> tuple[OfferedJobs, list[Handed]]:
         lengths, limit = [len(message.payload) for message in taken], self._sources[flow].time_limit
         ticks = (np.array([message.handed_at for message in taken]) - self._host_start) * self._ticks_a_second
         # The queue must stay in the order of its deadlines, though the host's view of the time wavers.
@@ -88,7 +88,7 @@ class Offering:
                 self._mailbox.turn_away(flow, len(message.payload), message.ticket)
         return jobs[in_time], kept
 
-    def _note_answers(self, flow: int, slot: int, first_number: int, offered: list[Message]) -> None:
+    def _note_answers(self, flow: int, slot: int, first_number: int, offered: list[Handed]) -> None:
         """The MAC admits the first of what it is offered."""
         end = self._admitted(flow)
         for number, (payload, ticket, _) in enumerate(offered, first_number):

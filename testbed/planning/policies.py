@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from mac.plan import Exchange
-from mac.recipe import Choices, Recipe, Sensing, Situation
+from mac.recipe import Choices, Recipe, Situation, Thresholds
 from mac.registry import POLICIES
 from sim_backend import max_weight
 from testbed.errors import KeyProblemError
@@ -45,7 +45,7 @@ class ChosenPolicy:
     exchanges: list[Exchange]
     least_sinr: float = 0.0  # if it weighs power
     ack_slots: list[int] | None = None  # by link, for a baseline that is told them
-    sensing: Sensing = field(default_factory=Sensing)
+    sensing: Thresholds = field(default_factory=Thresholds)
 
 
 def policies_for(scenario: Scenario) -> list[str]:

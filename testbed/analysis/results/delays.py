@@ -16,7 +16,7 @@ from mac.jit import rule
 _MOST_BINS, _FEWEST_BINS, _BINS_IN_ALL = 4096, 16, 1 << 21
 
 
-class Delays(NamedTuple):
+class DelayBins(NamedTuple):
     bins: NDArray[np.float64]  # by flow and bin: how many jobs, and their longest delay in ticks
     shortest: float
     bins_per_neper: float
@@ -28,14 +28,14 @@ class Delays(NamedTuple):
         return longest.max(axis=1)[used], counts.sum(axis=1)[used].cumsum()
 
 
-def new_delays(flows: int, shortest: float, longest: float) -> Delays:
+def new_delays(flows: int, shortest: float, longest: float) -> DelayBins:
     """Delays outside that range go in the first bin or the last."""
     bins = min(max(_BINS_IN_ALL // flows, _FEWEST_BINS), _MOST_BINS)
-    return Delays(np.zeros((flows, bins, 2)), shortest, bins / math.log(2 * longest / shortest))
+    return DelayBins(np.zeros((flows, bins, 2)), shortest, bins / math.log(2 * longest / shortest))
 
 
 @rule
-def note_delay(delays: Delays, flow: int, ticks: float) -> None:
+def note_delay(delays: DelayBins, flow: int, ticks: float) -> None:
     place = int(math.log(max(ticks / delays.shortest, 1.0)) * delays.bins_per_neper)
     place = min(place, delays.bins.shape[1] - 1)
     delays.bins[flow, place, 0] += 1

@@ -21,7 +21,7 @@ from mac.node import Arrivals
 from mac.state import ring_place
 from phy.host.compile_cache import Compiler
 from testbed.analysis.results import delays
-from testbed.analysis.results.delays import Delays, new_delays, note_delay
+from testbed.analysis.results.delays import DelayBins, new_delays, note_delay
 from testbed.model.timeline import TICK_ROUNDING
 from testbed.planning.media import modem_decoding, simulated_decoding
 from testbed.planning.planned import PlannedScenario
@@ -96,7 +96,7 @@ class Books(NamedTuple):
     marks: NDArray[np.int64]
     delay_counts: NDArray[np.int64]
     arrivals: Table[Arrival]  # of the jobs in the flows' rings
-    delays: Delays
+    delays: DelayBins
     slot_ends: NDArray[np.int64]  # `Timeline.ends`
     period: int
 
