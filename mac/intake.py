@@ -81,7 +81,7 @@ def admit(mac: Mac, flow: Flow, slot: int, leaders: int, fitting: int, offered: 
     """The first of those offered, as far as so many leaders go and the ring has room."""
     for index in range(offered):
         packets, length, last_slot, tick = _offered(mac, flow, index)
-        free_bytes, sharers = _open_packet(mac, flow)
+        free_bytes, sharers = _open_packet(mac, flow) if flow.shares_packets else (0, 0)
         rides = _can_ride(flow, length, free_bytes, sharers)
         if index >= fitting or not (rides or leaders):
             fitting = 0

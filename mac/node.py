@@ -144,7 +144,8 @@ def _update_queues(mac: Mac, policy: Policy, node: Node, slot: int, arrivals: Ar
             job_queue.take_packet(flow, job_queue.job_at(mac, flow, node.job_number))
         job_queue.drop_oldest(mac, flow, slot, drops, node.job_number if served else NONE)
         job_queue.expire(mac, flow, slot, slot + 1)
-        intake.admit(mac, flow, slot, min(max(admitted, 0), asking), fitting, offered)
+        if offered:
+            intake.admit(mac, flow, slot, min(max(admitted, 0), asking), fitting, offered)
 
         flow.peak_backlog = max(flow.peak_backlog, flow.backlog)
         flow.peak_tokens = max(flow.peak_tokens, flow.tokens)
