@@ -34,6 +34,9 @@ class Purpose(IntEnum):
     RADIO_SPREAD = 20
     BLAME = 21
     SPREAD = 22
+    FADING = 23
+    WAYPOINT = 24
+    INTERFERER = 25
 
 
 @rule

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from testbed.errors import InputError
 from testbed.scenario.csv_table import DECIMAL, decimal_in
 from testbed.scenario.text import Lines, check_decoded
@@ -15,10 +18,15 @@ IN_DBM = {"dbm": 1, "db": 1}
 AS_SHARE = {"%": 0.01, "percent": 0.01, "pct": 0.01, "ratio": 1, "fraction": 1, "0_1": 1}
 
 
+# In order of time, rows of the seconds from which each holds, the SNR in dB, and the delivery or NaN.
+Changes = NDArray[np.float64]
+
+
 class Measured(NamedTuple):
-    snr_db: float
+    snr_db: float  # of a path that changes, its highest
     delivery: float | None  # the share of packets that arrive when nobody else sends
     line: int = 0  # of its file
+    changes: Changes | None = None
 
 
 MeasuredPaths = dict[tuple[str, str], Measured]  # by sender and listener

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from testbed.errors import KeyProblemError
 from testbed.scenario.checks import Names, forbid, index_names, look_up, require, spelled_in
 from testbed.scenario.generators import Edge, generate, pairs_within
-from testbed.scenario.measured_paths import Measured
+from testbed.scenario.measured_paths import Changes, Measured
 from testbed.scenario.network_spec import (
     MAX_LINKS,
     LinkSpec,
@@ -26,7 +26,9 @@ from testbed.scenario.network_spec import (
 )
 from testbed.scenario.path_file import read_paths, unused_radios
 from testbed.scenario.path_loss import fill_defaults, strongest_paths
-from testbed.scenario.positions import Points, points_of, read_positions
+from testbed.scenario.positions import Points, points_of
+from testbed.scenario.tracks import Track, read_tracks
+from testbed.scenario.waypoints import random_waypoints
 
 MAX_PAIRS = 2_000_000
 _ARROW = re.compile(r"\s*(<?-+>|<-|=>|[→←↔])\s*")
@@ -45,6 +47,9 @@ class Physics(NamedTuple):
     points: Points | None
     neglected: float  # the most power that paths which were left out can bring to a node, over the noise
     unused: Sequence[str] = ()  # the radios of its file that are in no link
+    # `Network.gains_db` and `delivery` have the means of what changes.
+    changes: Mapping[tuple[int, int], Changes] = {}
+    tracks: Mapping[int, Track] = {}  # of the nodes that move from their `points`
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,8 @@ class Network:
         absent = {(tx, rx): -math.inf for _, tx, rx in self.links if rx not in self.gains_db[tx]}
         present = {(a, b): snr_db for a, gains in enumerate(self.gains_db) for b, snr_db in gains.items()}
         for (a, b), snr_db in (present | absent).items():
-            yield (self.nodes[a], self.nodes[b]), Measured(snr_db, self.physics.delivery.get((a, b)))
+            delivery, changes = self.physics.delivery.get((a, b)), self.physics.changes.get((a, b))
+            yield (self.nodes[a], self.nodes[b]), Measured(snr_db, delivery, changes=changes)
 
     @cached_property
     def ends(self) -> NDArray[np.int64]:
@@ -105,8 +111,10 @@ class Network:
         return conflicts
 
 
-def build_network(spec: NetworkSpec, folder: Path, notices: list[str]) -> Network:
+def build_network(spec: NetworkSpec, folder: Path, notices: list[str], seed: int) -> Network:
     """Fills in the defaults, and puts positions from a file into the spec."""
+    if spec.positions is None:
+        forbid(spec, ["waypoints"], "network", "without network.positions, from which the radios start")
     if spec.generate is not None:
         others = ["links", "conflicts", "hears", "paths", "positions", "path_loss"]
         forbid(spec, others, "network", "in a generated network")
@@ -122,7 +130,7 @@ def build_network(spec: NetworkSpec, folder: Path, notices: list[str]) -> Networ
         raise KeyProblemError("network.links", "mixes names with { name, tx, rx } tables. Use one form.")
     if radios:
         forbid(spec, ["conflicts"], "network", "when links have a tx and an rx; network.hears says that")
-        return _from_radios(radios, spec, folder, notices)
+        return _from_radios(radios, spec, folder, notices, seed)
     forbid(spec, ["hears", "paths", "positions", "path_loss"], "network", "unless links have a tx and an rx")
     ids = index_names(names, "network.links")
     conflicts = list(_edges(spec.conflicts or [], ids, "link", "network.conflicts"))
@@ -166,21 +174,62 @@ def _from_conflicts(names: list[str], conflicts: Iterable[Edge]) -> Network:
     return _join(nodes, links, crossed)
 
 
-def _from_radios(radios: list[LinkSpec], spec: NetworkSpec, folder: Path, notices: list[str]) -> Network:
+def _from_radios(
+    radios: list[LinkSpec], spec: NetworkSpec, folder: Path, notices: list[str], seed: int
+) -> Network:
     index_names([link.name for link in radios], "network.links")
     nodes = list(dict.fromkeys(node for link in radios for node in (link.tx, link.rx)))
     ids = index_names(nodes, "network.links")
     ends = _edges([[link.tx, link.rx] for link in radios], ids, "node", "network.links")
     links = [LinkEnds(link.name, tx, rx) for link, (tx, rx) in zip(radios, ends, strict=True)]
+    points, tracks = _places(spec, ids, folder, notices, seed)
+    network = _connect(nodes, links, points, spec, folder, notices)
+    if not tracks:
+        return network
+    if network.physics is None:
+        raise KeyProblemError(
+            "network.path_loss.range", "gives a graph, in which radios cannot move. Give snr_db in its place."
+        )
+    return replace(network, physics=network.physics._replace(tracks=tracks))
+
+
+def _places(
+    spec: NetworkSpec, ids: Names, folder: Path, notices: list[str], seed: int
+) -> tuple[Points | None, dict[int, Track]]:
+    """Where all radios start, and the tracks of those that move."""
+    tracks = {}
     if isinstance(spec.positions, PositionsFileSpec):
-        spec.positions = read_positions(folder / spec.positions.file, spec.positions.columns, nodes, notices)
-    points = None if spec.positions is None else points_of(spec.positions, ids)
+        read = read_tracks(folder / spec.positions.file, spec.positions, list(ids), notices)
+        spec.positions = {name: track.rows[0, 1:].tolist() for name, track in read.items()}
+        if not any(z for _, _, z in spec.positions.values()):
+            spec.positions = {name: point[:2] for name, point in spec.positions.items()}
+        tracks = {ids[name]: track for name, track in read.items() if len(track.rows) > 1}
+    if spec.positions is None:
+        return None, tracks
+    points = points_of(spec.positions, ids)
+    if tracks:
+        forbid(spec, ["waypoints"], "network", "when the file of positions moves the radios")
+    return points, random_waypoints(spec.waypoints, points, ids, seed) if spec.waypoints else tracks
+
+
+def _connect(
+    nodes: list[str],
+    links: list[LinkEnds],
+    points: Points | None,
+    spec: NetworkSpec,
+    folder: Path,
+    notices: list[str],
+) -> Network:
     if spec.paths is not None:
         forbid(spec, ["hears", "path_loss"], "network", "when network.paths gives every path")
         return _from_paths(nodes, links, points, folder / spec.paths.file, spec.paths, notices)
     if points is None:
         forbid(spec, ["path_loss"], "network", "without network.positions")
-        return _join(nodes, links, _edges(spec.hears or [], ids, "node", "network.hears"))
+        return _join(
+            nodes,
+            links,
+            _edges(spec.hears or [], index_names(nodes, "network.links"), "node", "network.hears"),
+        )
     forbid(spec, ["hears"], "network", "when positions decide who hears whom")
     require(
         spec, ["path_loss"], "network", "with positions, as in path_loss = { snr_db = 20, distance = 50 }"
@@ -203,13 +252,16 @@ def _from_paths(
     ids = {name: node for node, name in enumerate(spelled_in(file, nodes, chain.from_iterable(paths)))}
     used = sorted((ids[a], ids[b], measured) for (a, b), measured in paths.items() if a in ids and b in ids)
     gains_db: list[dict[int, float]] = [{} for _ in nodes]
-    delivery = {}
+    delivery, changes = {}, {}
     for sender, listener, measured in used:
         if measured.snr_db > -math.inf:
             gains_db[sender][listener] = measured.snr_db
             if measured.delivery is not None:
                 delivery[sender, listener] = measured.delivery
-    return Network(nodes, links, gains_db, Physics(delivery, points, 0.0, unused_radios(file, paths, ids)))
+            if measured.changes is not None:
+                changes[sender, listener] = measured.changes
+    physics = Physics(delivery, points, 0.0, unused_radios(file, paths, ids), changes)
+    return Network(nodes, links, gains_db, physics)
 
 
 def _from_path_loss(nodes: list[str], links: list[LinkEnds], points: Points, spec: PathLossSpec) -> Network:

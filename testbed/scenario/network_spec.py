@@ -17,6 +17,7 @@ from testbed.scenario.fields import (
     FileName,
     Name,
     Number,
+    OneOrMore,
     Pair,
     Positive,
     Section,
@@ -26,6 +27,7 @@ from testbed.scenario.fields import (
 from testbed.scenario.units import (
     DBM,
     DECIBELS,
+    SECONDS,
     accepting,
 )
 
@@ -33,6 +35,7 @@ MAX_LINKS = 100_000
 
 Decibels = Annotated[Number, accepting(DECIBELS)]
 LinkCount = Annotated[Whole, Field(ge=1, le=MAX_LINKS)]
+Point = Annotated[list[Number], Field(min_length=2, max_length=3)]
 ColumnChoice = dict[Name, Annotated[str, Field(max_length=200)]]  # a file's heading for each of our columns
 
 
@@ -61,6 +64,7 @@ class PathLossSpec(Section):
     shadowing_db: Annotated[Decibels, Field(ge=0, le=30)] | None = None
     spread_db: Annotated[Decibels, Field(ge=0, le=30)] | None = None
     seed: Seed | None = None
+    shadowing_distance: Positive | None = None
     strongest: Annotated[Whole, Field(ge=1)] | None = None
 
 
@@ -75,11 +79,19 @@ class PathsSpec(Section):
     rows: Annotated[Literal["senders", "listeners"], ANY_SPELLING] | None = None
     no_path: Number | None = None
     missing_rows: Annotated[Literal["lost", "unmeasured"], ANY_SPELLING] | None = None
+    speedup: Positive | None = None
 
 
 class PositionsFileSpec(Section):
     file: FileName
     columns: ColumnChoice | None = None
+
+
+class WaypointsSpec(Section):
+    speed: Annotated[OneOrMore[Positive], Field(min_length=1, max_length=2)]  # or the least and the most
+    pause: Annotated[Number, accepting(SECONDS), Field(ge=0, le=1e9)] = 0.0
+    nodes: Annotated[OneOrMore[Name], Field(min_length=1)] | None = None
+    area: Annotated[list[Point], Field(min_length=2, max_length=2)] | None = None  # two opposite corners
 
 
 def _as_table(value: object) -> object:
@@ -97,7 +109,7 @@ def _file_or_points(value: object) -> str:
     return "<table>" if is_points else "<single>"
 
 
-Positions = dict[Name, Annotated[list[Number], Field(min_length=2, max_length=3)]]
+Positions = dict[Name, Point]
 
 
 class NetworkSpec(Section):
@@ -119,6 +131,7 @@ class NetworkSpec(Section):
         ]
         | None
     ) = None
+    waypoints: WaypointsSpec | None = None
     path_loss: PathLossSpec | None = None
     generate: GeneratorSpec | None = None
     file: FileName | None = None

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
@@ -23,11 +24,13 @@ from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import check_radios
 from testbed.scenario.spec import FORMAT_VERSION, GatewaySpec, NodeSpec, ScenarioSpec, UtilitySpec
 from testbed.scenario.text import read_text
+from testbed.scenario.tracks import Track, tracks_as_csv
 from testbed.scenario.traffic import Traffic, build_traffic
 from testbed.scenario.units import Time
 
 MAX_FLOWS = 1_000_000
 SCENARIO_FILE, POLICY_FILE, PATHS_FILE = "scenario.toml", "policy.py", "paths-used.csv"
+TRACKS_FILE = "tracks-used.csv"
 _SLOTS = 100_000
 
 
@@ -97,6 +100,14 @@ class Scenario:
         if self.spec.network.paths is not None:
             document["network"]["paths"] = {"file": PATHS_FILE}
             files[PATHS_FILE] = paths_as_csv(self.network.named_paths())
+        if (physics := self.network.physics) and physics.tracks and not self.spec.network.waypoints:
+            assert physics.points is not None
+            still = {node: Track(np.array([[0, *point]])) for node, point in enumerate(physics.points)}
+            tracks = {self.network.nodes[node]: track for node, track in {**still, **physics.tracks}.items()}
+            document["network"]["positions"], files[TRACKS_FILE] = (
+                {"file": TRACKS_FILE},
+                tracks_as_csv(tracks),
+            )
         if self.policy_source is not None:
             document["mac"]["policy"], files[POLICY_FILE] = POLICY_FILE, self.policy_source
             if "defaults" in document["mac"]:
@@ -113,7 +124,7 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
         forbid(spec, ["slots"], "", "beside a duration")
     notices: list[str] = []
     spec.network = written_out(spec.network, folder, notices)
-    network = build_network(spec.network, folder, notices)
+    network = build_network(spec.network, folder, notices, spec.seed)
     check_channel(spec, network)
     links, types = network.link_ids, index_names([job.name for job in spec.jobs], "jobs")
     if len(links) * len(types) > MAX_FLOWS:
