@@ -37,6 +37,7 @@ class Purpose(IntEnum):
     FADING = 23
     WAYPOINT = 24
     INTERFERER = 25
+    SHADOWING_WAVE = 26
 
 
 @rule

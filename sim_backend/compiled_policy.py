@@ -9,6 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 import mac as mac_package
+import sim_backend
 from mac.jit import rows_as, table
 from mac.pinning import Pinned
 from mac.plan import Step
@@ -17,7 +18,7 @@ from mac.state import Flow, Link, Mac, Node
 from phy import frames
 from phy.host.compile_cache import Compiler, address_of, variant_for
 
-_compile = Compiler(__file__, mac_package, frames, _nrt=False, no_cpython_wrapper=True)
+_compile = Compiler(mac_package, sim_backend, frames, _nrt=False, no_cpython_wrapper=True)
 _TWO_COUNTS = types.UniTuple(types.int64, 2)
 
 

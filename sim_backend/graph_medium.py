@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from mac.draws import Purpose, uniform
-from mac.jit import Record, Table
+from mac.jit import Record, Table, columns, table
 from phy.radio import Sensed
-from sim_backend.medium import Moment, NodeIds, Sender, Sensing, lay_paths, silence
+from sim_backend.medium import Moment, NodeIds, Sender, Sensing, silence
 
 
 class GraphPath(Record):
@@ -77,4 +79,11 @@ class GraphMedium(NamedTuple):
 
 def graph_medium(snrs_db: Sequence[Mapping[int, float]], seed: int, capture: float) -> GraphMedium:
     """`snrs_db[a][b]` is there when node b hears node a."""
-    return GraphMedium(*lay_paths(GraphAntenna, GraphPath, snrs_db), seed, capture)
+    counts = np.array([len(listeners) for listeners in snrs_db])
+    antennas, paths = table(GraphAntenna, len(counts)), table(GraphPath, int(counts.sum()))
+    columns(antennas)["end_path"] = np.cumsum(counts)
+    columns(antennas)["first_path"] = np.cumsum(counts) - counts
+    columns(paths)["listener"] = [node for listeners in snrs_db for node in listeners]
+    strengths_db = np.array([snr_db for listeners in snrs_db for snr_db in listeners.values()])
+    columns(paths)["snr"] = 10 ** (strengths_db / 10)
+    return GraphMedium(antennas, paths, seed, capture)

@@ -3,18 +3,15 @@
 A medium is a NamedTuple of tables with the methods below, which are written like any other rule.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mac.jit import Record, Table, columns, compile_methods, rule, table
+from mac.jit import Record, Table, compile_methods, rule
 from phy.radio import Sensed
 
 NodeIds = NDArray[np.int64]
-A = TypeVar("A", bound=Record)
-P = TypeVar("P", bound=Record)
 
 
 class Sender(Record):
@@ -56,18 +53,3 @@ compile_methods(Medium)
 @rule
 def silence() -> Sensing:
     return Sensing(Sensed.SILENCE, 0, 0.0)
-
-
-def lay_paths(
-    antenna: type[A], path: type[P], snrs_db: Sequence[Mapping[int, float]]
-) -> tuple[Table[A], Table[P]]:
-    """A row for each node with the range of its paths, and one for each path with its listener and SNR."""
-    counts = np.array([len(listeners) for listeners in snrs_db])
-    antennas, paths = table(antenna, len(counts)), table(path, int(counts.sum()))
-    columns(antennas)["end_path"] = np.cumsum(counts)
-    columns(antennas)["first_path"] = np.cumsum(counts) - counts
-    columns(paths)["listener"] = [node for listeners in snrs_db for node in listeners]
-    columns(paths)["snr"] = 10 ** (
-        np.array([snr for listeners in snrs_db for snr in listeners.values()]) / 10
-    )
-    return antennas, paths

@@ -1,47 +1,40 @@
 """The medium of a physical network, in which every path has a strength and powers add (docs/air.md)."""
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from mac.draws import Purpose, uniform, uniforms
-from mac.jit import Record, Table, columns, rule
+from mac.draws import Purpose, uniform
+from mac.jit import Table, rule, table
 from phy.frames import FrameKind
 from phy.modem.burst import BurstFormat
 from phy.modem.energy import CALIBRATION_WINDOWS, threshold_for
 from phy.radio import Sensed
-from sim_backend.decoding import Decoding, chance_of_decoding
+from sim_backend.air.fading import instant_at
+from sim_backend.air.model import bring_up_to_date, mean_level, power_of
+from sim_backend.decoding import chance_of_decoding, kept_share
 from sim_backend.faults import path_delivers
-from sim_backend.medium import Moment, NodeIds, Sender, Sensing, lay_paths, silence
+from sim_backend.listening import Listening, burst_times, chance_of_packet, company_of
+from sim_backend.medium import Moment, NodeIds, Sender, Sensing, silence
+from sim_backend.noise_floor import NoiseFloor, follow
+from sim_backend.phasors import PHASORS, TURNS
 
 # Of a control frame's 32 bits, these are the same on all links of a network of up to 32.
 _SHARED_HEAD_BITS = 27
 _RAREST_FALSE_ALARM = 1e-8  # rarer ones are not worth drawing for the nodes that nothing reaches
-_TURNS = 1024
-_PHASORS = np.exp(2j * np.pi * (np.arange(_TURNS) + 0.5) / _TURNS)
 
 
-class PhysicalPath(Record):
-    listener: int
-    snr: float
-    amplitude: complex
-    kept: float  # the share that gets through of the frames that would decode
+class PhysicalAntenna(NoiseFloor):
+    """In the current window. Powers are over the radio's own noise."""
 
-
-class PhysicalAntenna(Record):
-    first_path: int
-    end_path: int
-    # In the current window.
-    sending: bool
     reached: bool
     total: float
     amplitude: complex
     strongest: int
     strongest_power: float
-    strongest_kept: float
+    strongest_path: int
+    interferers: float
+    per_noise: float = 1.0  # 1 over the noise and the interferers together
+    over_floor: float = 1.0  # those, over the floor that the radio has learned
 
 
 class Detector(NamedTuple):
@@ -55,48 +48,47 @@ class Detector(NamedTuple):
 
 class PhysicalMedium(NamedTuple):
     antennas: Table[PhysicalAntenna]
-    paths: Table[PhysicalPath]
+    listening: Listening
     seed: int
-    decoding: Decoding
     detector: Detector
+    restless: bool
 
     def is_restless(self) -> bool:
-        return self.detector.often_false
+        return self.restless
 
     def propagate(self, senders: Table[Sender], moment: Moment, reached: NodeIds) -> int:
-        count = 0
+        air, count = self.listening.air, 0
+        if air.changes:
+            _follow_the_air(self, senders, moment)
         for sender in senders:
-            source = self.antennas[sender.node]
-            source.sending = True
+            self.listening.powers[sender.node] = sender.power
             # Carriers differ a little, so a sender's phase is new in each window.
             turn = uniform(self.seed, Purpose.CARRIER_PHASE, sender.node, moment.slot, moment.number)
-            carrier = math.sqrt(sender.power) * _PHASORS[int(turn * _TURNS)]
-            for row in range(source.first_path, source.end_path):
-                path = self.paths[row]
+            carrier = math.sqrt(sender.power) * PHASORS[int(turn * TURNS)]
+            for row in range(air.first_paths[sender.node], air.first_paths[sender.node + 1]):
+                path = air.paths[row]
                 antenna, power = self.antennas[path.listener], path.snr * sender.power
                 if not antenna.reached:
                     antenna.reached, reached[count] = True, path.listener
                     count += 1
                 if power > antenna.strongest_power:
                     antenna.strongest, antenna.strongest_power = sender.node, power
-                    antenna.strongest_kept = path.kept
+                    antenna.strongest_path = row
                 antenna.total += power
                 antenna.amplitude += path.amplitude * carrier
-        if not self.detector.often_false:
-            return count
-        for node in range(len(reached)):
-            reached[node] = node
-        return len(reached)
+        return _reach_the_rest(self, reached, count) if self.restless else count
 
     def sense(self, listener: int, moment: Moment) -> Sensing:
-        antenna = self.antennas[listener]
-        if antenna.sending or not (antenna.reached or self.detector.often_false):
+        antenna, decoding = self.antennas[listener], self.listening.decoding
+        if self.listening.powers[listener] > 0 or not antenna.reached:
             return silence()
         reading = _reading(self, antenna, listener, moment)
         busy = reading > self.detector.threshold
         # The modem decodes only what its detector found. A sharp threshold has no such condition.
-        if (busy or self.decoding.threshold > 0) and _decodes(self, antenna, listener, moment):
-            intact = path_delivers(self.seed, antenna.strongest_kept, listener, moment.slot, moment.number)
+        if (busy or decoding.threshold > 0) and _decodes(self, antenna, listener, moment):
+            path = self.listening.air.paths[antenna.strongest_path]
+            kept = kept_share(decoding, path.unfaded, path.delivery)
+            intact = path_delivers(self.seed, kept, listener, moment.slot, moment.number)
             return Sensing(
                 Sensed.FRAME if intact else Sensed.ENERGY, antenna.strongest, max(reading - 1, 0.0)
             )
@@ -104,36 +96,72 @@ class PhysicalMedium(NamedTuple):
 
     def fall_silent(self, senders: Table[Sender], reached: NodeIds) -> None:
         for sender in senders:
-            self.antennas[sender.node].sending = False
+            self.listening.powers[sender.node] = 0.0
         for listener in reached:
             antenna = self.antennas[listener]
             antenna.reached, antenna.total, antenna.strongest_power, antenna.amplitude = False, 0.0, 0.0, 0j
 
 
 @rule
+def _follow_the_air(medium: PhysicalMedium, senders: Table[Sender], moment: Moment) -> None:
+    """To the bursts' heads, which are all that the detector looks at."""
+    air, timing = medium.listening.air, medium.listening.timing
+    start, _ = burst_times(timing, moment.slot, moment.number)
+    instant = instant_at(air.fading, start + timing.head / 2)
+    for place in range(len(senders) + len(air.interferers)):
+        number = place - len(senders)
+        level = 1.0 if number < 0 else mean_level(air, number, start, start + timing.head)
+        sender = senders[place].node if number < 0 else air.nodes + number
+        if level > 0:
+            bring_up_to_date(air, sender, instant)
+        if level > 0 and number >= 0:
+            for row in range(air.first_paths[sender], air.first_paths[sender + 1]):
+                medium.antennas[air.paths[row].listener].interferers += level * air.paths[row].snr
+
+
+@rule
+def _reach_the_rest(medium: PhysicalMedium, reached: NodeIds, count: int) -> int:
+    """Those that an interferer or a false alarm may disturb. Every listener's noise floor moves on."""
+    for node in range(len(reached)):
+        antenna = medium.antennas[node]
+        noise, antenna.interferers = 1 + antenna.interferers, 0.0
+        antenna.per_noise, antenna.over_floor = 1 / noise, noise / antenna.learned
+        if medium.listening.powers[node] == 0:
+            follow(antenna, noise, antenna.total, medium.detector.threshold)
+        if not antenna.reached and (noise > 1 or medium.detector.often_false):
+            antenna.reached, reached[count] = True, node
+            count += 1
+    return count
+
+
+@rule
 def _reading(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, moment: Moment) -> float:
-    """The detector's measure of signals and noise together, over the noise.
+    """The detector's measure of signals and noise together, over its floor.
 
     Where frames are alike their amplitudes add, and may cancel. Longer frames are alike in all that the
     detector looks at. The measure is then a noncentral chi-square, whose cube root is close to normal.
     """
     detector = medium.detector
     shared = 1.0 if moment.kind == FrameKind.DATA or moment.kind == FrameKind.ACK else detector.shared
-    alike = antenna.amplitude.real * antenna.amplitude.real + antenna.amplitude.imag * antenna.amplitude.imag
-    mean = 1 + shared * alike + (1 - shared) * antenna.total
+    alike, unlike = power_of(antenna.amplitude) * antenna.per_noise, antenna.total * antenna.per_noise
+    mean = 1 + shared * alike + (1 - shared) * unlike
     variance = ((2 * mean - 1) / (mean * mean) + 1 / CALIBRATION_WINDOWS) / (9 * detector.symbols)
     # Box and Muller's method, with the angle and the radius taken from one draw.
-    draw = _TURNS * uniform(medium.seed, Purpose.READING, listener, moment.slot, moment.number)
-    deviation = math.sqrt(-2 * variance * math.log(int(draw) + 1 - draw)) * _PHASORS[int(draw)].real
+    draw = TURNS * uniform(medium.seed, Purpose.READING, listener, moment.slot, moment.number)
+    deviation = math.sqrt(-2 * variance * math.log(int(draw) + 1 - draw)) * PHASORS[int(draw)].real
     root = 1 - variance + deviation
-    return float(mean * root * root * root)
+    return float(mean * root * root * root * antenna.over_floor)
 
 
 @rule
 def _decodes(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, moment: Moment) -> bool:
     """Only the strongest frame can."""
-    signal = antenna.strongest_power
-    chance = chance_of_decoding(medium.decoding, moment.kind, signal, max(antenna.total - signal, 0.0))
+    listening, signal = medium.listening, antenna.strongest_power * antenna.per_noise
+    rivals = max(antenna.total * antenna.per_noise - signal, 0.0)
+    chance = chance_of_decoding(listening.decoding, moment.kind, signal, rivals)
+    if chance > 0 and listening.air.changes and moment.kind == FrameKind.DATA:
+        company = company_of(listening, antenna.strongest, listener, moment.slot, moment.number)
+        chance = chance_of_packet(listening, company)
     if chance == 0 or chance == 1:
         return chance == 1
     return uniform(medium.seed, Purpose.DECODING, listener, moment.slot, moment.number) < chance
@@ -147,25 +175,6 @@ def detector_of(shape: BurstFormat, false_alarm: float) -> Detector:
     )
 
 
-def path_phases(seed: int, senders: NodeIds, listeners: NodeIds) -> NDArray[np.complex128]:
-    """The same in both directions, and on every backend."""
-    turns = uniforms(
-        seed, Purpose.PATH_PHASE, np.minimum(senders, listeners), 0, np.maximum(senders, listeners)
-    )
-    return np.asarray(np.exp(2j * np.pi * turns))
-
-
-def physical_medium(
-    snrs_db: Sequence[Mapping[int, float]],
-    kept: Mapping[tuple[int, int], float],
-    seed: int,
-    decoding: Decoding,
-    detector: Detector,
-) -> PhysicalMedium:
-    """`snrs_db[a][b]` is the strength of node a at node b. A path that is not in `kept` keeps all."""
-    antennas, paths = lay_paths(PhysicalAntenna, PhysicalPath, snrs_db)
-    nodes, rows = np.arange(len(snrs_db)), columns(paths)
-    senders = np.repeat(nodes, [len(listeners) for listeners in snrs_db])
-    rows["amplitude"] = np.sqrt(rows["snr"]) * path_phases(seed, senders, rows["listener"])
-    rows["kept"] = [kept.get((a, b), 1.0) for a, listeners in enumerate(snrs_db) for b in listeners]
-    return PhysicalMedium(antennas, paths, seed, decoding, detector)
+def physical_medium(listening: Listening, seed: int, detector: Detector) -> PhysicalMedium:
+    restless = detector.often_false or len(listening.air.interferers) > 0
+    return PhysicalMedium(table(PhysicalAntenna, listening.air.nodes), listening, seed, detector, restless)

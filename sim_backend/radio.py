@@ -1,13 +1,14 @@
 """The in-process radio: frames cross the simulated medium as bytes."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 import mac as mac_package
 import sim_backend
 from mac.jit import Record, Table, columns, table
+from mac.pinning import pinned
 from phy import frames, radio
 from phy.frames import FrameKind, kind_of
 from phy.host.compile_cache import Compiler, for_arguments_like, variant_for
@@ -26,16 +27,16 @@ class _Hearing(Record):
     power: float
 
 
-class Air:
+class SharedMedium:
     """What the radios of one network share. All of them send up to a window before any listens to it."""
 
     def __init__(self, medium: Medium, nodes: int) -> None:
-        self._medium = medium
+        self._medium = pinned(cast(Any, medium))
         self._senders, self._hearings = columns(table(Sender, nodes)), table(_Hearing, nodes)
         self._reached = np.zeros(nodes, np.int64)
         self._hear_window: Any = for_arguments_like(
             _compile(_hear_window, variant_for(type(medium))),
-            *(medium, self._senders, 0, 0, 0, self._reached, self._hearings),
+            *(self._medium, self._senders, 0, 0, 0, self._reached, self._hearings),
         )
         self._sent_until = [0] * nodes
         self._sent: dict[Window, dict[int, Burst]] = {}
@@ -94,15 +95,15 @@ def _hear_window(
 class SimulatedRadio:
     capabilities = ALL_CAPABILITIES
 
-    def __init__(self, air: Air, node: int) -> None:
-        self._air = air
+    def __init__(self, medium: SharedMedium, node: int) -> None:
+        self._medium = medium
         self._node = node
 
     def send(self, bursts: Sequence[Burst], until: int) -> None:
-        self._air.send(self._node, bursts, until)
+        self._medium.send(self._node, bursts, until)
 
     def listen(self, windows: Sequence[Window]) -> list[Heard]:
-        return [self._air.listen(self._node, window) for window in windows]
+        return [self._medium.listen(self._node, window) for window in windows]
 
     def take_events(self) -> list[RadioEvent]:
         return []

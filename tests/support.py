@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import testbed
 from mac.plan import Action
 from phy.host.libraries import GNU_RADIO, find
-from sim_backend.radio import Air, SimulatedRadio
+from sim_backend.radio import SharedMedium, SimulatedRadio
 from testbed.backends.radios import RadioBackend
 from testbed.cli.main import app
 from testbed.model.arrivals import ArrivalStream
@@ -167,7 +167,7 @@ def traced(scenario, folder, backend="sim", **options):
 
 def on_wrapped_radios(scenario, wrap):
     nodes = range(len(scenario.network.nodes))
-    air = Air(build_medium(scenario.spec, scenario.network), len(nodes))
+    air = SharedMedium(build_medium(scenario, scenario.timeline), len(nodes))
     radios = {
         Harness(ExitStack(), part, Path()): wrap(SimulatedRadio(air, part.node.id))
         for part in assignments_for(scenario)

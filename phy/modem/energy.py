@@ -12,7 +12,7 @@ from phy.modem.pulse import HALF_SPAN, ROLL_OFF, SAMPLES_PER_SYMBOL, matched
 CALIBRATION_WINDOWS = 32
 # The matched filter's mean power over all times, against that at the symbols.
 UNTIMED_SHARE = 1 - ROLL_OFF / 4
-_BUSY_WINDOWS_TO_RELEARN = 512  # the noise itself may have risen
+BUSY_WINDOWS_TO_RELEARN = 512  # the noise itself may have risen
 _GUARDS_AVERAGED, _GUARDS_ERROR = 256, 1.03  # their mean is then good to about 2%
 _MOST_FILTER_GAIN = 3.0  # the matched filter doubles a power that is all in its band
 _LOWEST_FLOOR = 1e-12  # a channel without noise still has rounding errors
@@ -111,7 +111,7 @@ class EnergyDetector:
             self._busy.clear()
         else:
             self._busy.append(_Reading(power, level, in_guard))
-            if len(self._busy) == _BUSY_WINDOWS_TO_RELEARN:
+            if len(self._busy) == BUSY_WINDOWS_TO_RELEARN:
                 self._learn_if_noise_rose()
         return ratio
 

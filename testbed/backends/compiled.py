@@ -9,7 +9,8 @@ from mac.intake import note_offered
 from mac.jit import NONE, columns
 from mac.plan import is_window
 from sim_backend.loop import NetworkLoop
-from sim_backend.max_weight import MaxWeight, Search, new_search
+from sim_backend.max_weight import MaxWeight, new_search
+from sim_backend.outlook import MaxWeightInChangingAir
 from testbed.model.backend import Ending
 from testbed.model.nodes import MacNodes
 from testbed.model.reports import DETAILED_SLOTS, plain_flows
@@ -51,8 +52,8 @@ class CompiledBackend:
         self._windows = [(index, action) for index, action in actions if is_window(action)]
         policy = self.nodes.policy
         if chosen.recipe.is_scheduled_centrally:
-            policy = MaxWeight(policy, _search_for(scenario, rows), np.array([NONE]))
-        medium = build_medium(scenario.spec, scenario.network)
+            policy = _central_scheduler(scenario, policy, rows)
+        medium = build_medium(scenario, scenario.timeline)
         self._loop = NetworkLoop(
             self.mac, policy, scenario.plan, medium, scenario.network.ends, scenario.faults
         )
@@ -82,10 +83,15 @@ class CompiledBackend:
         return Ending(take_events(self.mac.log), self.flows())
 
 
-def _search_for(scenario: PlannedScenario, rows: list[int]) -> Search:
+def _central_scheduler(scenario: PlannedScenario, assigned: Any, rows: list[int]) -> Any:
     """Among the links with traffic. `rows` has the link in each row of the MAC's table."""
-    from testbed.planning.central_plans import limits_of  # only this policy waits for SciPy
+    from testbed.planning.central_plans import limits_of, outlook_of  # only this policy waits for SciPy
 
-    limits = limits_of(scenario.spec, scenario.network).among(scenario.loaded_links)
-    search = new_search(limits.rivals, limits.burdens.toarray(), limits.worth)
-    return search._replace(rows=np.argsort(rows)[scenario.loaded_links])
+    links = scenario.loaded_links
+    limits = limits_of(scenario).among(links)
+    burdens = np.zeros((2 * len(links), len(links))) if scenario.air_changes else limits.burdens.toarray()
+    search = new_search(limits.rivals, burdens, limits.worth)._replace(rows=np.argsort(rows)[links])
+    policy = MaxWeight(assigned, search, np.array([NONE]))
+    if not scenario.air_changes:
+        return policy
+    return MaxWeightInChangingAir(policy, outlook_of(scenario, scenario.timeline, limits))

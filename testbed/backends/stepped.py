@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from phy.radio import Radio
-from sim_backend.radio import Air, SimulatedRadio
+from sim_backend.radio import SharedMedium, SimulatedRadio
 from testbed.backends.radios import RadioBackend
 from testbed.model.configs import Taps
 from testbed.node.group import NodeGroup
@@ -29,11 +29,13 @@ def compile_nodes(scenario: PlannedScenario) -> None:
     _group(ExitStack(), scenario, _air_of(scenario), Taps(), paced=False)
 
 
-def _air_of(scenario: PlannedScenario) -> Air:
-    return Air(build_medium(scenario.spec, scenario.network), len(scenario.network.nodes))
+def _air_of(scenario: PlannedScenario) -> SharedMedium:
+    return SharedMedium(build_medium(scenario, scenario.timeline), len(scenario.network.nodes))
 
 
-def _group(stack: ExitStack, scenario: PlannedScenario, air: Air, taps: Taps, paced: bool) -> NodeGroup:
+def _group(
+    stack: ExitStack, scenario: PlannedScenario, air: SharedMedium, taps: Taps, paced: bool
+) -> NodeGroup:
     radios: dict[Harness, Radio] = {}
     for node, assignment in enumerate(assignments_for(scenario, taps=taps)):
         harness = Harness(stack, assignment, Path())

@@ -13,7 +13,7 @@ from phy import frames
 from phy.frames import Frame
 from phy.radio import Burst, Heard, Sensed
 from sim_backend.faults import FaultyRadio
-from sim_backend.radio import Air, SimulatedRadio
+from sim_backend.radio import SharedMedium, SimulatedRadio
 from testbed.analysis.results.ledger import Ledger
 from testbed.errors import InputError
 from testbed.model.reports import merge_events
@@ -37,7 +37,7 @@ class SteppedNetwork:
     def __init__(self, scenario: PlannedScenario) -> None:
         self._scenario, self._steps = scenario, scenario.plan.steps
         air, assignments = (
-            Air(build_medium(scenario.spec, scenario.network), len(scenario.network.nodes)),
+            SharedMedium(build_medium(scenario, scenario.timeline), len(scenario.network.nodes)),
             assignments_for(scenario),
         )
         self._radios = [

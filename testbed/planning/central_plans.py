@@ -1,5 +1,6 @@
 """What the centralised baselines know of a network: the sets of links that they may schedule."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,14 @@ from scipy import sparse
 
 from mac.plan import SPREAD_ACKS
 from phy.frames import FrameKind
-from testbed.planning.coexistence import Coexistence, reliably, rivals_by
-from testbed.planning.media import LEAST_WORKING_SHARE, simulated_decoding
+from sim_backend.air.sampling import ends_of, snapshots, spread_over
+from sim_backend.outlook import Outlook
+from testbed.model.timeline import Timeline
+from testbed.planning.coexistence import RELIABLE_SHARE, Coexistence, reliably, rivals_by
+from testbed.planning.media import LEAST_WORKING_SHARE, listening_for, packet_windows, simulated_decoding
+from testbed.scenario.air import changing_air, nominal_seconds
 from testbed.scenario.network import Network
-from testbed.scenario.spec import ScenarioSpec
+from testbed.scenario.resolve import Scenario
 
 # Under the modem's curves, the share of a link's packets that must survive the others. Few sets come near it.
 _SURVIVING_SHARE = 0.6
@@ -37,9 +42,9 @@ class Limits(NamedTuple):
         )
 
 
-def limits_of(spec: ScenarioSpec, network: Network) -> Limits:
+def limits_of(scenario: Scenario) -> Limits:
     """ACKs count too, since a link whose ACK is drowned sends the same packets for ever."""
-    links = len(network.links)
+    spec, network, links = scenario.spec, _with_steady_noise(scenario), len(scenario.network.links)
     if network.physics is None:
         return Limits(network.conflicts, sparse.csr_array((0, links)), np.ones(links), [0] * links)
     data = reliably(network, simulated_decoding(spec), FrameKind.DATA, _SURVIVING_SHARE)
@@ -50,6 +55,43 @@ def limits_of(spec: ScenarioSpec, network: Network) -> Limits:
     rivals = list(map(set.union, data.rivals(), rivals_by(meeting.tocsr())))
     burdens = sparse.vstack([data.burdens, meeting], "csr")
     return Limits(rivals, burdens, data.delivered * works, ack_slots.tolist())
+
+
+def _with_steady_noise(scenario: Scenario) -> Network:
+    """A fixed plan allows for the interferers that never pause. The others leave it some packets anyway."""
+    network, noise = scenario.network, np.ones(len(scenario.network.nodes))
+    steady = [len(noise) + index for index, own in enumerate(scenario.intruders) if own.is_steady]
+    if not (steady and network.physics):
+        return network
+    air = changing_air(scenario.spec, network, scenario.intruders, fades=False)
+    senders, listeners = ends_of(air)
+    rows = np.flatnonzero(np.isin(senders, steady))
+    powers = np.abs(snapshots(air, spread_over(nominal_seconds(scenario.spec), 256), rows).amplitudes) ** 2
+    np.add.at(noise, listeners[rows], powers.mean(axis=0))
+    rises_db = (10 * np.log10(noise)).tolist()
+    gains_db = [{node: snr_db - rises_db[node] for node, snr_db in own.items()} for own in network.gains_db]
+    return replace(network, gains_db=gains_db)
+
+
+def outlook_of(scenario: Scenario, timeline: Timeline, limits: Limits) -> Outlook:
+    """`limits` are among the links with traffic."""
+    ends = scenario.network.ends[scenario.loaded_links]
+    sharing = [
+        sum(1 << other for other, theirs in enumerate(ends) if other != link and np.isin(theirs, own).any())
+        for link, own in enumerate(ends)
+    ]
+    listening = listening_for(scenario, timeline, simulated_decoding(scenario.spec))
+    return Outlook(
+        listening,
+        int(packet_windows(timeline)[0]),
+        ends,
+        np.array(limits.ack_slots, np.int64),
+        np.array(sharing, np.int64),
+        _SURVIVING_SHARE,
+        RELIABLE_SHARE,
+        LEAST_WORKING_SHARE,
+        np.zeros(len(listening.powers)),
+    )
 
 
 def _spread_acks(data: Coexistence, acks: Coexistence, works: NDArray[np.bool_]) -> NDArray[np.int64]:

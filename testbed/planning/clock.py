@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from testbed.model.timeline import Timeline
-from testbed.planning.layout import packet_seconds
+from testbed.scenario.radios import packet_seconds
 from testbed.scenario.spec import ScenarioSpec
 from testbed.scenario.units import Time
 

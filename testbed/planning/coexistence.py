@@ -12,12 +12,12 @@ from mac import jit
 from phy import frames
 from phy.frames import FrameKind
 from phy.host.compile_cache import Compiler
-from sim_backend.decoding import Decoding, chance_of_decoding
+from sim_backend.decoding import Decoding, bearable, chance_of_decoding
 from testbed.planning.media import ends_for, shares_delivered
 from testbed.scenario.network import Network
 
 _UNBEARABLE = 2.0  # any burden above 1 is
-_RELIABLE_SHARE, _ANY_SHARE = 0.95, 0.001
+RELIABLE_SHARE, _ANY_SHARE = 0.95, 0.001
 _SURVIVAL_STEPS = 1024
 
 _compile = Compiler(__file__, jit, sim_backend, frames)
@@ -48,11 +48,11 @@ def rivals_by(burdens: sparse.csr_array) -> list[set[int]]:
 
 
 def reliably(
-    network: Network, decoding: Decoding, kind: FrameKind, share: float = _RELIABLE_SHARE
+    network: Network, decoding: Decoding, kind: FrameKind, share: float = RELIABLE_SHARE
 ) -> Coexistence:
     """So that this share survives. `kind` is DATA, or ACK for the frames that go the other way."""
-    bearable = [_bearable(decoding, kind, signal, share) for signal in _signals(network, kind)]
-    return _coexistence(network, decoding, kind, bearable, None)
+    most = [bearable(decoding, kind, signal, share) for signal in _signals(network, kind)]
+    return _coexistence(network, decoding, kind, most, None)
 
 
 def with_any_loss(network: Network, decoding: Decoding) -> Coexistence:
@@ -60,11 +60,11 @@ def with_any_loss(network: Network, decoding: Decoding) -> Coexistence:
     if decoding.threshold > 0:
         return reliably(network, decoding, FrameKind.DATA)
     signals = _signals(network, FrameKind.DATA)
-    bearable = [_bearable(decoding, FrameKind.DATA, signal, _ANY_SHARE) for signal in signals]
+    limits = [bearable(decoding, FrameKind.DATA, signal, _ANY_SHARE) for signal in signals]
     survival = np.zeros((len(network.links), _SURVIVAL_STEPS))
-    for signal, most, row in zip(signals, bearable, survival, strict=True):
+    for signal, most, row in zip(signals, limits, survival, strict=True):
         _fill_survival(decoding, signal, most, row)
-    return _coexistence(network, decoding, FrameKind.DATA, bearable, survival)
+    return _coexistence(network, decoding, FrameKind.DATA, limits, survival)
 
 
 def _signals(network: Network, kind: FrameKind) -> list[float]:
@@ -75,11 +75,11 @@ def _coexistence(
     network: Network,
     decoding: Decoding,
     kind: FrameKind,
-    bearable: list[float],
+    limits: list[float],
     survival: NDArray[np.float64] | None,
 ) -> Coexistence:
     senders, listeners = ends_for(network, kind).T
-    burdens = sparse.diags_array(1 / np.maximum(bearable, 1e-40)) @ interference(network, senders, listeners)
+    burdens = sparse.diags_array(1 / np.maximum(limits, 1e-40)) @ interference(network, senders, listeners)
     burdens = _between_links(burdens + _UNBEARABLE * _shared_nodes(network))
     burdens.data = np.minimum(burdens.data, _UNBEARABLE)
     delivered = np.array(shares_delivered(network, decoding, kind))
@@ -95,27 +95,12 @@ def _coexistence(
     )
 
 
-def _bearable(decoding: Decoding, kind: FrameKind, signal: float, least_share: float) -> float:
-    """The most interference under which this share still decodes of the frames that would alone."""
-    if decoding.threshold > 0:
-        return max(signal / decoding.threshold - 1, 0.0)
-    enough = least_share * chance_of_decoding(decoding, kind, signal, 0.0)
-    borne, too_much = 0.0, 10 * signal
-    for _ in range(28):
-        middle = (borne + too_much) / 2
-        if chance_of_decoding(decoding, kind, signal, middle) >= enough:
-            borne = middle
-        else:
-            too_much = middle
-    return borne
-
-
 @_compile
-def _fill_survival(decoding: Decoding, signal: float, bearable: float, row: NDArray[np.float64]) -> None:
+def _fill_survival(decoding: Decoding, signal: float, limit: float, row: NDArray[np.float64]) -> None:
     """It never rises, though the scatter of the measured curves would let it."""
     alone, share = chance_of_decoding(decoding, FrameKind.DATA.value, signal, 0.0), 1.0
     for step in range(len(row)):
-        chance = chance_of_decoding(decoding, FrameKind.DATA.value, signal, bearable * step / len(row))
+        chance = chance_of_decoding(decoding, FrameKind.DATA.value, signal, limit * step / len(row))
         row[step] = share = min(share, chance / alone) if alone else 0.0
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from mac.plan import Action, Exchange, Step, is_window, make_plan
 from phy.frames import BEACON_BYTES, DATA_HEADER_BYTES, HEADER_BYTES, FrameKind, ack_bytes
 from testbed.model.timeline import Timeline
-from testbed.scenario.radios import frame_timing
+from testbed.scenario.radios import window_ticks
 from testbed.scenario.spec import ScenarioSpec
 
 _SECONDS_BETWEEN_BEACONS = 0.25  # of one node
@@ -37,14 +37,14 @@ def _lay_out(
     plan = make_plan(super_slot, exchanges, pipelined)
     turnaround = round((spec.phy.turnaround or 0) * spec.phy.sample_rate)
     ticks: dict[int, int] = {
-        FrameKind.BEACON: _window_ticks(spec, BEACON_BYTES),
-        FrameKind.DATA: _window_ticks(spec, DATA_HEADER_BYTES + spec.phy.packet_bytes),
-        FrameKind.INTENT: _window_ticks(spec, HEADER_BYTES),
+        FrameKind.BEACON: window_ticks(spec, BEACON_BYTES),
+        FrameKind.DATA: window_ticks(spec, DATA_HEADER_BYTES + spec.phy.packet_bytes),
+        FrameKind.INTENT: window_ticks(spec, HEADER_BYTES),
     }
 
     def length(step: Step) -> int:
         if step.action == Action.ACK:
-            return _window_ticks(spec, ack_bytes(int(step.covers)))
+            return window_ticks(spec, ack_bytes(int(step.covers)))
         return ticks.get(step.action, ticks[FrameKind.INTENT]) if is_window(step.action) else 0
 
     spans: list[tuple[int, int]] = []
@@ -62,13 +62,3 @@ def _lay_out(
             wait = spans[index][1] + turnaround - spans[block.first][0]
             period = max(period, -(wait // back))
     return Timeline(plan.super_slot, exchanges, pipelined, turnaround, spans, period, beacons, ticks)
-
-
-def packet_seconds(spec: ScenarioSpec) -> float:
-    return _window_ticks(spec, DATA_HEADER_BYTES + spec.phy.packet_bytes) / spec.phy.sample_rate
-
-
-def _window_ticks(spec: ScenarioSpec, frame_bytes: int) -> int:
-    if timing := frame_timing(spec.radio):
-        return math.ceil(timing.window_seconds(frame_bytes) * spec.phy.sample_rate)
-    return spec.phy.burst_format.window_samples(frame_bytes)

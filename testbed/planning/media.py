@@ -3,24 +3,47 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mac.jit import columns
+from mac.plan import Action, is_window
 from phy.frames import DATA_HEADER_BYTES, FrameKind
-from sim_backend.decoding import Decoding, by_curves, by_threshold, chance_of_decoding
+from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
+from sim_backend.decoding import Decoding, by_curves, by_threshold, chance_of_decoding, kept_share
 from sim_backend.graph_medium import graph_medium
+from sim_backend.listening import Listening, Timing, new_listening
 from sim_backend.medium import Medium
 from sim_backend.physical_medium import detector_of, physical_medium
+from testbed.model.timeline import Timeline
+from testbed.scenario.air import with_strengths
 from testbed.scenario.network import Network
+from testbed.scenario.resolve import Scenario
 from testbed.scenario.spec import ScenarioSpec
 
 LEAST_WORKING_SHARE = 0.1  # of its frames that a link must deliver each way, to count as working
 
 
-def build_medium(spec: ScenarioSpec, network: Network) -> Medium:
-    if network.physics is None:
-        edge_db = spec.channel.snr_db or 0.0
-        snrs_db = [{node: edge_db + gain for node, gain in gains.items()} for gains in network.gains_db]
-        return graph_medium(snrs_db, spec.seed, spec.faults.capture)
-    decoding, detector = simulated_decoding(spec), detector_of(spec.phy.burst_format, spec.phy.false_alarm)
-    return physical_medium(network.gains_db, kept_shares(network, decoding), spec.seed, decoding, detector)
+def build_medium(scenario: Scenario, timeline: Timeline) -> Medium:
+    spec = scenario.spec
+    if scenario.physical is None:
+        return graph_medium(with_strengths(spec, scenario.network).gains_db, spec.seed, spec.faults.capture)
+    listening = listening_for(scenario, timeline, simulated_decoding(spec))
+    return physical_medium(listening, spec.seed, detector_of(spec.phy.burst_format, spec.phy.false_alarm))
+
+
+def listening_for(scenario: Scenario, timeline: Timeline, decoding: Decoding) -> Listening:
+    shape, rate = scenario.spec.phy.burst_format, scenario.spec.phy.sample_rate
+    spans = [
+        span for step, span in zip(timeline.plan.steps, timeline.spans, strict=True) if is_window(step.action)
+    ]
+    margin = shape.guard + HALF_SPAN
+    bursts, head = np.add(spans, [margin, -margin]) / rate, shape.head_symbols * SAMPLES_PER_SYMBOL / rate
+    timing = Timing(bursts, timeline.period / rate, timeline.super_slot, head)
+    return new_listening(scenario.new_air(), decoding, timing)
+
+
+def packet_windows(timeline: Timeline) -> NDArray[np.int64]:
+    """Their numbers, by slot of the super slot."""
+    steps = columns(timeline.plan.steps)
+    return np.asarray(steps["number"][steps["action"] == Action.DATA])
 
 
 def simulated_decoding(spec: ScenarioSpec) -> Decoding:
@@ -33,13 +56,10 @@ def modem_decoding(spec: ScenarioSpec) -> Decoding:
 
 
 def kept_shares(network: Network, decoding: Decoding) -> dict[tuple[int, int], float]:
-    """A measured delivery ratio includes what noise loses, which must not be lost a second time."""
-    kept = {}
-    for ends, delivery in network.physics.delivery.items() if network.physics else ():
-        decoded = chance_of_decoding(decoding, FrameKind.DATA, network.snr(*ends), 0.0)
-        if delivery < decoded or delivery == 0:
-            kept[ends] = delivery / decoded if delivery else 0.0
-    return kept
+    """Of the paths that lose frames which would decode."""
+    delivery = network.physics.delivery if network.physics else {}
+    kept = {ends: kept_share(decoding, network.snr(*ends), share) for ends, share in delivery.items()}
+    return {ends: share for ends, share in kept.items() if share < 1}
 
 
 def ends_for(network: Network, kind: FrameKind) -> NDArray[np.int64]:

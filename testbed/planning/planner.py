@@ -12,11 +12,12 @@ from testbed.errors import KeyProblemError
 from testbed.model.timeline import Timeline
 from testbed.planning.clock import Clock
 from testbed.planning.deadlines import check_deadline, slots_within
-from testbed.planning.layout import lay_out, packet_seconds
+from testbed.planning.layout import lay_out
 from testbed.planning.offers import plan_offer
 from testbed.planning.outages import build_switches
 from testbed.planning.planned import JobType, PlannedScenario, ScenarioFlow
 from testbed.planning.policies import choose_policy, without_defaults
+from testbed.scenario.radios import packet_seconds
 from testbed.scenario.resolve import Scenario
 from testbed.scenario.spec import ScenarioSpec
 from testbed.scenario.units import Time

@@ -165,7 +165,7 @@ class _WholeNetwork:
     def _limits(self) -> "Limits":
         from testbed.planning.central_plans import limits_of  # only this waits for SciPy
 
-        return limits_of(self._scenario.spec, self._scenario.network)
+        return limits_of(self._scenario)
 
     @cached_property
     def _turns(self) -> NDArray[np.bool_]:

@@ -7,7 +7,7 @@ import numpy as np
 from mac.draws import Purpose, uniform
 from phy.loopback.channel import Channel, resampling_ratios
 from phy.modem.transmitter import SYMBOL_ENERGY
-from sim_backend.physical_medium import path_phases
+from sim_backend.air.building import path_phases
 from testbed.errors import KeyProblemError
 from testbed.scenario.checks import Names, by_name, forbid
 from testbed.scenario.network import Network

@@ -1,12 +1,16 @@
 """The strengths of paths from positions: log-distance loss, with shadowing and unequal radios."""
 
 import hashlib
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mac.draws import Purpose, uniforms
+from sim_backend.air.building import PathEnds
+from sim_backend.air.movement import NEAREST, WAVES, Movement
+from sim_backend.air.series import Series
 from testbed.errors import KeyProblemError
 from testbed.scenario.measured_paths import LEAST_SNR_DB, MAX_PATHS, MOST_SNR_DB
 from testbed.scenario.network_spec import PathLossSpec
@@ -14,6 +18,7 @@ from testbed.scenario.positions import Points
 
 MAX_NODES = 20_000  # every pair is looked at once
 _STRONGEST = 256
+_SHADOWING_DISTANCE = 10.0
 _KEY = "network.path_loss"
 
 
@@ -40,11 +45,7 @@ def strongest_paths(
     any window. Either the links' transmitters send in a window, or their receivers, and never both.
     """
     assert spec.snr_db is not None and spec.distance and spec.strongest and spec.seed is not None
-    # Keyed by name, so that a path stays as it is when other radios come or go.
-    keys = np.array([int.from_bytes(hashlib.sha256(name.encode()).digest()[:7]) for name in names])
-    sending_db, hearing_db = (
-        _normal(spec.spread_db, spec.seed, Purpose.RADIO_SPREAD, keys, side) for side in range(2)
-    )
+    keys, sending_db, hearing_db = _radios(spec, names)
     roles = np.zeros((2, len(names)))
     roles[0, ends[:, 0]] = roles[1, ends[:, 1]] = 1
     partners: list[list[int]] = [[] for _ in names]
@@ -55,8 +56,7 @@ def strongest_paths(
     snrs_db: list[dict[int, float]] = [{} for _ in names]
     neglected = 0.0
     for listener, key in enumerate(keys):
-        # The far-field law would give nodes at one spot an infinite gain.
-        distances = np.maximum(np.linalg.norm(points - points[listener], axis=1) / spec.distance, 1e-3)
+        distances = np.maximum(np.linalg.norm(points - points[listener], axis=1) / spec.distance, NEAREST)
         pairs = np.minimum(keys, key), np.maximum(keys, key)
         strengths = spec.snr_db - 10 * spec.exponent * np.log10(distances) + sending_db + hearing_db[listener]
         strengths += _normal(spec.shadowing_db, spec.seed, Purpose.SHADOWING, *pairs)
@@ -69,6 +69,48 @@ def strongest_paths(
         strengths[kept] = -np.inf
         neglected = max(neglected, float((roles * 10 ** (strengths / 10)).sum(axis=1).max()))
     return snrs_db, neglected
+
+
+def moving_law(spec: PathLossSpec, tracks: Series) -> Movement:
+    """Shadowing is alike by 1/e once a radio has moved by `shadowing_distance`."""
+    assert spec.distance and spec.seed is not None
+    count, turns = 6 * WAVES * bool(spec.shadowing_db), 1 / (math.sqrt(2) * math.pi)
+    waves = _normal(turns, spec.seed, Purpose.SHADOWING_WAVE, np.arange(count), 0).reshape(-1, 6)
+    waves /= spec.shadowing_distance or _SHADOWING_DISTANCE
+    return Movement(tracks, spec.distance, spec.exponent, spec.shadowing_db or 0.0, spec.seed, waves)
+
+
+def fixed_terms(
+    spec: PathLossSpec, names: Sequence[str], radios: int, snrs_db: Mapping[int, float], ends: list[PathEnds]
+) -> dict[PathEnds, tuple[float, float]]:
+    """Of those paths: the SNR at the law's distance, and the shadowing at the start.
+
+    The names after so many `radios` are of interferers. They send as a mean radio does, or with `snrs_db`.
+    """
+    assert spec.snr_db is not None and spec.seed is not None
+    (keys, sending_db, hearing_db), (a, b) = _radios(spec, names), np.array(ends, int).reshape(-1, 2).T
+    sending_db[radios:] = [
+        snrs_db.get(sender, spec.snr_db) - spec.snr_db for sender in range(radios, len(names))
+    ]
+    pairs = np.minimum(keys[a], keys[b]), np.maximum(keys[a], keys[b])
+    terms = (
+        spec.snr_db + sending_db[a] + hearing_db[b],
+        _normal(spec.shadowing_db, spec.seed, Purpose.SHADOWING, *pairs),
+    )
+    return dict(zip(ends, zip(*terms, strict=True), strict=True))
+
+
+def _radios(
+    spec: PathLossSpec, names: Sequence[str]
+) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
+    """Each one's key for draws, and its own gain in sending and in hearing."""
+    assert spec.seed is not None
+    # Keyed by name, so that a path stays as it is when other radios come or go.
+    keys = np.array([int.from_bytes(hashlib.sha256(name.encode()).digest()[:7]) for name in names])
+    sending_db, hearing_db = (
+        _normal(spec.spread_db, spec.seed, Purpose.RADIO_SPREAD, keys, side) for side in range(2)
+    )
+    return keys, sending_db, hearing_db
 
 
 def _normal(

@@ -1,5 +1,6 @@
 """The [radio] and [nodes] tables: which device is which node, and who keeps the time."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -36,6 +37,16 @@ def sample_driver(node: DeviceSpec) -> SampleDriver:
 def frame_timing(radio: RadioSpec | None) -> FrameTiming | None:
     driver = frame_driver(radio)
     return driver.timing(vars(radio)) if driver else None
+
+
+def packet_seconds(spec: ScenarioSpec) -> float:
+    return window_ticks(spec, DATA_HEADER_BYTES + spec.phy.packet_bytes) / spec.phy.sample_rate
+
+
+def window_ticks(spec: ScenarioSpec, frame_bytes: int) -> int:
+    if timing := frame_timing(spec.radio):
+        return math.ceil(timing.window_seconds(frame_bytes) * spec.phy.sample_rate)
+    return spec.phy.burst_format.window_samples(frame_bytes)
 
 
 def check_radios(spec: ScenarioSpec, network: Network) -> list[NodeSpec]:

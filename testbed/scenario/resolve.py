@@ -11,15 +11,19 @@ from pydantic import ValidationError
 
 from mac.registry import POLICIES
 from phy.loopback.channel import Channel
+from sim_backend.air.model import Air
 from testbed.errors import InputError, KeyProblemError
 from testbed.model.configs import TunConfig
+from testbed.scenario.air import air_changes, changing_air, still_air, with_means, with_strengths
 from testbed.scenario.applications import check_applications
 from testbed.scenario.channel import build_channel, check_channel
 from testbed.scenario.checks import by_name, forbid, index_names, require
 from testbed.scenario.explain import explain
 from testbed.scenario.graphs.network_keys import written_out
+from testbed.scenario.interferers import Intruder, check_interferers
 from testbed.scenario.ip_routes import build_tuns
 from testbed.scenario.network import Network, build_network
+from testbed.scenario.noise_trace import noise_trace_text
 from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import check_radios
 from testbed.scenario.spec import FORMAT_VERSION, GatewaySpec, NodeSpec, ScenarioSpec, UtilitySpec
@@ -50,9 +54,21 @@ class Scenario:
     node_specs: list[NodeSpec]
     gateways: dict[int, GatewaySpec]  # by flow id
     tuns: dict[int, TunConfig]  # by node
+    intruders: list[Intruder]
+    air_changes: bool  # a backend that cannot make it change sets this to false
 
     def __repr__(self) -> str:
         return f"<Scenario {self.spec.name!r}>"
+
+    def new_air(self, fades: bool = True) -> Air:
+        if self.air_changes:
+            return changing_air(self.spec, self.network, self.intruders, fades)
+        return still_air(self.spec, self.network)
+
+    @cached_property
+    def physical(self) -> Network | None:
+        """The network, if strengths decide what is heard. On a graph they do once the air changes."""
+        return with_strengths(self.spec, self.network) if self.network.physics or self.air_changes else None
 
     @cached_property
     def channel(self) -> Channel:
@@ -108,6 +124,10 @@ class Scenario:
                 {"file": TRACKS_FILE},
                 tracks_as_csv(tracks),
             )
+        for index, intruder in enumerate(self.intruders):
+            if intruder.readings is not None:
+                name = document["interferers"][index]["file"] = f"noise-{index}.txt"
+                files[name] = noise_trace_text(intruder.readings)
         if self.policy_source is not None:
             document["mac"]["policy"], files[POLICY_FILE] = POLICY_FILE, self.policy_source
             if "defaults" in document["mac"]:
@@ -135,6 +155,8 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
     _fill_drop_penalty(spec.utility, max(map(max, weights)))
     source = None if spec.mac.policy in POLICIES else _policy_source(folder / spec.mac.policy)
     nodes, gateways = check_radios(spec, network), check_applications(spec, network, types)
+    intruders = check_interferers(spec, network, folder, notices)
+    network = with_means(spec, network)
     return Scenario(
         document,
         folder,
@@ -150,6 +172,8 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
         nodes,
         gateways,
         build_tuns(spec, network, traffic, nodes, gateways),
+        intruders,
+        air_changes(spec, network),
     )
 
 

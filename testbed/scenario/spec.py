@@ -3,6 +3,7 @@
 import re
 from dataclasses import fields
 from fractions import Fraction
+from functools import partial
 from ipaddress import ip_interface, ip_network
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
 
@@ -47,9 +48,10 @@ from testbed.scenario.fields import (
     Weights,
     Whole,
 )
-from testbed.scenario.network_spec import ColumnChoice, Decibels, NetworkSpec
+from testbed.scenario.network_spec import ColumnChoice, Decibels, NetworkSpec, Point
 from testbed.scenario.units import (
     BIT_RATE,
+    DBM,
     HERTZ,
     SAMPLE_RATE,
     SECONDS,
@@ -60,6 +62,7 @@ from testbed.scenario.units import (
 
 FORMAT_VERSION = 2
 MAX_ARRIVALS = 255
+MAX_INTERFERERS = 64
 
 Hertz = Annotated[Number, accepting(HERTZ)]
 Seconds = Annotated[Number, accepting(SECONDS)]
@@ -302,19 +305,38 @@ class FaultsSpec(Section):
     outages: list[OutageSpec] = Field(default_factory=list)
 
 
-def _time(value: object) -> Time:
+def _time(value: object, least: float = 1e-9) -> Time:
     """A bare number could be meant as slots or as seconds."""
-    if not has_unit(value) or not (time := Time(str(value))).seconds >= 1e-9:
-        raise ValueError('write a time above 0 with its unit, such as "10 s"')
+    if not has_unit(value) or not (time := Time(str(value))).seconds >= least:
+        raise ValueError(f'write a time {"above" if least else "from"} 0 with its unit, such as "10 s"')
     return time
+
+
+TimeWithUnit = Annotated[Time, PlainValidator(_time), PlainSerializer(str)]
+TimeFromZero = Annotated[Time, PlainValidator(partial(_time, least=0)), PlainSerializer(str)]
+Strength = Annotated[Decibels, Field(ge=-100, le=300)]
+
+
+class InterfererSpec(Section):
+    name: Name
+    snr_db: OneOrByName[Strength] | None = None
+    position: Point | None = None
+    on: TimeWithUnit | None = None
+    off: TimeWithUnit | None = None
+    random: bool | None = None
+    start: TimeFromZero | None = None
+    stop: TimeWithUnit | None = None
+    file: FileName | None = None
+    noise_dbm: Annotated[Number, accepting(DBM), Field(ge=-200, lt=0)] | None = None
+    interval: TimeWithUnit | None = None
 
 
 class ScenarioSpec(Section):
     format_version: Annotated[Whole, Field(ge=1)] = FORMAT_VERSION
     name: Name
     slots: Annotated[Slot, Field(ge=1)] | None = None
-    duration: Annotated[Time, PlainValidator(_time), PlainSerializer(str)] | None = None
-    slot_time: Annotated[Time, PlainValidator(_time), PlainSerializer(str)] | None = None
+    duration: TimeWithUnit | None = None
+    slot_time: TimeWithUnit | None = None
     seed: Seed = 1
     network: NetworkSpec
     jobs: Annotated[list[JobSpec], Field(min_length=1, max_length=JOB_TYPES)]
@@ -322,6 +344,7 @@ class ScenarioSpec(Section):
     mac: MacSpec = Field(default_factory=MacSpec)
     phy: PhySpec = Field(default_factory=PhySpec)
     channel: ChannelSpec = Field(default_factory=ChannelSpec)
+    interferers: Annotated[list[InterfererSpec], Field(max_length=MAX_INTERFERERS)] | None = None
     radio: RadioSpec | None = None
     nodes: dict[Name, NodeSpec] = Field(default_factory=dict)
     gateways: list[GatewaySpec] = Field(default_factory=list)

@@ -12,10 +12,12 @@ from phy.modem.radio import WindowReceiver
 from phy.modem.schemes import Scheme
 from phy.modem.transmitter import SYMBOL_ENERGY, modulate
 from phy.radio import Burst, Sensed, Window
+from sim_backend.air.building import new_air
 from sim_backend.curves import chance_on, measured_curve
 from sim_backend.decoding import by_curves, by_threshold
+from sim_backend.listening import Timing, new_listening
 from sim_backend.physical_medium import detector_of, physical_medium
-from sim_backend.radio import Air
+from sim_backend.radio import SharedMedium
 
 SHAPE = BurstFormat(2, 16)
 
@@ -28,8 +30,10 @@ def simulated(snrs_db, decoding, windows=1, false_alarm=1e-9, power=1.0, kept=1.
     """What one more node hears when all these send."""
     listener = len(snrs_db)
     paths = [*({listener: snr_db} for snr_db in snrs_db), {}]
-    medium = physical_medium(paths, {(0, listener): kept}, 1, decoding, detector_of(SHAPE, false_alarm))
-    air, heard = Air(medium, len(paths)), []
+    timing = Timing(np.zeros((1, 2)), 1.0, 1, 1.0)
+    listening = new_listening(new_air(paths, {(0, listener): kept}, 1), decoding, timing)
+    medium = physical_medium(listening, 1, detector_of(SHAPE, false_alarm))
+    air, heard = SharedMedium(medium, len(paths)), []
     for slot in range(windows):
         window = Window(slot, slot + 1, slot, 0, False)
         for node in range(len(paths)):

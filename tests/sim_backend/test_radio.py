@@ -5,7 +5,7 @@ import pytest
 from phy.radio import Burst, Heard, Sensed, Window
 from sim_backend.faults import Faults, FaultyRadio
 from sim_backend.graph_medium import graph_medium
-from sim_backend.radio import Air, SimulatedRadio
+from sim_backend.radio import SharedMedium, SimulatedRadio
 
 # Node 1 is between 0 and 2, and nearer to 2.
 LINE = [{1: 0.0}, {0: 0.0, 2: 9.0}, {1: 9.0}]
@@ -14,7 +14,7 @@ LINE = [{1: 0.0}, {0: 0.0, 2: 9.0}, {1: 9.0}]
 def heard_when(senders, faults=None, slot=0, carries_data=False):
     faults = faults or Faults(1)
     air, window = (
-        Air(graph_medium(LINE, faults.seed, faults.capture), 3),
+        SharedMedium(graph_medium(LINE, faults.seed, faults.capture), 3),
         Window(0, 10, slot, 0, carries_data),
     )
     radios = [FaultyRadio(SimulatedRadio(air, node), faults, node) for node in range(3)]
@@ -49,4 +49,4 @@ def test_faults_strike_at_their_rate(senders, fault, carries_data, outcome):
 
 def test_listening_before_everyone_has_sent_is_an_error():
     with pytest.raises(RuntimeError, match="not yet sent"):
-        SimulatedRadio(Air(graph_medium(LINE, 1, 0.0), 3), 0).listen([Window(0, 10, 0, 0, False)])
+        SimulatedRadio(SharedMedium(graph_medium(LINE, 1, 0.0), 3), 0).listen([Window(0, 10, 0, 0, False)])

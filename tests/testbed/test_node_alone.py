@@ -27,12 +27,12 @@ sys.modules["testbed.scenario"] = sys.modules["testbed.planning"] = None  # so t
 import testbed.control.server
 from mac.events import EventKind
 from sim_backend.graph_medium import graph_medium
-from sim_backend.radio import Air, SimulatedRadio
+from sim_backend.radio import SharedMedium, SimulatedRadio
 from testbed.model.configs import Assignment
 from testbed.node.group import NodeGroup
 from testbed.node.harness import Harness
 parts = TypeAdapter(list[Assignment]).validate_json(sys.stdin.read())
-air = Air(graph_medium([{1: 30.0}, {0: 30.0, 2: 30.0}, {1: 30.0}], 1, 0.0), 3)
+air = SharedMedium(graph_medium([{1: 30.0}, {0: 30.0, 2: 30.0}, {1: 30.0}], 1, 0.0), 3)
 group = NodeGroup({Harness(ExitStack(), part, Path()): SimulatedRadio(air, part.node.id) for part in parts})
 events = [event for reports in group.begin() for report in reports for event in report.events.tolist()]
 print(json.dumps(sorted((slot, flow) for slot, kind, flow, *_ in events if kind == EventKind.SENT)))

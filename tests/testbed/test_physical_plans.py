@@ -117,7 +117,7 @@ def test_thirty_crowded_links_are_solved():
 def test_max_weight_finds_the_heaviest_set_whose_data_and_acks_decode(seed, tmp_path):
     pairs, paths = random_air(seed, links=9)
     scenario, rng = physical(tmp_path, pairs, paths), random.Random(seed)
-    limits = limits_of(scenario.spec, scenario.network)
+    limits = limits_of(scenario)
     search = new_search(limits.rivals, limits.burdens.toarray(), limits.worth)
     weights, ack_slots = (
         {pair: rng.random() for pair in pairs},

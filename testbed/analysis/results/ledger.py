@@ -105,12 +105,12 @@ class Ledger:
     def __init__(
         self, scenario: PlannedScenario, on_waveforms: bool = False, finds_causes: bool = True
     ) -> None:
-        self.slots = 0
+        self.slots, self._is_graph = 0, scenario.network.physics is None
         self.losses, conflicts = None, [set[int]() for _ in scenario.network.links]
-        if scenario.network.physics is None:
+        if self._is_graph:
             conflicts = scenario.network.conflicts
-        elif finds_causes:
-            from testbed.analysis.results.losses import Losses  # a graph need not wait for SciPy
+        if scenario.physical and finds_causes:
+            from testbed.analysis.results.losses import Losses  # a graph need not load it
 
             self.losses = Losses(
                 scenario, (modem_decoding if on_waveforms else simulated_decoding)(scenario.spec)
@@ -163,7 +163,9 @@ class Ledger:
 
     @property
     def collisions(self) -> int:
-        return int(columns(self.links)["collisions"].sum()) if self.losses is None else self.losses.collisions
+        if self.losses is None or self._is_graph:
+            return int(columns(self.links)["collisions"].sum())
+        return self.losses.collisions
 
     def delay_counts(self, tallies: Sequence[Tally]) -> NDArray[np.int64]:
         """The delivered jobs of these flows, by their delay."""

@@ -1,7 +1,8 @@
-"""Why data packets were lost on a physical network.
+"""Why data packets were lost, wherever paths have strengths.
 
-The nodes say which packets were sent and which arrived. The paths then give each packet's SINR, and its
-chances alone and in its company. Where more than one cause could have lost it, one is drawn by their odds.
+The nodes say which packets were sent and which arrived. The air then gives each packet's SINR, and its
+chance with each possible cause taken away in turn. Where more than one could have lost it, one is drawn by
+their odds.
 """
 
 import math
@@ -16,36 +17,44 @@ import sim_backend
 from mac.draws import Purpose, uniform
 from mac.events import Event, EventKind, Events
 from mac.jit import NONE, Record, Table, columns, rule, table
+from mac.pinning import pinned
 from mac.state import link_of
 from phy import frames
 from phy.frames import FrameKind
 from phy.host.compile_cache import Compiler
-from sim_backend.decoding import Decoding, chance_of_decoding
-from testbed.planning.coexistence import interference
-from testbed.planning.media import kept_shares
+from sim_backend.decoding import Decoding, chance_of_decoding, kept_share
+from sim_backend.listening import (
+    Company,
+    Listening,
+    at_the_head,
+    chance_of_packet,
+    company_of,
+    only,
+    unfaded,
+)
+from testbed.planning.media import listening_for, packet_windows
 from testbed.planning.planned import PlannedScenario
 
 _compile = Compiler(__file__, mac_package, sim_backend, frames, _nrt=False)
+
+# In the order in which they are drawn.
+_CAUSES = (
+    "weak_signal",
+    "delivery_ratio",
+    "other",
+    "interference",
+    "receiver_sending",
+    "fading",
+    "interferer",
+)
+_WEAK, _BY_RATIO, _OTHER, _INTERFERENCE, _RECEIVER_SENDING, _FADING, _INTERFERER = range(len(_CAUSES))
 
 
 class LinkLosses(Record):
     tx: int
     rx: int
-    snr: float
-    kept: float  # the share of decodable packets that its delivery ratio spares
-    first_interferer: int
-    end_interferer: int
-    # Its latest packet.
-    sent_in: int = NONE
-    power: float
     received_in: int = NONE
-
     sent: int
-    interference: int
-    receiver_sending: int
-    weak_signal: int
-    delivery_ratio: int
-    other: int
     # Over the packets whose receiver was listening.
     measured: int
     sinr_db_sum: float
@@ -54,10 +63,10 @@ class LinkLosses(Record):
 
 class _Account(NamedTuple):
     links: Table[LinkLosses]
-    interferers: NDArray[np.int64]
-    interference: NDArray[np.float64]
-    last_sent: NDArray[np.int64]  # by node
-    decoding: Decoding
+    lost: NDArray[np.int64]  # by link and cause
+    odds: NDArray[np.float64]  # of each cause, for one packet
+    listening: Listening
+    windows: NDArray[np.int64]  # of the packets of a super slot
     data_loss: float  # of the faults
     job_types: int
     seed: int
@@ -65,97 +74,113 @@ class _Account(NamedTuple):
 
 class Losses:
     def __init__(self, scenario: PlannedScenario, decoding: Decoding) -> None:
-        network, self._names = scenario.network, [link.name for link in scenario.network.links]
-        ends, kept = list(map(tuple, network.ends.tolist())), kept_shares(network, decoding)
-        between, links = interference(network, *network.ends.T), table(LinkLosses, len(ends))
-        self._rows = rows = columns(links)
-        rows["tx"], rows["rx"] = network.ends.T
-        rows["snr"] = [network.snr(*pair) for pair in ends]
-        rows["kept"] = [kept.get(pair, 1.0) for pair in ends]
-        rows["first_interferer"], rows["end_interferer"] = between.indptr[:-1], between.indptr[1:]
+        assert scenario.physical
+        self._network, links = scenario.physical, table(LinkLosses, len(scenario.network.links))
+        columns(links)["tx"], columns(links)["rx"] = scenario.network.ends.T
         self._account = _Account(
             links,
-            between.indices.astype(np.int64),
-            between.data,
-            np.full(len(network.nodes), NONE),
-            decoding,
+            np.zeros((len(links), len(_CAUSES)), np.int64),
+            np.zeros(len(_CAUSES)),
+            listening_for(scenario, scenario.timeline, decoding),
+            packet_windows(scenario.timeline),
             scenario.spec.faults.data_loss,
             len(scenario.spec.jobs),
             scenario.spec.seed,
         )
+        self._pinned = pinned(self._account)
 
     def enter(self, events: Events) -> None:
         """Of whole slots, in order."""
-        _enter(self._account, events)
+        _enter(self._pinned, events)
 
     @property
     def collisions(self) -> int:
         """The packets that would have decoded alone, and did not among those sent with them."""
-        return int(self._rows["interference"].sum() + self._rows["receiver_sending"].sum())
+        return int(self._account.lost[:, [_INTERFERENCE, _RECEIVER_SENDING]].sum())
 
     def by_link(self, causes: Collection[str]) -> list[dict[str, Any]]:
+        network, account = self._network, self._account
         return [
             {
                 "link": name,
-                "snr_db": 10 * math.log10(link.snr) if link.snr else None,
+                "snr_db": 10 * math.log10(snr) if (snr := network.snr(tx, rx)) else None,
                 "mean_sinr_db": float(link.sinr_db_sum / link.measured) if link.measured else None,
                 "least_sinr_db": float(link.least_sinr_db) if link.measured else None,
                 "packets_sent": int(link.sent),
-                "lost": {cause: int(getattr(link, cause)) for cause in causes},
+                "lost": {cause: lost[_CAUSES.index(cause)] for cause in causes},
             }
-            for name, link in zip(self._names, self._account.links, strict=True)
+            for (name, tx, rx), link, lost in zip(
+                network.links, account.links, account.lost.tolist(), strict=True
+            )
         ]
 
 
 @_compile
 def _enter(account: _Account, events: Events) -> None:
-    first = 0
+    first, powers = 0, account.listening.powers
     for row in range(len(events)):
         event: Event = events[row]
         link = account.links[link_of(event.flow, account.job_types)]
         if event.kind == EventKind.SENT:
-            link.sent_in, link.power, account.last_sent[link.tx] = event.slot, event.amount, event.slot
+            powers[link.tx] = event.amount
         elif event.kind == EventKind.RECEIVED:
             link.received_in = event.slot
         if row + 1 == len(events) or events[row + 1].slot != event.slot:
             for earlier in events[first : row + 1]:
                 if earlier.kind == EventKind.SENT:
                     _judge(account, link_of(earlier.flow, account.job_types), earlier.slot)
+            for earlier in events[first : row + 1]:
+                powers[account.links[link_of(earlier.flow, account.job_types)].tx] = 0.0
             first = row + 1
 
 
 @rule
 def _judge(account: _Account, link_id: int, slot: int) -> None:
-    link = account.links[link_id]
-    signal, others, listening = link.snr * link.power, 0.0, account.last_sent[link.rx] != slot
-    for row in range(link.first_interferer, link.end_interferer):
-        other = account.links[account.interferers[row]]
-        others += account.interference[row] * other.power if other.sent_in == slot else 0.0
+    link, listening = account.links[link_id], account.listening
+    company = company_of(listening, link.tx, link.rx, slot, account.windows[slot % len(account.windows)])
+    signal, rivals = at_the_head(listening, company)
+    listens = listening.powers[link.rx] == 0
     link.sent += 1
-    if listening and signal > 0:
-        sinr_db = 10 * math.log10(signal / (1 + others))
+    if listens and signal > 0:
+        sinr_db = 10 * math.log10(signal / (1 + rivals))
         link.measured += 1
         link.sinr_db_sum += sinr_db
         link.least_sinr_db = min(link.least_sinr_db, sinr_db)
     if link.received_in == slot:
         return
-    alone = chance_of_decoding(account.decoding, FrameKind.DATA.value, signal, 0.0)
-    together = (
-        chance_of_decoding(account.decoding, FrameKind.DATA.value, signal, others) if listening else 0.0
-    )
-    # Each is the chance of one cause, or of one before it. A collision is of a packet that all else spared.
-    weak = 1 - alone
-    by_path = weak + alone * (1 - link.kept)
-    by_fault = by_path + alone * link.kept * account.data_loss
-    drowned = max(alone - together, 0.0) * link.kept * (1 - account.data_loss)
-    draw = uniform(account.seed, Purpose.BLAME, link_id, slot, 0) * (by_fault + drowned)
-    if draw < weak:
-        link.weak_signal += 1
-    elif draw < by_path:
-        link.delivery_ratio += 1
-    elif draw < by_fault or drowned == 0:
-        link.other += 1
-    elif listening:
-        link.interference += 1
-    else:
-        link.receiver_sending += 1
+    _set_odds(account, company, listens)
+    total = 0.0
+    for odds in account.odds:
+        total += odds
+    draw, cause = uniform(account.seed, Purpose.BLAME, link_id, slot, 0) * total, 0
+    while cause < len(account.odds) and draw >= account.odds[cause]:
+        draw, cause = draw - account.odds[cause], cause + 1
+    account.lost[link_id, cause if cause < len(account.odds) else _OTHER] += 1
+
+
+@rule
+def _set_odds(account: _Account, company: Company, listens: bool) -> None:
+    """A cause's odds are what the packet's chance gains when that cause is taken away too."""
+    listening, odds = account.listening, account.odds
+    signal, rivals = unfaded(listening, company)
+    steady_alone = chance_of_decoding(listening.decoding, FrameKind.DATA.value, signal, 0.0)
+    steady = chance_of_decoding(listening.decoding, FrameKind.DATA.value, signal, rivals) * listens
+    kept = 1.0
+    if company.row != NONE:
+        path = listening.air.paths[company.row]
+        kept = kept_share(listening.decoding, path.unfaded, path.delivery)
+    actual, undisturbed, alone = steady, steady, steady_alone
+    for taken_away in range(3 if listening.air.changes else 0):  # one call, since each is compiled in place
+        if taken_away != 1 or company.end > company.first_interferer:
+            alone = chance_of_packet(listening, only(company, taken_away < 2, taken_away < 1))
+        actual = alone * listens if taken_away == 0 else actual
+        undisturbed = max(alone * listens, actual) if taken_away == 1 else undisturbed
+    steady = max(steady, undisturbed)
+    alone = max(alone, steady)
+    steady_alone, spared = max(steady_alone, alone), kept * (1 - account.data_loss)
+    odds[_WEAK], odds[_BY_RATIO] = 1 - steady_alone, steady_alone * (1 - kept)
+    odds[_OTHER] = steady_alone * kept * account.data_loss
+    odds[_INTERFERER] = (undisturbed - actual) * spared
+    odds[_FADING] = (steady - undisturbed + steady_alone - alone) * spared
+    odds[_INTERFERENCE] = (alone - steady) * spared * listens
+    odds[_RECEIVER_SENDING] = (alone - steady) * spared * (not listens)

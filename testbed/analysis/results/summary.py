@@ -18,6 +18,8 @@ FORMAT_VERSION = 3
 LOSS_CAUSES = {
     "interference": "interference",
     "receiver_sending": "a receiver that was sending",
+    "fading": "fading",
+    "interferer": "an interferer",
     "weak_signal": "a weak signal",
     "delivery_ratio": "the path's delivery ratio",
     "other": "other causes",
@@ -87,10 +89,10 @@ def summarise(
 
 
 def _physical_summary(scenario: PlannedScenario, ledger: Ledger) -> Summary:
-    if scenario.network.physics is None or ledger.losses is None:
+    if not (scenario.physical and scenario.physical.physics and ledger.losses):
         return {}
     return {
-        "neglected_interference": scenario.network.physics.neglected,
+        "neglected_interference": scenario.physical.physics.neglected,
         "links": ledger.losses.by_link(LOSS_CAUSES),
     }
 
