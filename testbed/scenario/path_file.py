@@ -2,10 +2,12 @@
 
 import math
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from testbed.errors import InputError
+from testbed.scenario.changing_paths import PathLog, RepeatedPathError
 from testbed.scenario.checks import forbid
 from testbed.scenario.csv_table import decimal_in
 from testbed.scenario.csv_text import csv_text, unguard
@@ -22,20 +24,18 @@ from testbed.scenario.measured_paths import (
     to_themselves,
 )
 from testbed.scenario.network_spec import PathsSpec
-from testbed.scenario.path_layouts import EXAMPLE, NO_PATH, PathRow, path_rows
+from testbed.scenario.path_layouts import EXAMPLE, NO_PATH, PathRow, keys_ask_for_a_log, path_rows
 from testbed.scenario.text import Lines, loosely
+from testbed.scenario.traces.trace import NANOSECONDS
 
 _LIKE_RSSI_DB = -20  # no network's best path has an SNR as low
+_LATEST_START = 60 * NANOSECONDS  # a file that begins later has the times of some other clock
 
 
 def read_paths(path: Path, spec: PathsSpec, notices: list[str]) -> MeasuredPaths:
     lines = Lines(path, most_lines=MAX_PATHS)
-    if k7 := k7_table(lines, spec):
-        paths = read_k7(k7, spec, notices)
-    else:
-        reason = f"for {path.name}, which lacks the columns of a k7 trace"
-        forbid(spec, ["channel", "missing_rows"], PATHS_KEY, reason)
-        paths = _each_once(*path_rows(lines, spec, notices), lines, spec, notices)
+    k7 = k7_table(lines, spec)
+    paths = read_k7(k7, spec, notices) if k7 else _read_rows(lines, spec, notices)
     if not paths:
         raise InputError(f"{path}: holds no path. Write a row for each, under the line {EXAMPLE}")
     return {ends[::-1]: measured for ends, measured in paths.items()} | paths if spec.mutual else paths
@@ -58,15 +58,37 @@ def unused_radios(path: Path, paths: MeasuredPaths, used: Collection[str]) -> li
 
 
 def paths_as_csv(paths: Iterable[tuple[tuple[str, str], Measured]]) -> str:
-    rows = [(*ends, *measured) for ends, measured in paths]
-    columns = ["from", "to", "snr_db"] + ["delivery"] * any(row[3] is not None for row in rows)
-    return csv_text(row[: len(columns)] for row in (columns, *rows))
+    listed = list(paths)
+    first = 0 if any(measured.changes is not None for _, measured in listed) else 1
+    end = 5 if any(measured.delivery is not None for _, measured in listed) else 4
+    rows = (row for ends, measured in listed for row in _rows_of(ends, measured))
+    return csv_text(row[first:end] for row in (("time", "from", "to", "snr_db", "delivery"), *rows))
 
 
-def _each_once(
+def _rows_of(ends: tuple[str, str], measured: Measured) -> Iterator[tuple[object, ...]]:
+    if measured.changes is None:
+        yield 0.0, *ends, measured.snr_db, measured.delivery
+        return
+    for seconds, snr_db, delivery in measured.changes.tolist():
+        yield seconds, *ends, snr_db, None if math.isnan(delivery) else delivery
+
+
+def _read_rows(lines: Lines, spec: PathsSpec, notices: list[str]) -> MeasuredPaths:
+    """In a file that lists each path once, times and channels are mere notes, and may hold anything."""
+    forbid(spec, ["missing_rows"], PATHS_KEY, f"for {lines.path.name}, which lacks the columns of a k7 trace")
+    if not keys_ask_for_a_log(spec):
+        with suppress(RepeatedPathError):
+            own: list[str] = []
+            paths = _gathered(*path_rows(lines, spec, own, is_log=False), lines, spec, own)
+            notices.extend(own)
+            return paths
+    return _gathered(*path_rows(lines, spec, notices, is_log=True), lines, spec, notices)
+
+
+def _gathered(
     quantity: str, rows: Iterable[PathRow], lines: Lines, spec: PathsSpec, notices: list[str]
 ) -> MeasuredPaths:
-    paths: MeasuredPaths = {}
+    log = PathLog(lines)
     loops, signs = [], set[bool]()
     for row in rows:
         place = lines.place(row.line)
@@ -75,13 +97,15 @@ def _each_once(
         if ends[0] == ends[1]:
             loops.append(row.line)
             continue
-        if ends in paths:
-            raise InputError(
-                f"{place}: the path from {ends[0]!r} to {ends[1]!r} is also on line {paths[ends].line}. "
-                "Keep one row for each path, with the mean of its measurements."
-            )
-        paths[ends] = Measured(_snr_db(row, quantity, spec, place, signs), row.delivery, row.line)
+        log.add(row.time, ends, Measured(_snr_db(row, quantity, spec, place, signs), row.delivery, row.line))
     notices.extend(to_themselves(loops, lines))
+    first = min(log.by_time, default=0)
+    if start := first if first > _LATEST_START else 0:
+        notices.append(
+            f"{lines.path}: its times begin far from 0, so the run starts at the first of them, and the last "
+            f"comes {(max(log.by_time) - start) / NANOSECONDS:g} s later. To keep them, add a row at time 0."
+        )
+    paths = log.paths(start, spec.speedup or 1)
     strongest = max(paths.values(), key=lambda measured: measured.snr_db, default=None)
     if strongest and quantity == "snr_db" and -math.inf < strongest.snr_db < _LIKE_RSSI_DB:
         raise InputError(

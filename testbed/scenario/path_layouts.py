@@ -1,4 +1,4 @@
-"""The ways in which a file lists each path once: a table, a TOSSIM gain table, a matrix or bare rows."""
+"""The ways in which a file lists paths: a table, a TOSSIM gain table, a matrix or bare rows."""
 
 import re
 from collections.abc import Iterator
@@ -7,12 +7,15 @@ from itertools import islice
 from typing import NamedTuple
 
 from testbed.errors import InputError
+from testbed.scenario.changing_paths import time_in
 from testbed.scenario.checks import forbid
 from testbed.scenario.csv_table import DECIMAL, LINES_OF_TITLE, Column, CsvTable, find_table, plain_heading
 from testbed.scenario.matrices import CellGrid, Matrix
-from testbed.scenario.measured_paths import AS_SHARE, IN_DBM, MAX_PATHS, PATHS_KEY, delivery_in
+from testbed.scenario.measured_paths import AS_SHARE, IN_DBM, MAX_PATHS, PATHS_KEY, ChannelFilter, delivery_in
 from testbed.scenario.network_spec import PathsSpec
 from testbed.scenario.text import Lines
+from testbed.scenario.traces.cells import TIME_UNITS
+from testbed.scenario.traces.trace import NANOSECONDS
 
 EXAMPLE = "from,to,snr_db"
 NO_PATH = "-inf"
@@ -31,6 +34,11 @@ _COLUMNS = {
     "gain_db": Column(("path_gain", "link_gain"), _IN_DB, ("gain",)),
     "noise_dbm": Column(("noise", "noise_floor"), IN_DBM),
     "delivery": Column(("delivery", "delivery_ratio", "packet_delivery_ratio", "pdr", "prr"), AS_SHARE),
+}
+# What tells the rows of one path apart.
+_OF_A_LOG = {
+    "time": Column(("time", "seconds", "timestamp"), TIME_UNITS, ("t", "datetime", "date_time")),
+    "channel": Column(("channel",)),
 }
 _QUANTITIES = {"snr_db": "SNR", "rssi_dbm": "RSSI", "loss_db": "path losses", "gain_db": "path gains"}
 # What the words above a matrix say of it.
@@ -55,11 +63,22 @@ class PathRow(NamedTuple):
     strength: str
     noise: str = ""  # at the listener, where the file gives it
     delivery: float | None = None
+    time: int | None = None  # in nanoseconds
 
 
-def path_rows(lines: Lines, spec: PathsSpec, notices: list[str]) -> tuple[str, Iterator[PathRow]]:
-    """Which of our columns the strengths are, and the rows."""
-    table = find_table(lines, _COLUMNS, {"from", "to"}.issubset, spec.columns, f"{PATHS_KEY}.columns")
+def keys_ask_for_a_log(spec: PathsSpec) -> bool:
+    return bool(spec.speedup or spec.channel is not None or (spec.columns or {}).keys() - _COLUMNS.keys())
+
+
+def path_rows(
+    lines: Lines, spec: PathsSpec, notices: list[str], is_log: bool
+) -> tuple[str, Iterator[PathRow]]:
+    """Which of our columns the strengths are, and the rows. Only a log has times and channels."""
+    columns = _COLUMNS | _OF_A_LOG if is_log else _COLUMNS
+    table = find_table(lines, columns, {"from", "to"}.issubset, spec.columns, f"{PATHS_KEY}.columns")
+    for key, column in (("speedup", "time"), ("channel", "channel")):
+        if not table or column not in table:
+            forbid(spec, [key], PATHS_KEY, f"for {lines.path.name}, which has no column {column}")
     if table and (quantity := _quantity_in(table, spec)):
         forbid(spec, ["rows"], PATHS_KEY, f"for {lines.path.name}, which is no matrix")
         return quantity, _table_rows(table, quantity, spec, notices)
@@ -131,12 +150,17 @@ def _table_rows(table: CsvTable, quantity: str, spec: PathsSpec, notices: list[s
     elif "delivery" not in table:
         _check_without_delivery(table, spec)
     in_percent = "delivery" in table and table.scale("delivery") != 1
+    time_unit = int(table.scale("time")) if "time" in table and table.units["time"] else NANOSECONDS
+    channels = ChannelFilter(table.lines, spec.channel)
     for line, row in table.rows(notices):
-        if row["from"].startswith("#") and not row["to"]:
+        place, cell = table.lines.place(line), row.get("delivery")
+        is_remark = row["from"].startswith("#") and not row["to"]
+        if is_remark or not channels.takes(row.get("channel", ""), place):
             continue
-        cell = row.get("delivery")
-        delivery = delivery_in(cell, "delivery", table.lines.place(line), in_percent) if cell else None
-        yield PathRow(line, row["from"], row["to"], row[quantity], row.get("noise_dbm", ""), delivery)
+        delivery = delivery_in(cell, "delivery", place, in_percent) if cell else None
+        time = time_in(row["time"], time_unit, place) if "time" in row else None
+        yield PathRow(line, row["from"], row["to"], row[quantity], row.get("noise_dbm", ""), delivery, time)
+    channels.check(notices)
 
 
 def _check_without_delivery(table: CsvTable, spec: PathsSpec) -> None:

@@ -102,7 +102,7 @@ LOSS = RSSI | {"tx_power_dbm": 10}
         (HEAD + "a,b,2000\n", {}, ["line 2", "Check its unit"]),
         (HEAD + "a,b,-45\nb,a,-60\n", {}, ["line 2", "looks like RSSI", "noise_dbm"]),
         (HEAD + "a,b,20\n", RSSI, ["line 1", "Remove network.paths.noise_dbm"]),
-        (HEAD + "a,b,20\n", {"channel": 3}, ["columns of a k7 trace"]),
+        (HEAD + "a,b,20\n", {"channel": 3}, ["paths.channel", "no column channel"]),
         (HEAD + "a,b,20\n", {"delivery": True}, ["line 1", "no column delivery"]),
         (HEAD + "a,bb,20\n", {}, ["no node 'b'", "Did you mean 'bb'", "add it to that file"]),
         (HEAD + 'a,"b,20\n', {}, ["line 3", "quotation marks"]),
