@@ -73,6 +73,9 @@ def probe(
 def survey(
     source: options.ScenarioName,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario to write.")],
+    rounds: Annotated[
+        int, typer.Option(metavar="N", min=1, max=100, help="Repeat it, and write the paths over time.")
+    ] = 1,
     backend: Backend = "hardware",
     assignments: options.Set = None,
     overwrite: options.Overwrite = False,
@@ -93,17 +96,19 @@ def survey(
         scenario = load_scenario(source, options.overrides_from(assignments, {}))
         if paths_file := surveying.paths_file_beside(scenario, out):
             check_new(paths_file, overwrite)
-        paths = surveying.survey(
-            scenario, Options(backend, patience=patience, keys=keys, speed=speed, air=air)
+        found = surveying.survey(
+            scenario, Options(backend, patience=patience, keys=keys, speed=speed, air=air), rounds
         )
         show_table(
-            ["from", "to"], [*surveying.FRAME_NAMES.values(), "SNR (dB)"], [path.row() for path in paths]
+            ["from", "to"],
+            [*surveying.FRAME_NAMES.values(), "SNR (dB)"],
+            [path.row() for path in found.paths],
         )
-        if advice := surveying.recommended_scheme(scenario, paths):
+        if advice := surveying.recommended_scheme(scenario, found.paths):
             stdout.print(advice, soft_wrap=True)
-        for doubt in surveying.doubts(scenario, paths):
+        for doubt in surveying.doubts(scenario, found):
             warn(doubt)
-        for file, text in surveying.surveyed_files(scenario, paths, out).items():
+        for file, text in surveying.surveyed_files(scenario, found, out).items():
             write_new(file, text.encode(), overwrite)
 
 

@@ -54,18 +54,37 @@ def frames_in_a_turn(takes_frames: bool) -> dict[FrameKind, int]:
 
 
 def take_turns(assignment: Assignment, radio: Radio) -> Report:
-    """The report's health has the frames of kind K from node N as "N K", and its SNR in millibels as
-    "N snr". Its log has what was seen to be wrong, with the sender in place of a link."""
-    shared, node, nodes = assignment.shared, assignment.node.id, assignment.shared.node_count
+    """A survey has a round for each of its `slots`, in which every node has a turn.
+
+    The report's health has the frames of kind K from node N in round R as "R N K", their SNR in millibels as
+    "R N snr", and a round's samples as "round". Its log has what was seen to be wrong, with the sender in
+    place of a link.
+    """
+    shared, node = assignment.shared, assignment.node.id
     takes_frames = isinstance(DRIVERS[assignment.node.radio["driver"]], FrameDriver)
     turns = _plan_turns(shared, node, radio, takes_frames)
+    windows = shared.node_count * turns.windows + turns.gap
+    health, flawed = Counter({"round": windows * turns.length}), []
+    for number in range(shared.slots):
+        counts, noticed = _take_round(shared, node, radio, turns, takes_frames, number * windows)
+        health.update({f"{number} {key}": count for key, count in counts.items()})
+        flawed += noticed
+    extras = Extras(log=Log(noticed=flawed))
+    return Report(node, 0, shared.slots, np.zeros(0, EVENT_ROW), np.zeros(0, FLOW_ROW), health, extras)
+
+
+def _take_round(
+    shared: SharedConfig, node: int, radio: Radio, turns: _Turns, takes_frames: bool, start: int
+) -> tuple[Counter[str], list[Noticed]]:
+    """`start` is the number of its first window."""
+    nodes = shared.node_count
     # A radio that takes frames hears one only in the very window in which it was sent.
     sizes = [1] * turns.windows
     if takes_frames:
         sizes = [1] * turns.gap + [windows for _, windows in turns.frames] + [1] * turns.sounding
     heard: list[tuple[Window, Heard]] = []
     for turn in range(nodes + 1):
-        places = pairwise(accumulate(sizes, initial=turn * turns.windows))
+        places = pairwise(accumulate(sizes, initial=start + turn * turns.windows))
         windows = [Window(first * turns.length, end * turns.length, 0, first, False) for first, end in places]
         if turn == node:
             radio.send(_own_turn(shared, turns, windows), windows[-1].end + turns.gap * turns.length)
@@ -76,15 +95,12 @@ def take_turns(assignment: Assignment, radio: Radio) -> Report:
     for sender in range(nodes if turns.sounding else 0):
         if sender != node and (snr := _sounded(shared.phy.burst_format, turns, sender, levels)):
             counts[f"{sender} snr"] = round(1000 * math.log10(snr))
-    flawed = [
-        Noticed(
-            window.start, what.sensed, link=(window.number - turns.gap // 2) // turns.windows, clue=what.clue
-        )
+    first_turn = start + turns.gap // 2
+    return counts, [
+        Noticed(window.start, what.sensed, link=(window.number - first_turn) // turns.windows, clue=what.clue)
         for window, what in heard
         if what.clue
     ]
-    extras = Extras(log=Log(noticed=flawed))
-    return Report(node, 0, 1, np.zeros(0, EVENT_ROW), np.zeros(0, FLOW_ROW), counts, extras)
 
 
 def _plan_turns(shared: SharedConfig, node: int, radio: Radio, takes_frames: bool) -> _Turns:

@@ -1,10 +1,12 @@
 """`intentmac survey`: how strongly each radio hears each other, and the scenario that says so."""
 
 import copy
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import tomli_w
@@ -22,14 +24,16 @@ from testbed.planning.media import modem_decoding
 from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.scheme_advice import AMPLE_SNR_DB, extra_snr_db, recommendation
-from testbed.scenario.measured_paths import MOST_SNR_DB
+from testbed.scenario.changing_paths import over_time
+from testbed.scenario.measured_paths import MOST_SNR_DB, Measured, MeasuredPaths
 from testbed.scenario.network import Network, Physics
 from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import frame_driver
+from testbed.scenario.traces.trace import NANOSECONDS
 
 _NEARLY_ALL = 0.95
 _BEYOND_CHANCE = 0.6  # a difference between the shares of two kinds
-_LEAST_FLAWED = 8
+_LEAST_FLAWED = 8  # in a round
 FRAME_NAMES = {FrameKind.BEACON: "beacons", FrameKind.INTENT: "control frames", FrameKind.DATA: "packets"}
 
 
@@ -70,25 +74,40 @@ class RadioPath(NamedTuple):
         ]
 
 
-def survey(scenario: PlannedScenario, options: Options) -> list[RadioPath]:
-    with Interruption(), started_nodes(scenario, options, "survey") as controller:
-        reports = controller.reports(0, 1)
-    names, sent, paths = scenario.network.nodes, frames_in_a_turn(bool(frame_driver(scenario.spec.radio))), []
+class Survey(NamedTuple):
+    paths: list[RadioPath]  # over all rounds together
+    rounds: dict[int, list[RadioPath]]  # by the nanosecond at which each began
+
+
+def survey(scenario: PlannedScenario, options: Options, rounds: int) -> Survey:
+    with Interruption(), started_nodes(replace(scenario, slots=rounds), options, "survey") as controller:
+        reports = controller.reports(0, rounds)
+    nanoseconds = round(reports[0].health["round"] * NANOSECONDS / scenario.spec.phy.sample_rate)
+    each = {number * nanoseconds: _paths_in([number], scenario, reports) for number in range(rounds)}
+    return Survey(_paths_in(range(rounds), scenario, reports), each)
+
+
+def _paths_in(rounds: Sequence[int], scenario: PlannedScenario, reports: list[Report]) -> list[RadioPath]:
+    """A path's strength is the mean in dB of the rounds in which it was found. Flaws are of all rounds."""
+    in_a_turn = frames_in_a_turn(bool(frame_driver(scenario.spec.radio)))
+    names, sent = scenario.network.nodes, {kind: count * len(rounds) for kind, count in in_a_turn.items()}
+    paths, extra_db = [], extra_snr_db(scenario.spec.phy)
     for sender, name in enumerate(names):
+        turns = [f"{number} {sender}" for number in rounds]
         for report in reports:
-            heard = {kind: report.health[f"{sender} {kind}"] for kind in sent}
-            millibels = report.health.get(f"{sender} snr")
-            if any(heard.values()) or millibels is not None:
-                snr_db = None if millibels is None else min(millibels / 100, MOST_SNR_DB)
-                flaw, extra_db = _flaw(report, sender), extra_snr_db(scenario.spec.phy)
+            heard = {kind: sum(report.health[f"{turn} {kind}"] for turn in turns) for kind in sent}
+            millibels = [report.health[key] for turn in turns if (key := f"{turn} snr") in report.health]
+            if any(heard.values()) or millibels:
+                snr_db = min(fmean(millibels) / 100, MOST_SNR_DB) if millibels else None
+                flaw = _flaw(report, sender, len(rounds)) if len(rounds) == report.end else None
                 paths.append(RadioPath(name, names[report.node], heard, sent, snr_db, flaw, extra_db))
     return paths
 
 
-def _flaw(report: Report, sender: int) -> Reason | None:
+def _flaw(report: Report, sender: int, rounds: int) -> Reason | None:
     noticed = [entry for entry in report.extras.log.noticed if entry.link == sender]
     tally = Score(Attempt(0, entry.sensed, reason_from(entry.clue)) for entry in noticed if entry.clue)
-    return tally.reason if tally.failed >= _LEAST_FLAWED else None
+    return tally.reason if tally.failed >= _LEAST_FLAWED * rounds else None
 
 
 def paths_file_beside(scenario: PlannedScenario, out: Path) -> Path | None:
@@ -96,13 +115,14 @@ def paths_file_beside(scenario: PlannedScenario, out: Path) -> Path | None:
     return None if frame_driver(scenario.spec.radio) else out.parent / f"{out.stem}-paths.csv"
 
 
-def surveyed_files(scenario: PlannedScenario, paths: list[RadioPath], out: Path) -> dict[Path, str]:
+def surveyed_files(scenario: PlannedScenario, found: Survey, out: Path) -> dict[Path, str]:
     """The scenario keeps the user's own keys, so that defaults follow from the new network."""
     document, names = _moved(scenario, out.parent), scenario.network.nodes
     document.get("channel", {}).pop("decode_db", None)  # real radios have no sharp threshold
     links = [{"name": name, "tx": names[tx], "rx": names[rx]} for name, tx, rx in scenario.network.links]
     if (paths_file := paths_file_beside(scenario, out)) is None:
-        document["network"] = {"links": links, "hears": sorted({tuple(sorted(path[:2])) for path in paths})}
+        hears = sorted({tuple(sorted(path[:2])) for path in found.paths})
+        document["network"] = {"links": links, "hears": hears}
         return {out: tomli_w.dumps(document)}
     document["network"] = {"links": links, "paths": {"file": paths_file.name}}
     if scenario.spec.network.positions:
@@ -110,17 +130,24 @@ def surveyed_files(scenario: PlannedScenario, paths: list[RadioPath], out: Path)
     # The strengths now decide what these keys did.
     document.get("channel", {}).pop("snr_db", None)
     document.get("faults", {}).pop("capture", None)
-    return {
-        paths_file: paths_as_csv(_as_network(scenario, paths).named_paths()),
-        out: tomli_w.dumps(document),
-    }
+    return {paths_file: paths_as_csv(_measured(scenario, found).items()), out: tomli_w.dumps(document)}
+
+
+def _measured(scenario: PlannedScenario, found: Survey) -> MeasuredPaths:
+    """A path carries nothing during a round that did not find it."""
+    gone = {ends: Measured(-math.inf, None) for ends, _ in _as_network(scenario, found.paths).named_paths()}
+    return over_time(
+        {time: gone | dict(_as_network(scenario, own).named_paths()) for time, own in found.rounds.items()}
+    )
 
 
 def recommended_scheme(scenario: PlannedScenario, paths: list[RadioPath]) -> str:
     return recommendation(scenario.spec, _as_network(scenario, paths))
 
 
-def doubts(scenario: PlannedScenario, paths: list[RadioPath]) -> Iterator[str]:
+def doubts(scenario: PlannedScenario, found: Survey) -> Iterator[str]:
+    paths = found.paths
+    written = "is written" if len(found.rounds) == 1 else "is the mean, and each round's own is written"
     if paths_file_beside(scenario, Path()) is None:
         yield from _doubts_about_a_graph(scenario, paths)
         return
@@ -139,7 +166,7 @@ def doubts(scenario: PlannedScenario, paths: list[RadioPath]) -> Iterator[str]:
             )
             yield (
                 f"{listener} hears {sender} at {path.snr_db:.0f} dB, yet decoded {', '.join(counts)}. "
-                f"A delivery ratio of {path.delivery:.2f} is written. {cure}"
+                f"A delivery ratio of {path.delivery:.2f} {written}. {cure}"
             )
         elif path.flaw:
             yield f"What {listener} hears of {sender} is flawed, and its strength may be wrong. {cure}"

@@ -90,6 +90,18 @@ def test_survey_recovers_strengths_that_do_not_decode_and_its_file_predicts_the_
 
 
 @pytest.mark.long
+def test_a_repeated_survey_writes_each_round_with_its_time(tmp_path):
+    network = network_of(tmp_path, ["ab"], {"ab": 25, "ba": "20,0.5"})
+    result, _ = surveyed(tmp_path, "--rounds=3", network=network)
+    assert re.search(r"a +b +[56]\d of 60 +[56]\d of 60 +\d\d of 30 +2[45]\.", result.stdout)
+    assert re.search(r"'a' hears 'b' .* of 60 beacons.* each round's own is written", result.stderr)
+    changes = testbed.load_scenario(tmp_path / "found.toml").network.physics.changes
+    seconds, snrs_db, deliveries = changes[1, 0].T
+    assert seconds == pytest.approx([0, seconds[1], 2 * seconds[1]]) and 7 < seconds[1] < 10
+    assert snrs_db == pytest.approx([20] * 3, abs=1) and deliveries == pytest.approx([0.5] * 3, abs=0.3)
+
+
+@pytest.mark.long
 def test_survey_finds_that_control_frames_fail_where_beacons_pass(tmp_path, sockets):
     (sockets / "0.cut-short").touch()
     result, _ = surveyed(tmp_path, "--air", sockets, driver="uhd")
