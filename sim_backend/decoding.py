@@ -8,9 +8,23 @@ import numpy as np
 from mac.jit import rule
 from phy.frames import HEADER_BYTES, FrameKind, ack_bytes
 from phy.modem.schemes import Scheme
+from phy.modem.tracker import BLOCK, LEAST_MEMORY, MEMORY_TIMES_SNR, MOST_MEMORY
 from sim_backend.curves import Curve, chance_on, measured_curve, sinr_db_for
 
 _ROUNDING = 1e-9  # so that a path of exactly the threshold decodes
+# By bits in a symbol: the turn of the phase, within the carrier loop's time constant, from which it slips.
+# `benchmarks/changing_packets.py` measures them. QAM follows its pilots, and a sharp threshold has no loop.
+_SLIPPING_TURNS = {1: 4.4, 2: 1.5}
+
+
+class CarrierLoop(NamedTuple):
+    """That of `phy.modem.tracker`. Its memory is in blocks of symbols."""
+
+    slipping_turn: float = math.inf
+    memory_times_snr: float = 0.0
+    least_memory: float = LEAST_MEMORY
+    most_memory: float = MOST_MEMORY
+    block: int = BLOCK
 
 
 class Decoding(NamedTuple):
@@ -19,12 +33,15 @@ class Decoding(NamedTuple):
     control: Curve
     ack: Curve
     data: Curve
+    loop: CarrierLoop = CarrierLoop()
 
 
 def by_curves(scheme: Scheme, data_frame_bytes: int) -> Decoding:
     control, ack = (measured_curve(scheme.robust, length) for length in (HEADER_BYTES, ack_bytes(1)))
     edge = 10 ** (sinr_db_for(0.5, scheme, data_frame_bytes) / 10)
-    return Decoding(0.0, edge, control, ack, measured_curve(scheme, data_frame_bytes))
+    bits = scheme.bits_per_symbol
+    loop = CarrierLoop(_SLIPPING_TURNS.get(bits, math.inf), MEMORY_TIMES_SNR * bits)
+    return Decoding(0.0, edge, control, ack, measured_curve(scheme, data_frame_bytes), loop)
 
 
 def by_threshold(decode_db: float) -> Decoding:
@@ -56,6 +73,14 @@ def hazard_at(decoding: Decoding, sinr: float) -> float:
     if decoding.threshold > 0:
         return 0.0 if sinr >= decoding.threshold else math.inf
     return math.log(2) * (decoding.edge / (sinr + _ROUNDING)) ** 8
+
+
+@rule
+def fastest_turn(decoding: Decoding, head_sinr: float) -> float:
+    """Of a path's phase, in radians a symbol, that the receiver can follow. A deep fade turns it quickly."""
+    loop = decoding.loop
+    memory = min(max(loop.memory_times_snr / head_sinr, loop.least_memory), loop.most_memory)
+    return loop.slipping_turn / (loop.block * math.sqrt(memory * (memory + 1) / 6))
 
 
 @rule

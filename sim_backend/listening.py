@@ -14,12 +14,11 @@ from phy.frames import FrameKind
 from sim_backend.air.building import senders_of
 from sim_backend.air.fading import Instant, instant_at
 from sim_backend.air.model import Air, amplitude_at, just_after, level_at, mean_level, power_of
-from sim_backend.decoding import Decoding, chance_of_decoding, hazard_at
+from sim_backend.decoding import Decoding, chance_of_decoding, fastest_turn, hazard_at
 
-_PIECES_IN_A_CYCLE = 64  # of the Doppler frequency. A fade of 20 dB lasts two or three.
-_LEAST_PIECES, _MOST_PIECES = 4, 4096
-_PIECES_FOR_RIVALS = 4  # their sum has no deep fades, so it is looked at less often
-_HOPELESS = 10.0
+_PIECES_IN_A_CYCLE, _MOST_PIECES = 16, 1024  # of the Doppler frequency. In one, a gain goes nearly straight.
+_STEPS_IN_A_PIECE = 8  # where it comes near to losing the packet
+_HARMLESS, _HOPELESS = 1e-3, 10.0  # hazards
 
 
 class Timing(NamedTuple):
@@ -29,6 +28,7 @@ class Timing(NamedTuple):
     period: float
     super_slot: int
     head: float  # how long the part lasts that every burst has
+    symbol: float
 
 
 class Listening(NamedTuple):
@@ -115,15 +115,15 @@ def _rivals(listening: Listening, company: Company, instant: Instant) -> float:
 
 
 @rule
-def at_the_head(listening: Listening, company: Company) -> tuple[float, float]:
-    """The signal and its rivals, over the noise and the interferers. All its paths are then up to date."""
-    air, end, noise = listening.air, company.start + listening.timing.head, 1.0
+def at_the_head(listening: Listening, company: Company) -> tuple[float, float, float]:
+    """The signal, its rivals and the interferers, over the noise. All its paths are then up to date."""
+    air, end, interferers = listening.air, company.start + listening.timing.head, 0.0
     instant = instant_at(air.fading, (company.start + end) / 2)
     for place in listening.heard[company.first_interferer : company.end]:
         level = mean_level(air, listening.senders[place] - air.nodes, company.start, end)
-        noise += level * _snr(air, listening.rows[place], instant)
+        interferers += level * _snr(air, listening.rows[place], instant)
     signal = 0.0 if company.row == NONE else _snr(air, company.row, instant) * company.power
-    return signal / noise, _rivals(listening, company, instant) / noise
+    return signal, _rivals(listening, company, instant), interferers
 
 
 @rule
@@ -137,37 +137,75 @@ def unfaded(listening: Listening, company: Company) -> tuple[float, float]:
 
 @rule
 def chance_of_packet(listening: Listening, company: Company) -> float:
-    """That of a packet which stays as its head found it, corrected for how the rest of it fares."""
-    signal, rivals = at_the_head(listening, company)
-    chance = chance_of_decoding(listening.decoding, FrameKind.DATA.value, signal, rivals)
-    if chance == 0 or not listening.air.changes:
-        return chance
-    change = _mean_hazard(listening, company) - hazard_at(listening.decoding, signal / (1 + rivals))
-    return min(chance * math.exp(-change), 1.0) if change < _HOPELESS else 0.0
+    """At a radio that has not learned any interferer as its noise."""
+    signal, rivals, interferers = at_the_head(listening, company)
+    chance = chance_of_decoding(listening.decoding, FrameKind.DATA.value, signal, rivals + interferers)
+    return with_its_body(listening, company, chance, signal / (1 + rivals + interferers)) if chance else 0.0
 
 
 @rule
-def _mean_hazard(listening: Listening, company: Company) -> float:
-    """Over pieces that are short beside a fade, and that end wherever an interferer changes."""
-    air, length = listening.air, company.stop - company.start
-    pieces = min(
-        max(math.ceil(length * air.fading.doppler * _PIECES_IN_A_CYCLE), _LEAST_PIECES), _MOST_PIECES
-    )
-    time, rivals_until, rivals, total = company.start, company.start, 0.0, 0.0
-    while just_after(time) < company.stop and total < 2 * _HOPELESS * length:
-        if just_after(time) > rivals_until:
-            rivals_until = min(time + _PIECES_FOR_RIVALS * length / pieces, company.stop)
-            rivals = _rivals(listening, company, instant_at(air.fading, (time + rivals_until) / 2))
-        until, noise = min(time + length / pieces, rivals_until), 1.0
-        for place in listening.heard[company.first_interferer : company.end]:
-            level_at(air, listening.senders[place] - air.nodes, just_after(time))
-            until = min(
-                until, max(air.interferers[listening.senders[place] - air.nodes].until, just_after(time))
+def with_its_body(listening: Listening, company: Company, chance: float, sinr: float) -> float:
+    """`chance` is that of a packet which keeps the `sinr` of its head."""
+    hazard = _hazard(listening, company, sinr) - hazard_at(listening.decoding, sinr)
+    return 0.0 if hazard > _HOPELESS else chance * math.exp(-hazard) if hazard > _HARMLESS else chance
+
+
+@rule
+def _hazard(listening: Listening, company: Company, head_sinr: float) -> float:
+    """The mean over pieces that are short beside a fade, and that end wherever an interferer changes."""
+    air, decoding, length = listening.air, listening.decoding, company.stop - company.start
+    piece = length / min(math.floor(length * air.fading.doppler * _PIECES_IN_A_CYCLE) + 1, _MOST_PIECES)
+    fastest = fastest_turn(decoding, head_sinr) / listening.timing.symbol
+    time, total, rivals, rivals_until = company.start, 0.0, 0.0, company.start
+    gain = amplitude_at(air, company.row, instant_at(air.fading, time))
+    while just_after(time) < company.stop and total < 2 * _HOPELESS:
+        if just_after(time) > rivals_until:  # their sum has no deep fades, so its middle stands for a piece
+            rivals_until = time + piece
+            rivals = _rivals(listening, company, instant_at(air.fading, time + piece / 2))
+        interferers, until = _interferers_from(listening, company, time, rivals_until)
+        next_gain, scale = (
+            amplitude_at(air, company.row, instant_at(air.fading, until)),
+            company.power / (1 + rivals + interferers),
+        )
+        least, swept = _closest_approach(gain, next_gain)
+        if swept > fastest * least * (until - time):
+            return math.inf
+        worst = hazard_at(decoding, least * scale)
+        if worst == math.inf:
+            return worst
+        for step in range(_STEPS_IN_A_PIECE if worst > _HARMLESS else 0):
+            between = gain + (next_gain - gain) * ((step + 0.5) / _STEPS_IN_A_PIECE)
+            total += (
+                hazard_at(decoding, power_of(between) * scale) * (until - time) / (length * _STEPS_IN_A_PIECE)
             )
-        instant = instant_at(air.fading, (time + until) / 2)
-        for place in listening.heard[company.first_interferer : company.end]:
-            level = air.interferers[listening.senders[place] - air.nodes].level
-            noise += level * power_of(amplitude_at(air, listening.rows[place], instant))
-        sinr = power_of(amplitude_at(air, company.row, instant)) * company.power / (noise + rivals)
-        time, total = until, total + (until - time) * hazard_at(listening.decoding, sinr)
-    return total / length
+        time, gain = until, next_gain
+    return total
+
+
+@rule
+def _interferers_from(
+    listening: Listening, company: Company, time: float, until: float
+) -> tuple[float, float]:
+    """Their power, and the time until which none changes its level, at the latest `until`."""
+    air, total = listening.air, 0.0
+    for place in listening.heard[company.first_interferer : company.end]:
+        number = listening.senders[place] - air.nodes
+        level = level_at(air, number, just_after(time))
+        until = min(until, max(air.interferers[number].until, just_after(time)))
+        total += level * power_of(
+            amplitude_at(air, listening.rows[place], instant_at(air.fading, (time + until) / 2))
+        )
+    return total, until
+
+
+@rule
+def _closest_approach(first: complex, last: complex) -> tuple[float, float]:
+    """The least power on the line between two gains, and that times the phase's turn at its fastest."""
+    swept, step = abs(first.real * last.imag - first.imag * last.real), last - first
+    towards, away = (
+        first.real * step.real + first.imag * step.imag,
+        last.real * step.real + last.imag * step.imag,
+    )
+    if towards < 0 < away:
+        return swept * swept / power_of(step), swept
+    return min(power_of(first), power_of(last)), swept

@@ -13,7 +13,7 @@ from sim_backend.air.fading import instant_at
 from sim_backend.air.model import bring_up_to_date, mean_level, power_of
 from sim_backend.decoding import chance_of_decoding, kept_share
 from sim_backend.faults import path_delivers
-from sim_backend.listening import Listening, burst_times, chance_of_packet, company_of
+from sim_backend.listening import Listening, burst_times, company_of, with_its_body
 from sim_backend.medium import Moment, NodeIds, Sender, Sensing, silence
 from sim_backend.noise_floor import NoiseFloor, follow
 from sim_backend.phasors import PHASORS, TURNS
@@ -33,8 +33,8 @@ class PhysicalAntenna(NoiseFloor):
     strongest_power: float
     strongest_path: int
     interferers: float
-    per_noise: float = 1.0  # 1 over the noise and the interferers together
-    over_floor: float = 1.0  # those, over the floor that the radio has learned
+    noise: float = 1.0  # with the interferers
+    floor: float = 1.0  # as it was learned before this window
 
 
 class Detector(NamedTuple):
@@ -124,11 +124,10 @@ def _reach_the_rest(medium: PhysicalMedium, reached: NodeIds, count: int) -> int
     """Those that an interferer or a false alarm may disturb. Every listener's noise floor moves on."""
     for node in range(len(reached)):
         antenna = medium.antennas[node]
-        noise, antenna.interferers = 1 + antenna.interferers, 0.0
-        antenna.per_noise, antenna.over_floor = 1 / noise, noise / antenna.learned
+        antenna.noise, antenna.floor, antenna.interferers = 1 + antenna.interferers, antenna.learned, 0.0
         if medium.listening.powers[node] == 0:
-            follow(antenna, noise, antenna.total, medium.detector.threshold)
-        if not antenna.reached and (noise > 1 or medium.detector.often_false):
+            follow(antenna, antenna.noise, antenna.total, medium.detector.threshold)
+        if not antenna.reached and (antenna.noise > 1 or medium.detector.often_false):
             antenna.reached, reached[count] = True, node
             count += 1
     return count
@@ -143,25 +142,29 @@ def _reading(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, mo
     """
     detector = medium.detector
     shared = 1.0 if moment.kind == FrameKind.DATA or moment.kind == FrameKind.ACK else detector.shared
-    alike, unlike = power_of(antenna.amplitude) * antenna.per_noise, antenna.total * antenna.per_noise
-    mean = 1 + shared * alike + (1 - shared) * unlike
-    variance = ((2 * mean - 1) / (mean * mean) + 1 / CALIBRATION_WINDOWS) / (9 * detector.symbols)
+    noise = antenna.noise
+    mean = noise + shared * power_of(antenna.amplitude) + (1 - shared) * antenna.total
+    variance = (noise * (2 * mean - noise) / (mean * mean) + 1 / CALIBRATION_WINDOWS) / (9 * detector.symbols)
     # Box and Muller's method, with the angle and the radius taken from one draw.
     draw = TURNS * uniform(medium.seed, Purpose.READING, listener, moment.slot, moment.number)
     deviation = math.sqrt(-2 * variance * math.log(int(draw) + 1 - draw)) * PHASORS[int(draw)].real
     root = 1 - variance + deviation
-    return float(mean * root * root * root * antenna.over_floor)
+    return float(mean * root * root * root / antenna.floor)
 
 
 @rule
 def _decodes(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, moment: Moment) -> bool:
     """Only the strongest frame can."""
-    listening, signal = medium.listening, antenna.strongest_power * antenna.per_noise
-    rivals = max(antenna.total * antenna.per_noise - signal, 0.0)
-    chance = chance_of_decoding(listening.decoding, moment.kind, signal, rivals)
+    listening, signal = medium.listening, antenna.strongest_power
+    rivals, noise = max(antenna.total - signal, 0.0), antenna.noise
+    # Until the modem has learned an interferer as its noise, it takes that for a colliding frame.
+    floor = min(max(antenna.floor, 1.0), noise)
+    chance = chance_of_decoding(
+        listening.decoding, moment.kind, signal / floor, (rivals + (noise - floor)) / floor
+    )
     if chance > 0 and listening.air.changes and moment.kind == FrameKind.DATA:
         company = company_of(listening, antenna.strongest, listener, moment.slot, moment.number)
-        chance = chance_of_packet(listening, company)
+        chance = with_its_body(listening, company, chance, signal / (noise + rivals))
     if chance == 0 or chance == 1:
         return chance == 1
     return uniform(medium.seed, Purpose.DECODING, listener, moment.slot, moment.number) < chance

@@ -6,7 +6,8 @@ from phy.modem.equaliser import equalise, filtered_around
 from phy.modem.jit import Floats, Samples, kernel
 from phy.modem.pulse import SAMPLES_PER_SYMBOL
 
-_BLOCK = 32  # symbols between corrections
+BLOCK = 32  # symbols between corrections
+MEMORY_TIMES_SNR, LEAST_MEMORY, MOST_MEMORY = 200.0, 8.0, 48.0  # in blocks; the first for each bit
 _TIMING_GAIN = 0.08
 
 
@@ -23,20 +24,21 @@ def track(
     symbols = np.empty(count, np.complex64)
     # The carrier loop is a straight-line fit whose memory grows, up to a limit that is long when noise
     # is the enemy and short when the oscillators are.
-    memory, longest = known / _BLOCK + 1, min(max(200 * bits_per_symbol / (snr + 1e-9), 8.0), 48.0)
+    memory = known / BLOCK + 1
+    longest = min(max(MEMORY_TIMES_SNR * bits_per_symbol / (snr + 1e-9), LEAST_MEMORY), MOST_MEMORY)
     phase, turn = 0.0, 0.0
-    for first in range(0, count, _BLOCK):
-        block = equalise(filtered_around(samples, time, min(_BLOCK, count - first)), taps)
-        rotation, step = np.exp(-1j * (phase - turn * (_BLOCK - 1) / 2)), np.exp(-1j * turn)
+    for first in range(0, count, BLOCK):
+        block = equalise(filtered_around(samples, time, min(BLOCK, count - first)), taps)
+        rotation, step = np.exp(-1j * (phase - turn * (BLOCK - 1) / 2)), np.exp(-1j * turn)
         for index in range(len(block)):
             block[index] *= rotation
             symbols[first + index] = block[index]
             rotation *= step
         phase_error, lateness = _errors(block, snr, bits_per_symbol)
         memory = min(memory + 1, longest)
-        turn += 6 / (memory * (memory + 1)) * phase_error / _BLOCK
-        phase += (4 * memory - 2) / (memory * (memory + 1)) * phase_error + turn * _BLOCK
-        time += _BLOCK * SAMPLES_PER_SYMBOL - _TIMING_GAIN * lateness
+        turn += 6 / (memory * (memory + 1)) * phase_error / BLOCK
+        phase += (4 * memory - 2) / (memory * (memory + 1)) * phase_error + turn * BLOCK
+        time += BLOCK * SAMPLES_PER_SYMBOL - _TIMING_GAIN * lateness
     return symbols
 
 

@@ -35,8 +35,8 @@ def listening_for(scenario: Scenario, timeline: Timeline, decoding: Decoding) ->
         span for step, span in zip(timeline.plan.steps, timeline.spans, strict=True) if is_window(step.action)
     ]
     margin = shape.guard + HALF_SPAN
-    bursts, head = np.add(spans, [margin, -margin]) / rate, shape.head_symbols * SAMPLES_PER_SYMBOL / rate
-    timing = Timing(bursts, timeline.period / rate, timeline.super_slot, head)
+    bursts, symbol = np.add(spans, [margin, -margin]) / rate, SAMPLES_PER_SYMBOL / rate
+    timing = Timing(bursts, timeline.period / rate, timeline.super_slot, shape.head_symbols * symbol, symbol)
     return new_listening(scenario.new_air(), decoding, timing)
 
 

@@ -138,11 +138,11 @@ def _enter(account: _Account, events: Events) -> None:
 def _judge(account: _Account, link_id: int, slot: int) -> None:
     link, listening = account.links[link_id], account.listening
     company = company_of(listening, link.tx, link.rx, slot, account.windows[slot % len(account.windows)])
-    signal, rivals = at_the_head(listening, company)
+    signal, rivals, interferers = at_the_head(listening, company)
     listens = listening.powers[link.rx] == 0
     link.sent += 1
     if listens and signal > 0:
-        sinr_db = 10 * math.log10(signal / (1 + rivals))
+        sinr_db = 10 * math.log10(signal / (1 + rivals + interferers))
         link.measured += 1
         link.sinr_db_sum += sinr_db
         link.least_sinr_db = min(link.least_sinr_db, sinr_db)
