@@ -61,6 +61,11 @@ def stock(frames: list[bytes], samples: Samples) -> tuple[float, int]:
     return float(seconds), int(right)
 
 
+def field6_pace(doppler: float) -> float:
+    scenario = testbed.load_scenario("field6", {"slots": 200, "channel.doppler": doppler})
+    return float(testbed.run(scenario, backend="gnuradio")["radio"]["real_time_factor"])
+
+
 def main() -> None:
     warm_up(SHAPE)
     qpsk = Scheme(2)
@@ -76,6 +81,10 @@ def main() -> None:
         scenario = testbed.load_scenario("fim3", {"slots": 1000})
         factor = testbed.run(scenario, backend="gnuradio", processes=processes)["radio"]["real_time_factor"]
         print(f"fim3 at 500 kS/s{', --processes' * processes}: {factor:.1f} times real time")
+    still = field6_pace(0)
+    print(f"field6 in still air: {still:.2f} times real time")
+    for doppler in (2, 50):
+        print(f"field6 with {doppler} Hz of fading: {field6_pace(doppler) / still:.2f} of that speed")
 
 
 if __name__ == "__main__":

@@ -58,8 +58,8 @@ def path_delivers(seed: int, kept: float, listener: int, slot: int, window: int)
 class LossyPaths(RadioWrapper):
     """Gives waveforms the delivery ratios that the physical medium has built in."""
 
-    def __init__(self, inner: Radio, seed: int, node: int, kept_of: Callable[[bytes], float]) -> None:
-        """`kept_of` gives the share that is kept on the path by which a frame came."""
+    def __init__(self, inner: Radio, seed: int, node: int, kept_of: Callable[[bytes, int], float]) -> None:
+        """`kept_of` gives the share that is kept on a frame's path, for a window that starts at a tick."""
         super().__init__(inner)
         self._seed, self._node, self._kept_of = seed, node, kept_of
 
@@ -70,5 +70,5 @@ class LossyPaths(RadioWrapper):
         ]
 
     def _is_spared(self, window: Window, heard: Heard) -> bool:
-        kept = self._kept_of(heard.frame) if heard.sensed == Sensed.FRAME else 1.0
+        kept = self._kept_of(heard.frame, window.start) if heard.sensed == Sensed.FRAME else 1.0
         return path_delivers(self._seed, kept, self._node, window.slot, window.number)

@@ -28,8 +28,7 @@ class Channel:
     tx_ratios: list[float]
     rx_ratios: list[float]
     taps: list[Complex]
-    doppler: float
-    k_factor: float
+    interferers: int
 
 
 def resampling_ratios(clock_ppm: float) -> tuple[float, float]:
@@ -38,10 +37,11 @@ def resampling_ratios(clock_ppm: float) -> tuple[float, float]:
     return float(np.float32(ratio)), float(np.float32(1 / ratio))
 
 
-def start_built_in(channel: Channel, ports: Path, scratch: Path) -> Helper:
+def start_built_in(channel: Channel, ports: Path, scratch: Path, gains: Path | None = None) -> Helper:
+    """`gains` is a pipe that brings those of changing air, in place of the channel's own."""
     settings = scratch / "channel.json"
     settings.write_text(json.dumps(asdict(channel)))
-    return _start(Path(__file__).with_name("flowgraph.py"), ports, scratch, settings)
+    return _start(Path(__file__).with_name("flowgraph.py"), ports, scratch, settings, *filter(None, [gains]))
 
 
 def start_own(flowgraph: Path, ports: Path, scratch: Path) -> Helper:

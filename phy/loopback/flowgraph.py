@@ -1,7 +1,7 @@
-"""The built-in channel, of stock GNU Radio blocks.
+"""The built-in channel: stock GNU Radio blocks, and a mixer of our own for air that changes.
 
 This runs as a script under whichever Python has GNU Radio, and imports nothing of intentmac. Its
-argument is a JSON file of `phy.loopback.channel.Channel`.
+arguments are a JSON file of `phy.loopback.channel.Channel` and, if the air changes, a pipe of its gains.
 """
 
 import json
@@ -10,7 +10,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from gnuradio import analog, blocks, channels, filter, gr, zeromq
+import numpy as np
+from gnuradio import analog, blocks, filter, gr, zeromq
 
 # A source that times out sleeps for 250 ms, so the timeout is long. One whose messages overfill its
 # buffer waits out the timeout with samples in hand, so the buffer is large.
@@ -18,16 +19,63 @@ _TIMEOUT_MS = 500
 _SOURCE_BUFFER = 1 << 19
 _BUFFER = 1 << 15
 _RESAMPLER_ADVANCE = 3  # samples by which the MMSE resampler's output runs ahead
+_PIECE = 2048  # samples that are mixed at once, so that they stay in the processor's cache
+
+
+class Mixer(gr.sync_block):  # type: ignore[misc]
+    """Its gains move in straight lines between the knots of `testbed.backends.gain_feed`."""
+
+    def __init__(self, pipe: str, listeners: int, senders: int) -> None:
+        super().__init__("mixer", [np.complex64] * senders, [np.complex64] * listeners)
+        self._pipe, self._shape = Path(pipe).open("rb"), (listeners, senders, 2)  # noqa: SIM115
+        self._end, self._next_gains = self._read_knot()
+        self._tick = self._end
+
+    def work(self, sent: list[Any], heard: list[Any]) -> int:
+        done, count = 0, len(heard[0])
+        sending = [sender for sender, samples in enumerate(sent) if samples[:count].any()]
+        mixed = np.empty((len(heard), count), np.complex64)
+        while done < count:
+            if self._tick == self._end:
+                self._start, self._gains = self._end, self._next_gains
+                self._end, self._next_gains = self._read_knot()
+                self._slopes = (self._next_gains - self._gains) / np.float32(self._end - self._start)
+            piece = slice(done, min(done + self._end - self._tick, done + _PIECE, count))
+            self._mix({sender: sent[sender][piece] for sender in sending}, mixed[:, piece])
+            done, self._tick = piece.stop, self._tick + piece.stop - done
+        for samples, own in zip(heard, mixed):  # noqa: B905
+            samples[:] = own
+        return count
+
+    def _mix(self, sent: dict[int, Any], mixed: Any) -> None:
+        """In real numbers: the rounding of complex and matrix products depends on how a stream is cut."""
+        ticks = np.arange(mixed.shape[1], dtype=np.float32) + np.float32(self._tick - self._start)
+        total = np.zeros((2, *mixed.shape), np.float32)
+        for sender, samples in sent.items():
+            if samples.any() and (self._gains[sender].any() or self._slopes[sender].any()):
+                gains = self._slopes[sender] * ticks
+                gains += self._gains[sender]
+                total += gains * samples.real.copy()
+                gains *= samples.imag.copy()
+                total[0] -= gains[1]
+                total[1] += gains[0]
+        mixed.real, mixed.imag = total
+
+    def _read_knot(self) -> tuple[int, Any]:
+        """Its gains are by sender, real or imaginary part, and listener."""
+        knot = np.dtype([("tick", np.int64), ("gains", np.float32, self._shape)])
+        tick, gains = np.frombuffer(self._pipe.read(knot.itemsize), knot)[0]
+        return int(tick), gains.transpose(1, 2, 0)[..., None].copy()
 
 
 class Flowgraph:
-    def __init__(self, channel: dict[str, Any], ports: str) -> None:
+    def __init__(self, channel: dict[str, Any], ports: str, pipe: str = "") -> None:
         self.top = gr.top_block("intentmac channel")
         self._channel = channel
         self._blocks: list[Any] = []  # GNU Radio does not keep its blocks' Python halves alive
         nodes = range(len(channel["gains"]))
         sent = [self._transmit_side(node, f"{ports}/tx-{node}") for node in nodes]
-        for node, mixed in enumerate(self._fade(sent) if channel["doppler"] else self._mix(sent)):
+        for node, mixed in enumerate(self._mix_changing(sent, pipe) if pipe else self._mix(sent)):
             self._receive_side(node, mixed, f"{ports}/rx-{node}")
 
     def _then(self, before: Any, block: Any, *more_inputs: Any) -> Any:
@@ -49,9 +97,7 @@ class Flowgraph:
             stream = self._then(stream, filter.fir_filter_ccc(1, taps))
         stream = self._shift(stream, -self._channel["frequency_offsets"][node])
         stream = self._resample(stream, self._channel["rx_ratios"][node])
-        noise = analog.noise_source_c(analog.GR_GAUSSIAN, self._channel["noise"], self._seed(node))
-        noise.set_min_output_buffer(_BUFFER)
-        stream = self._then(stream, blocks.add_cc(), noise)
+        stream = self._then(stream, blocks.add_cc(), self._noise(node))
         sink = zeromq.push_sink(gr.sizeof_gr_complex, 1, address, 100, False, 0)
         self._blocks.append(sink)
         self.top.connect(stream, sink)
@@ -75,19 +121,16 @@ class Flowgraph:
         matrix = self._then(sent[0], blocks.multiply_matrix_cc(gains, gr.TPP_DONT), *sent[1:])
         return [(matrix, node) for node in range(len(sent))]
 
-    def _fade(self, sent: list[Any]) -> list[Any]:
-        """Each pair of nodes fades on its own, and alike in both directions."""
-        doppler, k_factor, mixed = self._channel["doppler"], self._channel["k_factor"], []
-        for listener, row in enumerate(self._channel["gains"]):
-            paths, gains = [], []
-            for sender, gain in enumerate(row):
-                if any(gain):
-                    pair = (min(sender, listener) + 1) * len(sent) + max(sender, listener)
-                    fader = channels.fading_model(8, doppler, k_factor > 0, k_factor, self._seed(pair))
-                    paths.append(self._then(sent[sender], fader))
-                    gains.append(complex(*gain))
-            mixed.append(self._then(paths[0], blocks.multiply_matrix_cc([gains], gr.TPP_DONT), *paths[1:]))
-        return mixed
+    def _mix_changing(self, sent: list[Any], pipe: str) -> list[Any]:
+        nodes = len(sent)
+        senders = sent + [self._noise(nodes + number) for number in range(self._channel["interferers"])]
+        mixer = self._then(senders[0], Mixer(pipe, nodes, len(senders)), *senders[1:])
+        return [(mixer, node) for node in range(nodes)]
+
+    def _noise(self, index: int) -> Any:
+        noise = analog.noise_source_c(analog.GR_GAUSSIAN, self._channel["noise"], self._seed(index))
+        noise.set_min_output_buffer(_BUFFER)
+        return noise
 
     def _seed(self, index: int) -> int:
         """Never 0, which GNU Radio takes for the time of day."""
@@ -95,7 +138,9 @@ class Flowgraph:
 
 
 if __name__ == "__main__":
-    flowgraph = Flowgraph(json.loads(Path(sys.argv[1]).read_text()), os.environ["INTENTMAC_PORTS"])
+    flowgraph = Flowgraph(
+        json.loads(Path(sys.argv[1]).read_text()), os.environ["INTENTMAC_PORTS"], *sys.argv[2:]
+    )
     flowgraph.top.start()
     sys.stdin.read()  # until our parent closes it, or dies
     os._exit(0)

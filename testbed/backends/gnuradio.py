@@ -10,7 +10,8 @@ from phy.host.environment import allow_many_open_files, scratch_folder
 from phy.host.libraries import GNU_RADIO, python_for
 from phy.host.processes import Helper
 from phy.loopback.channel import start_built_in, start_own
-from phy.modem.radio import warm_up
+from phy.modem.radio import lead_in, warm_up
+from testbed.backends.gain_feed import Feeder, Gains
 from testbed.backends.radios import RadioBackend, Reporter
 from testbed.backends.stepped import compile_nodes
 from testbed.control.controller import Controller
@@ -43,7 +44,7 @@ def on_gnuradio(scenario: PlannedScenario, options: Options) -> Iterator[RadioBa
         nodes = range(len(scenario.network.nodes))
         for node in nodes:
             stack.callback((ports / f"tx-{node}").unlink, missing_ok=True)
-        watched: list[Helper | Controller] = []
+        watched: list[Helper | Controller | Feeder] = []
 
         def check() -> None:
             options.check()
@@ -55,7 +56,11 @@ def on_gnuradio(scenario: PlannedScenario, options: Options) -> Iterator[RadioBa
         elif options.ports:
             logging.getLogger("intentmac").info("Waiting for a flowgraph on the ports in %s.", ports)
         else:
-            watched.append(stack.enter_context(start_built_in(scenario.channel, ports, scratch)))
+            pipe = scratch / "gains" if scenario.air_changes else None
+            if pipe:
+                watched.append(feeder := stack.enter_context(Feeder(Gains(scenario))))
+                feeder.into_pipe(pipe, -lead_in(scenario.spec.phy.burst_format))
+            watched.append(stack.enter_context(start_built_in(scenario.channel, ports, scratch, pipe)))
 
         terms = {"folder": str(ports), "patience": options.patience, "taps": options.taps}
         terms |= {"lasting_channel": lasting, "is_paced": bool(scenario.application_flows)}

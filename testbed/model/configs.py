@@ -16,6 +16,7 @@ from testbed.model.timeline import Timeline
 from testbed.own_policy.loading import PolicyFile
 
 Turns = list[list[bool]]  # for each super slot of a cycle, a column for each link
+Shares = list[tuple[int, float]]  # each for the windows that start from a tick on; the first also for earlier
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ class Assignment:
     lasting_channel: bool = False  # the flowgraph is the user's, and may have served an earlier run
     clock_ratios: tuple[float, float] = (1.0, 1.0)
     # By the link that a frame names, the share that reaches this node from its transmitter and its receiver.
-    kept_shares: dict[int, tuple[float, float]] = field(default_factory=dict)
+    kept_shares: dict[int, tuple[Shares, Shares]] = field(default_factory=dict)
 
 
 def oversize(length: int, packets: int, packet_bytes: int, job_type: str) -> str:

@@ -1,5 +1,6 @@
 """What is attached to a node beside its radio: real traffic, captures and its logbook."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -60,12 +61,13 @@ class Harness:
     def over_lossy_paths(self, radio: Radio) -> Radio:
         kept = self.assignment.kept_shares
 
-        def kept_of(data: bytes) -> float:
+        def kept_of(data: bytes, tick: int) -> float:
             try:
                 frame = decode(data, self.shared.network_id)
             except FrameError:
                 return 1.0
-            return kept.get(frame.link, (1.0, 1.0))[not goes_forward(frame.kind)]
+            shares = kept.get(frame.link, ([], []))[not goes_forward(frame.kind)]
+            return shares[bisect_right(shares, tick, 1, key=lambda row: row[0]) - 1][1] if shares else 1.0
 
         return LossyPaths(radio, self.shared.settings.seed, self.node.id, kept_of) if kept else radio
 

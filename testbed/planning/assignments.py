@@ -1,13 +1,16 @@
 """What each node is told: what all must agree on, and what is its own."""
 
+import math
 from typing import Any
 
 from firmware_host.sdr.beacon_plan import BeaconPlan
 from phy.frames import LINK_IDS
+from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
+from sim_backend.decoding import kept_share
 from testbed.errors import InputError
-from testbed.model.configs import Assignment, NodeConfig, SharedConfig, Waveform
+from testbed.model.configs import Assignment, NodeConfig, SharedConfig, Shares, Waveform
 from testbed.model.reports import MOST_WAITING
-from testbed.planning.media import kept_shares, modem_decoding
+from testbed.planning.media import modem_decoding
 from testbed.planning.planned import PlannedScenario
 from testbed.scenario.radios import time_masters
 
@@ -44,14 +47,32 @@ def assignments_for(scenario: PlannedScenario, **terms: Any) -> list[Assignment]
 
 def kept_on_the_way_to(
     scenario: PlannedScenario, node: int, in_survey: bool
-) -> dict[int, tuple[float, float]]:
+) -> dict[int, tuple[Shares, Shares]]:
     """For a channel of our own making, which knows strengths and no delivery ratios."""
     network = scenario.network
-    kept = kept_shares(network, modem_decoding(scenario.spec)) if network.physics else {}
+    kept = [_kept_over_time(scenario, sender, node) for sender in range(len(network.nodes))]
     # A survey's frames name their sender in place of a link.
     ends = [(sender, sender) for sender in range(len(network.nodes))] if in_survey else network.ends.tolist()
-    shares = ((kept.get((tx, node), 1.0), kept.get((rx, node), 1.0)) for tx, rx in ends)
-    return {link: both for link, both in enumerate(shares) if min(both) < 1}
+    return {link: (kept[tx], kept[rx]) for link, (tx, rx) in enumerate(ends) if kept[tx] or kept[rx]}
+
+
+def _kept_over_time(scenario: PlannedScenario, sender: int, listener: int) -> Shares:
+    """Empty for a path that keeps all. As in the simulator, a frame's time is the middle of its head."""
+    physics, phy, ends = scenario.network.physics, scenario.spec.phy, (sender, listener)
+    if physics and scenario.air_changes and ends in physics.changes:
+        rows = physics.changes[ends].tolist()
+    elif physics and ends in physics.delivery:
+        rows = [[0.0, scenario.network.gains_db[sender].get(listener, -math.inf), physics.delivery[ends]]]
+    else:
+        return []
+    decoding, shares = modem_decoding(scenario.spec), Shares()
+    to_the_head = phy.guard + HALF_SPAN + phy.burst_format.head_symbols * SAMPLES_PER_SYMBOL / 2
+    for seconds, snr_db, delivery in rows:
+        has_ratio = snr_db > -math.inf and not math.isnan(delivery)
+        share = float(kept_share(decoding, 10 ** (snr_db / 10), delivery)) if has_ratio else 1.0
+        if not shares or share != shares[-1][1]:
+            shares.append((math.ceil(seconds * phy.sample_rate - to_the_head), share))
+    return shares if any(share < 1 for _, share in shares) else []
 
 
 def _mailbox_size(scenario: PlannedScenario, flow: int) -> int:

@@ -67,8 +67,7 @@ def build_channel(spec: ScenarioSpec, network: Network) -> Channel:
         tx_ratios=[tx for tx, _ in ratios],
         rx_ratios=[rx for _, rx in ratios],
         taps=[(0.0, 0.0)] * channel.delay + [(tap.real / norm, tap.imag / norm) for tap in taps],
-        doppler=channel.doppler / rate,
-        k_factor=channel.k_factor,
+        interferers=len(spec.interferers or ()),
     )
 
 

@@ -63,7 +63,11 @@ def test_fading_loses_frames_and_runs_repeat(tmp_path):
     scenario = testbed.load_scenario("hidden-pair", SMALL | {"channel": {"snr_db": 10, "doppler": 20}})
     (first, *trace), (_, *again) = (traced(scenario, tmp_path / n, "gnuradio") for n in "12")
     assert trace == again
-    assert 0 < first["throughput"] < 0.95 * testbed.run(scenario)["throughput"]
+    assert (
+        0
+        < first["throughput"]
+        < 0.95 * testbed.run(testbed.load_scenario("hidden-pair", SMALL))["throughput"]
+    )
     assert first["late_jobs"] == first["radio"]["corrupt_jobs"] == 0
 
 
