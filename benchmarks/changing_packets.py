@@ -1,14 +1,16 @@
 """Our modem beside the simulator's rule, on single packets that cross the same fades and bursts.
 
-It prints a table of docs/changing-air.md in about five minutes.
+It prints a table of docs/changing-air.md in about three minutes.
 """
 
+from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 import sim_backend
 from benchmarks.impairments import noise
+from benchmarks.runs import table
 from mac.pinning import pinned
 from phy.frames import DATA_HEADER_BYTES, Frame, FrameKind, encode
 from phy.host.compile_cache import Compiler
@@ -17,6 +19,7 @@ from phy.modem.energy import CALIBRATION_WINDOWS
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
 from phy.modem.radio import WindowReceiver
 from phy.modem.schemes import Scheme
+from phy.modem.tracker import BLOCK, LEAST_MEMORY
 from phy.modem.transmitter import SYMBOL_ENERGY, modulate
 from sim_backend.air.building import Activity, Change, new_air
 from sim_backend.air.fading import new_fading
@@ -26,6 +29,7 @@ from sim_backend.listening import Listening, Timing, chance_of_packet, company_o
 
 RATE, _GUARD, _CARRIER_ERROR = 500e3, 16, 1e-3
 _PERIOD = 0.7301  # between packets, so that each meets another fade
+_DEEPEST, _STRONGEST = 10 ** (12 / 20), 10 ** (36 / 20)
 
 
 class Case(NamedTuple):
@@ -75,3 +79,51 @@ def delivered(case: Case, packets: int = 1000) -> tuple[float, float]:
         decoded += receiver.hear(heard.astype(np.complex64)).frame == frames[0]
     compiled = pinned(listening)
     return decoded / packets, float(np.mean([_chance(compiled, packet) for packet in range(packets)]))
+
+
+def slipping_turn(modulation: str) -> float:
+    """The phase's fastest turn in a fade that the modem still follows, for `sim_backend.decoding`.
+
+    The gain passes the origin on a straight line, and is never too weak to decode.
+    """
+    rng, shape = np.random.default_rng(1), BurstFormat.of(Scheme.named(modulation, "1/2"), _GUARD)
+    frame = encode(Frame(FrameKind.DATA, 0, payload=rng.bytes(600)), 1)
+    burst, receiver = np.pad(modulate(frame, shape), _GUARD), WindowReceiver(shape, 1e-9)
+    time_constant = SAMPLES_PER_SYMBOL * BLOCK * np.sqrt(LEAST_MEMORY * (LEAST_MEMORY + 1) / 6)
+    followed, slipped = 0.0, 10.0
+    for _ in range(8):
+        turn, decoded = (followed + slipped) / 2, 0
+        for middle in rng.uniform(0.5, 0.6, 40) * len(burst):
+            receiver.energy.calibrate(
+                noise(rng, CALIBRATION_WINDOWS * receiver.energy.samples_needed, SYMBOL_ENERGY)
+            )
+            line = 1 + 1j * turn * (np.arange(len(burst)) - middle) / time_constant
+            gains = line * np.minimum(_DEEPEST, _STRONGEST / np.abs(line))
+            heard = burst * gains + noise(rng, len(burst), SYMBOL_ENERGY)
+            decoded += receiver.hear(heard.astype(np.complex64)).frame == frame
+        followed, slipped = (turn, slipped) if decoded >= 20 else (followed, turn)
+    return followed
+
+
+def main() -> None:
+    print(f"slipping turns: BPSK {slipping_turn('bpsk'):.2f}, QPSK {slipping_turn('qpsk'):.2f}\n")
+    links = [
+        Case("qpsk", 1500, 12),
+        Case("qpsk", 1500, 30),
+        Case("qpsk", 1500, 25, rival_db=8),
+        Case("qpsk", 200, 12),
+        Case("bpsk", 200, 12),
+        Case("16qam", 1500, 20),
+    ]
+    dopplers, rows = (0.2, 2, 20, 100), []
+    with ProcessPoolExecutor() as pool:
+        for link in links:
+            found = pool.map(delivered, [link._replace(doppler=doppler) for doppler in dopplers])
+            title = f"{link.packet_bytes} bytes of {link.modulation.upper()} at {link.snr_db:g} dB"
+            title += f", a rival at {link.rival_db:g} dB" * (link.rival_db > 0)
+            rows.append([title, *(f"{modem:.2f} / {simulated:.2f}" for modem, simulated in found)])
+    print(table(["modem / simulator", *(f"{doppler} Hz" for doppler in dopplers)], rows))
+
+
+if __name__ == "__main__":
+    main()

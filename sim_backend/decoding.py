@@ -15,6 +15,7 @@ _ROUNDING = 1e-9  # so that a path of exactly the threshold decodes
 # By bits in a symbol: the turn of the phase, within the carrier loop's time constant, from which it slips.
 # `benchmarks/changing_packets.py` measures them. QAM follows its pilots, and a sharp threshold has no loop.
 _SLIPPING_TURNS = {1: 4.4, 2: 1.5}
+_BITS_BETWEEN_ERRORS = 200
 
 
 class CarrierLoop(NamedTuple):
@@ -30,6 +31,7 @@ class CarrierLoop(NamedTuple):
 class Decoding(NamedTuple):
     threshold: float  # the least SINR, or 0 where the curves decide
     edge: float  # the SINR at which noise destroys half of the packets
+    packet_bits: int
     control: Curve
     ack: Curve
     data: Curve
@@ -41,12 +43,14 @@ def by_curves(scheme: Scheme, data_frame_bytes: int) -> Decoding:
     edge = 10 ** (sinr_db_for(0.5, scheme, data_frame_bytes) / 10)
     bits = scheme.bits_per_symbol
     loop = CarrierLoop(_SLIPPING_TURNS.get(bits, math.inf), MEMORY_TIMES_SNR * bits)
-    return Decoding(0.0, edge, control, ack, measured_curve(scheme, data_frame_bytes), loop)
+    return Decoding(
+        0.0, edge, 8 * data_frame_bytes, control, ack, measured_curve(scheme, data_frame_bytes), loop
+    )
 
 
 def by_threshold(decode_db: float) -> Decoding:
     threshold, unused = 10 ** (decode_db / 10) * (1 - _ROUNDING), np.zeros((1, 1))
-    return Decoding(threshold, threshold, unused, unused, unused)
+    return Decoding(threshold, threshold, 0, unused, unused, unused)
 
 
 @rule
@@ -68,11 +72,13 @@ def chance_of_decoding(decoding: Decoding, kind: int, signal: float, interferenc
 def hazard_at(decoding: Decoding, sinr: float) -> float:
     """The errors that a whole packet's body can expect at this SINR, once the head has trained the receiver.
 
-    The decoder's errors grow about sixfold for each decibel less, which is the eighth power.
+    The decoder's errors grow about sixfold for each decibel less, which is the eighth power. Once they come
+    every few hundred bits, each overlaps the next, and they grow only as the disturbance does.
     """
     if decoding.threshold > 0:
         return 0.0 if sinr >= decoding.threshold else math.inf
-    return math.log(2) * (decoding.edge / (sinr + _ROUNDING)) ** 8
+    margin = sinr / decoding.edge + _ROUNDING
+    return 1 / (margin**8 / math.log(2) + margin * _BITS_BETWEEN_ERRORS / decoding.packet_bits)
 
 
 @rule

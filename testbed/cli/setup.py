@@ -19,7 +19,7 @@ def show_setup(scenario: PlannedScenario) -> None:
     stdout.print(
         f"{spec.name}: {len(network.links):,} links, {joined}, {scenario.slots:,} slots "
         f"({worded_time(scenario.slots * scenario.clock.slot)}), seed {spec.seed}\n"
-        f"{_air(scenario)}"
+        f"{_air(scenario)}{_changes(scenario)}"
         f"policy {mac.policy}: V = {mac.V:g}, T = {mac.super_slot}, W = {mac.window}, {mac.contention}, "
         f"{'pipelined' if mac.pipelined else 'unpipelined'}\n{_slot(scenario)}\n",
         soft_wrap=True,
@@ -38,6 +38,22 @@ def _air(scenario: PlannedScenario) -> str:
         names = some_of(list(map(repr, physics.unused)), _MOST_NAMED)
         text += f"\nradios of the file that no link uses, and that are left out: {names}"
     return text + "\n"
+
+
+def _changes(scenario: PlannedScenario) -> str:
+    channel, physics, parts = scenario.spec.channel, scenario.network.physics, []
+    if channel.doppler:
+        kind = f"Rician fading with K = {channel.k_factor:g}" if channel.k_factor else "Rayleigh fading"
+        parts.append(f"{kind} at {channel.doppler:g} Hz")
+    if physics and physics.changes:
+        parts.append(f"measurements over time of {len(physics.changes):,} of its paths")
+    if physics and physics.tracks and scenario.spec.network.path_loss:
+        parts.append(f"the movement of {len(physics.tracks):,} of its radios")
+    if names := [repr(own.spec.name) for own in scenario.intruders]:
+        parts.append(f"the interferer{'s' * (len(names) > 1)} {some_of(names, _MOST_NAMED)}")
+    if parts and not physics:
+        parts[-1] += f"; the graph's edges are then paths of {channel.snr_db:g} dB, whose powers add"
+    return f"the scenario's air changes with {', and '.join(parts)}\n" if parts else ""
 
 
 def _slot(scenario: PlannedScenario) -> str:

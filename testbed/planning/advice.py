@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
 from testbed.planning.air_advice import air_warnings
+from testbed.planning.change_advice import change_warnings
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.scheme_advice import scheme_warnings
 from testbed.scenario.channel import clock_errors
@@ -24,6 +25,7 @@ def warnings_for(scenario: PlannedScenario) -> list[str]:
     )
     return [
         *air_warnings(scenario),
+        *change_warnings(scenario),
         *scheme_warnings(scenario.spec, scenario.network),
         *tun_warnings(scenario.network.nodes, scenario.node_specs, scenario.tuns),
         *_gateway_loops(scenario),

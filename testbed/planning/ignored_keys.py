@@ -34,21 +34,26 @@ def _table(scenario: Scenario) -> dict[str, tuple[Backends, object]]:
     spec = scenario.spec
     takes_frames = frame_driver(spec.radio) is not None
     our_modem = ("gnuradio",) if takes_frames else ("gnuradio", *_DEVICES)
-    signal = (*_SIMULATED, *our_modem) if scenario.network.physics else our_modem
-    fading = _BUILT_IN if spec.channel.doppler else f"{_BUILT_IN}, if channel.doppler is above 0"
+    signal = (*_SIMULATED, *our_modem) if scenario.physical else our_modem
     our_air = (_BUILT_IN,) if takes_frames else (_BUILT_IN, "virtual")
+    made_air = (*_SIMULATED, *our_air)
+    fading = (
+        made_air if spec.channel.doppler else ("those without real radios, if channel.doppler is above 0",)
+    )
     # Only our own modem's bursts take their length from these.
     bursts = ("modulation", "code_rate", "guard") if takes_frames else ()
     return {
-        "channel.snr_db": (our_air, 30),
+        "channel.snr_db": (made_air if scenario.air_changes else our_air, 30),
         "channel.decode_db": (_SIMULATED, "modem"),
         "channel.frequency_offset": ((_BUILT_IN,), spec.phy.sample_rate / 1000),
         "channel.clock_ppm": (our_air, 0),
         "channel.delay": ((_BUILT_IN,), 0),
         "channel.taps": ((_BUILT_IN,), [1]),
-        "channel.doppler": ((_BUILT_IN,), 0),
-        "channel.k_factor": ((fading,), 0),
-        "faults.capture": (_SIMULATED, 0),
+        "channel.doppler": (made_air, 0),
+        "channel.k_factor": (fading, 0),
+        "interferers": (made_air, []),
+        "network.waypoints": (made_air, None),
+        "faults.capture": (("the simulator in still air",) if scenario.air_changes else _SIMULATED, 0),
         **{f"phy.{key}": (signal, getattr(PhySpec(), key)) for key in ("false_alarm", *bursts)},
         "radio.frequency": (_DEVICES, None),
         "radio.master": (_DEVICES, None),
@@ -68,6 +73,7 @@ def _table(scenario: Scenario) -> dict[str, tuple[Backends, object]]:
 
 def _given(scenario: Scenario) -> Iterator[tuple[str, object]]:
     spec = scenario.spec
+    yield from (("interferers", spec.interferers or []), ("network.waypoints", spec.network.waypoints))
     tables = [(name, getattr(spec, name)) for name in ("channel", "faults", "phy", "radio")]
     for name, table in (*tables, *(("nodes.*", node) for node in spec.nodes.values())):
         yield from ((f"{name}.{key}", value) for key, value in table or () if value is not None)

@@ -200,9 +200,9 @@ def _as_network(scenario: PlannedScenario, paths: list[RadioPath]) -> Network:
 def _moved(scenario: PlannedScenario, folder: Path) -> dict[str, Any]:
     """Its document, with its files named from another folder."""
     document = copy.deepcopy(scenario.document)
-    for job in document["jobs"]:
-        if "file" in job:
-            job["file"] = os.path.relpath(scenario.folder / job["file"], folder)
+    for table in (*document["jobs"], *document.get("interferers", ())):
+        if "file" in table:
+            table["file"] = os.path.relpath(scenario.folder / table["file"], folder)
     if scenario.policy_source is not None:
         document["mac"]["policy"] = os.path.relpath(scenario.folder / scenario.spec.mac.policy, folder)
     return document

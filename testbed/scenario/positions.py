@@ -1,7 +1,6 @@
 """Where the radios stand, from a table that may give each of them at several times."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,14 +39,6 @@ _COLUMNS = {
 _TIME = Column(("time", "seconds", "timestamp"), {unit: ns / 1e9 for unit, ns in TIME_UNITS.items()}, ("t",))
 _LIKE_DEGREES = 0.1  # a span that is this small, and this small beside the numbers themselves
 _EQUATOR_M, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # of WGS 84
-
-
-def read_positions(
-    path: Path, chosen: Mapping[str, str] | None, nodes: Sequence[str], notices: list[str]
-) -> dict[str, list[float]]:
-    """Where these nodes start."""
-    read = read_timed_points(Lines(path, most_lines=MOST_LINES), chosen or {}, nodes, notices)
-    return {name: rows[0, 1:].tolist() for name, rows in read.items()}
 
 
 def read_timed_points(

@@ -10,6 +10,7 @@ from unittest.mock import patch
 import pytest
 
 import testbed
+from benchmarks.networks import scattered_radios
 from benchmarks.soak import KEYS, near_the_wrap
 from tests.air import network_of, random_air
 from tests.support import MODES, POLICIES_ON_RADIOS, mode_name, random_document, scenario_of, traced
@@ -48,6 +49,25 @@ def test_they_do_so_on_physical_networks(seed, decode_db, tmp_path):
         outages = [{"node": pairs[1][1], "stop": 83, "restart": 121}]
         document["faults"] = FAULTS | {"capture": 0, "outages": outages}
     assert assert_same_trace(scenario_of(**document), tmp_path)["packets_sent"] > 10
+
+
+@pytest.mark.parametrize("decode_db", [6, "modem"])
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.sampled(3)
+def test_they_do_so_in_air_that_changes(seed, decode_db, tmp_path):
+    mode = MODES[seed % 4] | {"policy": POLICIES_ON_RADIOS[seed % 5]}
+    document = random_document(300 + seed, mode, slots=400)
+    document["jobs"][0] = {"name": "steady", "size": 1, "deadline": 100, "rate": 0.4}
+    law = {"snr_db": 35, "distance": 10, "shadowing_db": 4}
+    document["network"] = scattered_radios(4, 40, seed) | {"path_loss": law, "waypoints": {"speed": 9}}
+    document["channel"] = {"decode_db": decode_db, "doppler": (1, 20, 60)[seed % 3], "k_factor": seed % 2}
+    document["interferers"] = [
+        {"name": "bursts", "position": [5, 5], "on": "2 ms", "off": "20 ms", "random": True},
+        {"name": "steady", "snr_db": 3, "start": "0.1 s"},
+    ]
+    document["phy"] = {"packet_bytes": 20, "turnaround": 0.001}
+    links = assert_same_trace(scenario_of(**document), tmp_path)["links"]
+    assert sum(link["packets_sent"] for link in links) > sum(link["lost"]["interferer"] for link in links) > 0
 
 
 def assert_same_trace(scenario, tmp_path):

@@ -15,9 +15,8 @@ CHANNEL = {
     "channel.clock_ppm": 80,
     "channel.delay": 5,
     "channel.taps": [1, 0.9],
-    "channel.doppler": 50,
-    "channel.k_factor": 3,
 }
+FADING = {"channel.doppler": 50, "channel.k_factor": 3}
 DEVICES = {
     "radio.frequency": 2.4e9,
     "radio.tx_gain": 1,
@@ -69,6 +68,7 @@ def test_what_the_simulator_is_said_to_ignore_changes_nothing(backend, radio, ke
         ("field6", {"phy.false_alarm": 0.1}),
         ("field6", {"channel.decode_db": 15}),
         ("hidden-pair", {"faults.capture": 1}),
+        ("hidden-pair", FADING | {"channel.snr_db": 9}),
     ],
 )
 def test_what_the_simulator_heeds_is_not_named(name, keys, caplog):
@@ -80,20 +80,31 @@ def test_what_the_simulator_heeds_is_not_named(name, keys, caplog):
     ("options", "keys", "expected"),
     [
         (Options("paced"), CHANNEL | {"faults.capture": 1}, set(CHANNEL)),
-        (Options("gnuradio"), CHANNEL | SIGNAL | {"faults.capture": 1}, {"faults.capture"}),
+        (Options("sim"), FADING | {"faults.capture": 1}, {"faults.capture"}),
+        (Options("gnuradio"), CHANNEL | FADING | SIGNAL | {"faults.capture": 1}, {"faults.capture"}),
         (Options("gnuradio"), {"channel.k_factor": 3}, {"channel.k_factor"}),
-        (Options("gnuradio", channel=Path("mine.grc")), CHANNEL, set(CHANNEL)),
+        (Options("gnuradio", channel=Path("mine.grc")), CHANNEL | FADING, {*CHANNEL, *FADING}),
         (Options("gnuradio", ports=Path()), CHANNEL, set(CHANNEL)),
         (Options("gnuradio"), SDR | {"nodes.a.address": "tcp://127.0.0.1:5870"}, GAINS | {"radio.frequency"}),
-        (Options("virtual"), SDR | CHANNEL, GAINS | set(CHANNEL) - {"channel.snr_db", "channel.clock_ppm"}),
+        (
+            Options("virtual"),
+            SDR | CHANNEL | FADING,
+            GAINS | set(CHANNEL) - {"channel.snr_db", "channel.clock_ppm"},
+        ),
         (Options("virtual"), SDR | DEVICES, GAINS | {"nodes.*.device", "nodes.*.tx_gain"}),
-        (Options("hardware"), SDR | DEVICES | CHANNEL | SIGNAL, {"radio.model", *CHANNEL}),
+        (Options("hardware"), SDR | DEVICES | CHANNEL | FADING | SIGNAL, {"radio.model", *CHANNEL, *FADING}),
         (Options("hardware"), KISS | SIGNAL | {"radio.callsign": "AB1CD"}, set(SIGNAL)),
     ],
 )
 def test_each_backend_names_its_own(options, keys, expected, caplog):
     options.fitted_to(testbed.load_scenario("hidden-pair", keys))
     assert named(caplog) == expected
+
+
+def test_real_radios_are_said_to_ignore_interferers(caplog):
+    keys = SDR | {"interferers": [{"name": "oven", "snr_db": 20}]}
+    Options("hardware").fitted_to(testbed.load_scenario("hidden-pair", keys))
+    assert "ignores interferers (heeded by sim," in caplog.text
 
 
 def test_a_threshold_on_waveforms_is_named_with_its_cure(caplog):
@@ -121,14 +132,13 @@ def test_the_defaults_in_a_stored_scenario_are_not_named(name, keys, options, tm
 @pytest.mark.parametrize(
     "arguments",
     [
-        ["run", "--set=channel.doppler=5"],
-        ["sweep", "--vary=channel.doppler=0,5,9", "--seeds=2", "--workers=1"],
+        ["run", "--set=channel.frequency_offset=5"],
+        ["sweep", "--vary=channel.frequency_offset=500,5,9", "--seeds=2", "--workers=1"],
     ],
 )
 def test_the_command_says_it_once(arguments, capfd):
     result = command(arguments[0], "fim3", *arguments[1:], "--set=channel.delay=2", "--slots=200")
     said = " ".join((result.stderr + capfd.readouterr().err).split())
     assert said.count("ignores") == 1
-    assert (
-        "sim ignores channel.delay, channel.doppler (heeded by gnuradio with its built-in flowgraph)" in said
-    )
+    assert "channel.delay" in said and "channel.frequency_offset" in said
+    assert "(heeded by gnuradio with its built-in flowgraph)" in said

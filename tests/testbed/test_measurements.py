@@ -7,9 +7,9 @@ import pytest
 
 import testbed
 from testbed.kit import network
-from testbed.scenario.network_spec import PathsSpec
+from testbed.scenario.network_spec import PathsSpec, PositionsFileSpec
 from testbed.scenario.path_file import read_paths
-from testbed.scenario.positions import read_positions
+from testbed.scenario.tracks import read_tracks
 from tests.air import links_of
 from tests.support import scenario_of
 
@@ -115,15 +115,15 @@ def test_the_kinds_of_k7_trace(text, keys, delivery, notice, tmp_path):
 def test_positions_become_metres(text, metres, notice, tmp_path):
     (tmp_path / "p").write_text(text)
     notices = []
-    points = read_positions(tmp_path / "p", None, ["a", "b"], notices)
-    assert math.dist(*points.values()) == pytest.approx(metres, abs=0.01)
+    tracks = read_tracks(tmp_path / "p", PositionsFileSpec(file="p"), ["a", "b"], notices)
+    assert math.dist(*(track.rows[0, 1:] for track in tracks.values())) == pytest.approx(metres, abs=0.01)
     assert notice in "".join(notices)
 
 
 def test_a_length_without_a_unit_is_refused_among_others_with_one(tmp_path):
     (tmp_path / "p").write_text("node,x,y\na,0,10\nb,50 ft,0\n")
     with pytest.raises(testbed.InputError, match="x is in ft, and y has no unit"):
-        read_positions(tmp_path / "p", None, ["a", "b"], [])
+        read_tracks(tmp_path / "p", PositionsFileSpec(file="p"), ["a", "b"], [])
 
 
 def test_chosen_columns_of_positions_are_stored_as_points(tmp_path):
