@@ -9,7 +9,7 @@ from phy.radio import Heard, RadioEvent, RadioWrapper, Sensed, Trouble
 from testbed.analysis.diagnosis.causes import Cause, Reason
 from testbed.analysis.diagnosis.delays import Delays
 from testbed.model.reports import OwnDelay
-from tests.air import links_of, network_of
+from tests.air import SATURATED, both_ways, links_of, network_of
 from tests.support import POLICIES_ON_RADIOS, command, needs_gnuradio, on_wrapped_radios, scenario_of
 
 PAIR = {"links": [{"name": "ab", "tx": "a", "rx": "b"}]}
@@ -105,6 +105,61 @@ def test_a_channel_that_is_always_busy_is_named():
     mac = {"policy": "paper"}  # the others are not held up by energy that has no power
     assert gist(diagnosis(mac=mac, faults={"false_energy": 1})) == [("ab", "sensing", "busy channel")]
     assert diagnosis(mac=mac, faults={"false_energy": 0.01}) == []
+
+
+def in_air(folder, pairs, paths, policy="tdma", doppler=0, **keys):
+    network, channel = network_of(folder, pairs, paths), {"decode_db": 6, "doppler": doppler}
+    return diagnosis(network=network, channel=channel, jobs=SATURATED, mac={"policy": policy}, **keys)
+
+
+def test_a_fade_is_no_collision_though_another_link_is_faintly_heard(tmp_path):
+    paths = both_ways(ab=14, cd=40, cb=-2)
+    assert in_air(tmp_path, ["ab", "cd"], paths) == []
+    assert gist(in_air(tmp_path, ["ab", "cd"], paths, doppler=10)) == [("ab", "data", "fading")]
+
+
+def test_the_interferer_that_destroys_packets_is_named_though_it_misses_their_heads(tmp_path):
+    interferers = [
+        {"name": "hum", "snr_db": {"b": 3}},
+        {"name": "oven", "snr_db": {"b": 25}, "on": "5 ms", "off": "40 ms"},
+        {"name": "later", "snr_db": {"b": 40}, "start": "1000 s"},
+    ]
+    (finding,) = in_air(tmp_path, ["ab"], both_ways(ab=20), interferers=interferers)
+    assert gist([finding]) == [("ab", "data", "interferer")]
+    assert "interferer 'oven' reaches 'b' at about 25 dB" in finding["message"]
+
+
+def test_an_interferer_that_holds_a_link_back_is_named_and_a_faint_one_is_not(tmp_path):
+    oven = {"name": "oven", "snr_db": {"b": 25}, "on": "200 ms", "off": "1 ms"}
+    (finding,) = in_air(tmp_path, ["ab"], both_ways(ab=60), "paper", interferers=[oven])
+    assert gist([finding]) == [("ab", "sensing", "interferer")] and "'oven'" in finding["message"]
+    keys = {"interferers": [oven | {"snr_db": -20}], "faults": {"false_energy": 1}}
+    assert gist(in_air(tmp_path, ["ab"], both_ways(ab=60), "paper", **keys)) == [
+        ("ab", "sensing", "busy channel")
+    ]
+
+
+def moving(folder, *tracks):
+    """Each track is a node, and its times and places on a line. A path has 0 dB at a length of 100."""
+    rows = [f"{time},{node},{x},0" for node, *points in tracks for time, x in points]
+    (folder / "walk.csv").write_text("\n".join(["time,node,x,y", *rows]))
+    network = {
+        "links": links_of("ab", "cd"),
+        "positions": {"file": str(folder / "walk.csv")},
+        "path_loss": {"snr_db": 30, "distance": 10, "exponent": 3},
+    }
+    return diagnosis(network=network, channel={"decode_db": 6}, jobs=SATURATED, mac={"policy": "tdma"})
+
+
+def test_a_path_that_turns_weak_is_too_weak_though_its_mean_is_ample(tmp_path):
+    (finding,) = moving(tmp_path, ("a", (0, 0)), ("b", (10, 10), (10, 80)), ("c", (0, 185)), ("d", (0, 195)))
+    assert gist([finding]) == [("ab", "data", "too weak")] and "about 3 dB" in finding["message"]
+
+
+def test_a_rival_that_comes_near_for_a_while_collides(tmp_path):
+    c, d = ([(10, 500 + x), (10, 47 + x), (12, 47 + x), (12, 500 + x)] for x in (0, 5))
+    findings = moving(tmp_path, ("a", (0, 0)), ("b", (0, 21)), ("c", *c), ("d", *d))
+    assert gist(findings) == [("ab", "data", "collided")]
 
 
 WEAK, LATE = Reason(Cause.TOO_WEAK, 1.6), Reason(Cause.OFF_TIME, 114, was_seen=True)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from phy.frames import FrameKind
 from phy.radio import Flaw, Sensed
 from testbed.analysis.diagnosis.causes import Cause, Reason, reason_from
+from testbed.analysis.diagnosis.changing_air import AUDIBLE, ChangingAir, Strengths
 from testbed.model.reports import Log, Noticed, Report, Said
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.scheme_advice import AMPLE_SNR_DB, extra_snr_db
@@ -35,6 +36,19 @@ class Attempt(NamedTuple):
     reason: Reason | None  # None if all was well
 
 
+class _Frame(NamedTuple):
+    said: Said
+    stage: str
+    sender: int
+    listener: int
+    others: list[int]  # who sent in its window
+    entry: Noticed | None  # the listener's, of that window
+
+    @property
+    def arrived(self) -> bool:
+        return self.entry is not None and (self.entry.kind, self.entry.link) == self.said[1:]
+
+
 def weak_or(noticed: Noticed | None, otherwise: Cause, ample: float = _AMPLE) -> Reason:
     """A radio that measures no power gives 0."""
     if noticed is None or noticed.sensed == Sensed.SILENCE:
@@ -43,8 +57,8 @@ def weak_or(noticed: Noticed | None, otherwise: Cause, ample: float = _AMPLE) ->
 
 
 class Matcher:
-    def __init__(self, scenario: PlannedScenario) -> None:
-        self._network, self._faults = scenario.network, scenario.spec.faults
+    def __init__(self, scenario: PlannedScenario, air: ChangingAir | None) -> None:
+        self._network, self._faults, self._air = scenario.network, scenario.spec.faults, air
         self._ample_for_packets = _AMPLE * 10 ** (extra_snr_db(scenario.spec.phy) / 10)
         self._before: dict[int, Report] = {}
 
@@ -56,6 +70,36 @@ class Matcher:
         for node, report in reports.items():
             for said in report.extras.log.said:
                 senders[said.tick].append(node)
+        frames = list(self._frames(reports, steady, senders))
+        failed = ((frame.listener, frame.said.tick) for frame in frames if not frame.arrived)
+        strengths = self._air.during(failed) if self._air else {}
+        for frame in frames:
+            said, stage, sender, listener, others, entry = frame
+            heard = None if frame.arrived else strengths.get((listener, said.tick))
+            contested = bool(others) and self._drown(frame, heard)
+            if contested and stage in ("INTENT", "CLEAR"):
+                continue
+            if entry is not None and frame.arrived:
+                yield said.link, stage, Attempt(slot, Sensed.FRAME, entry.clue and reason_from(entry.clue))
+                continue
+            by_air = None
+            if self._air and heard and listener not in others:
+                by_air = self._air.blame(heard, sender, others, stage == "data")
+            # The air comes before the clues, since a fade or a burst can look like one.
+            reason = (
+                by_air or Reason(Cause.COLLIDED)
+                if contested
+                else _trouble(reports, before, sender, listener, entry)
+                or by_air
+                or _seen(said, entry, reports[listener].extras.log, senders)
+                or self._inferred(frame, heard)
+            )
+            is_silent = entry is None or entry.sensed == Sensed.SILENCE
+            yield said.link, stage, Attempt(slot, Sensed.SILENCE if is_silent else Sensed.ENERGY, reason)
+
+    def _frames(
+        self, reports: Mapping[int, Report], steady: set[int], senders: Mapping[int, list[int]]
+    ) -> Iterator[_Frame]:
         noticed = {node: {entry.tick: entry for entry in reports[node].extras.log.noticed} for node in steady}
         for sender in steady:
             for said in reports[sender].extras.log.said:
@@ -64,46 +108,32 @@ class Matcher:
                 stage, link = _STAGE_OF[said.kind], self._network.links[said.link]
                 listener = link.rx if stage in FORWARD_STAGES else link.tx
                 others = [node for node in senders[said.tick] if node != sender]
-                contested = bool(others) and self._drown(others, sender, listener)
-                if listener not in steady or (contested and stage in ("INTENT", "CLEAR")):
-                    continue
-                entry = noticed[listener].get(said.tick)
-                if entry is not None and (entry.kind, entry.link) == said[1:]:
-                    yield (
-                        said.link,
-                        stage,
-                        Attempt(slot, Sensed.FRAME, entry.clue and reason_from(entry.clue)),
-                    )
-                    continue
-                reason = (
-                    Reason(Cause.COLLIDED)
-                    if contested
-                    else _trouble(reports, before, sender, listener, entry)
-                    or _seen(said, entry, reports[listener].extras.log, senders)
-                    or self._inferred(stage, entry, sender, listener, bool(others))
-                )
-                is_silent = entry is None or entry.sensed == Sensed.SILENCE
-                yield said.link, stage, Attempt(slot, Sensed.SILENCE if is_silent else Sensed.ENERGY, reason)
+                if listener in steady:
+                    yield _Frame(said, stage, sender, listener, others, noticed[listener].get(said.tick))
 
-    def _drown(self, others: list[int], sender: int, listener: int) -> bool:
-        gains_db = self._network.gains_db
-        heard = [gains_db[node][listener] for node in others if listener in gains_db[node]]
-        if listener in others or self._network.physics is None:
-            return listener in others or bool(heard)
-        interference = sum(10 ** (snr_db / 10) for snr_db in heard)
-        own = 10 ** (gains_db[sender].get(listener, -100) / 10)
-        return bool(interference > 0.5 and own < _CLEAR_OF_OTHERS * (1 + interference))
+    def _drown(self, frame: _Frame, heard: Strengths | None) -> bool:
+        gains_db, (_, _, sender, listener, others, _) = self._network.gains_db, frame
+        if listener in others:
+            return True
+        if heard:
+            own, interference = heard.faded[sender].mean(), heard.faded[others].sum(axis=0).mean()
+        elif self._air:
+            return False  # it arrived, so the air was not asked
+        elif self._network.physics is None:
+            return any(listener in gains_db[node] for node in others)
+        else:
+            own = self._network.snr(sender, listener)
+            interference = sum(self._network.snr(node, listener) for node in others)
+        return bool(interference > AUDIBLE and own < _CLEAR_OF_OTHERS * (1 + interference))
 
-    def _inferred(
-        self, stage: str, entry: Noticed | None, sender: int, listener: int, others: bool
-    ) -> Reason:
+    def _inferred(self, frame: _Frame, heard: Strengths | None) -> Reason:
         physics, faults = self._network.physics, self._faults
-        loss = faults.data_loss if stage == "data" else faults.control_loss
-        kept = (1 - loss) * (physics.delivery.get((sender, listener), 1.0) if physics else 1.0)
-        if kept < 0.7:
+        loss = faults.data_loss if frame.stage == "data" else faults.control_loss
+        delivery = physics.delivery.get((frame.sender, frame.listener), 1.0) if physics else 1.0
+        if (1 - loss) * (heard.delivery[frame.sender].min() if heard else delivery) < 0.7:
             return Reason(Cause.PLANNED_LOSS)
-        ample = self._ample_for_packets if stage == "data" else _AMPLE
-        return weak_or(entry, Cause.COLLIDED if others else Cause.UNKNOWN, ample)
+        ample = self._ample_for_packets if frame.stage == "data" else _AMPLE
+        return weak_or(frame.entry, Cause.COLLIDED if frame.others else Cause.UNKNOWN, ample)
 
 
 def _has_time(report: Report, before: Report | None) -> bool:

@@ -20,6 +20,8 @@ class Cause(Enum):
     NOT_SENT = "not sent"
     SAMPLES_LOST = "samples lost"
     COLLIDED = "collided"
+    FADING = "fading"
+    INTERFERER = "interferer"
     BUSY = "busy channel"
     NO_REFERENCE = "no reference"
     NO_NEIGHBOUR_HAS_TIME = "no neighbour has the time"
@@ -29,8 +31,9 @@ class Cause(Enum):
 
 class Reason(NamedTuple):
     cause: Cause
-    amount: float | None = None  # as in a clue; for a weak signal, its power over the noise
+    amount: float | None = None  # as in a clue; for a weak signal or an interferer, its power over the noise
     was_seen: bool = False  # in the samples, and not only inferred
+    interferer: str = ""  # its name
 
 
 def reason_from(clue: Clue) -> Reason:
@@ -80,6 +83,16 @@ def explain(reason: Reason, spec: ScenarioSpec, sender: str, listener: str) -> s
             return (
                 "Other nodes sent in the same windows. If the scenario does not say that they are heard "
                 "there, run `intentmac survey`."
+            )
+        case Cause.FADING:
+            return (
+                "Those frames would have had the SINR they need without the scenario's own fading "
+                f"(channel.doppler). A stronger path from {sender} to {listener} leaves more margin."
+            )
+        case Cause.INTERFERER:
+            return (
+                f"The scenario's own interferer {reason.interferer!r} reaches {listener} at about "
+                f"{round(10 * math.log10(amount))} dB over the noise. Weaken it or move it away."
             )
         case Cause.BUSY:
             return "Another transmitter is there, or [faults] has false energy. Try another frequency."

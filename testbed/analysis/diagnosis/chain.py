@@ -15,6 +15,7 @@ from testbed.analysis.diagnosis.attempts import (
     weak_or,
 )
 from testbed.analysis.diagnosis.causes import Cause, Reason, reason_from
+from testbed.analysis.diagnosis.changing_air import ChangingAir
 from testbed.analysis.diagnosis.delays import Delays
 from testbed.analysis.diagnosis.findings import Break, Finding, describe
 from testbed.analysis.diagnosis.sensing import kept_quiet
@@ -28,7 +29,9 @@ _log = logging.getLogger("intentmac")
 
 class Diagnosis:
     def __init__(self, scenario: PlannedScenario) -> None:
-        self._scenario, self._network, self._matcher = scenario, scenario.network, Matcher(scenario)
+        self._scenario, self._network = scenario, scenario.network
+        self._air = ChangingAir(scenario) if scenario.air_changes else None
+        self._matcher = Matcher(scenario, self._air)
         self._stages: dict[tuple[int, str], Stage] = defaultdict(Stage)  # by link
         self._syncs: dict[int, Stage] = defaultdict(Stage)  # by node
         self._sensing: dict[tuple[int, int], Stage] = defaultdict(Stage)  # by link and end
@@ -56,7 +59,9 @@ class Diagnosis:
             self._stages[link, stage].add(attempt)
             if attempt.reason:
                 suspects.add(link)
-        for link, node, attempt in kept_quiet(self._scenario, slot, by_node) if all_are_here else ():
+        for link, node, attempt in (
+            kept_quiet(self._scenario, self._air, slot, by_node) if all_are_here else ()
+        ):
             self._sensing[link, node].add(attempt)
             suspects |= {link} if attempt.reason else set()
         for link in sorted(suspects):

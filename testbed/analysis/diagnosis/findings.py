@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from phy.radio import Sensed
 from testbed.analysis.diagnosis.attempts import SENSING, SYNC
-from testbed.analysis.diagnosis.causes import Cause, explain
+from testbed.analysis.diagnosis.causes import Cause, Reason, explain
 from testbed.analysis.diagnosis.delays import Delays
 from testbed.analysis.diagnosis.stage import Score
 from testbed.planning.planned import PlannedScenario
@@ -69,6 +69,6 @@ def _with_delays(found: Break, delays: Delays, advice: str) -> tuple[Cause, str]
     if found.sender is not None and reason.cause not in (Cause.NOT_SENT, Cause.SAMPLES_LOST):
         if cure := delays.cure(found.sender, found.listener, reason):
             return Cause.OFF_TIME, cure
-        if reason == (Cause.TOO_WEAK, None, False) and delays.unchecked(found.sender, found.listener):
+        if reason == Reason(Cause.TOO_WEAK) and delays.unchecked(found.sender, found.listener):
             advice = f"Check radio.delay first: one that is far off sounds the same. {advice}"
     return reason.cause, advice

@@ -7,12 +7,13 @@ from phy.frames import FrameKind
 from phy.radio import Sensed
 from testbed.analysis.diagnosis.attempts import Attempt
 from testbed.analysis.diagnosis.causes import Cause, Reason
+from testbed.analysis.diagnosis.changing_air import ChangingAir
 from testbed.model.reports import Report
 from testbed.planning.planned import PlannedScenario
 
 
 def kept_quiet(
-    scenario: PlannedScenario, slot: int, reports: Mapping[int, Report]
+    scenario: PlannedScenario, air: ChangingAir | None, slot: int, reports: Mapping[int, Report]
 ) -> Iterator[tuple[int, int, Attempt]]:
     """For a stride that all nodes reported: a link, one of its ends, and whether that end held it back."""
     network = scenario.network
@@ -21,19 +22,24 @@ def kept_quiet(
     sending = {entry.link for _, entry in said if entry.kind == FrameKind.DATA}
     bursts = Counter(node for node, _ in said)
 
-    def hears_strangers(node: int) -> bool:
+    def strangers_at(node: int) -> Reason | None:
         noticed = reports[node].extras.log.noticed
-        strange = sum(entry.sensed != Sensed.SILENCE and entry.tick not in used for entry in noticed)
+        strange = [
+            entry.tick for entry in noticed if entry.sensed != Sensed.SILENCE and entry.tick not in used
+        ]
         # A burst that is off its time can spill into two windows.
-        return strange > 2 and strange > 2 + 2 * sum(
+        if len(strange) <= 2 or len(strange) <= 2 + 2 * sum(
             count for other, count in bursts.items() if other == node or node in network.gains_db[other]
-        )
+        ):
+            return None
+        if reports[node].health["overflow"]:
+            return Reason(Cause.SAMPLES_LOST)
+        return (air and air.interferer_in(node, strange)) or Reason(Cause.BUSY)
 
     flows = (flow for report in reports.values() for flow in report.flows["id"][report.flows["backlog"] > 0])
     for link in sending | {scenario.flows[flow].link for flow in flows}:
         for node in network.links[link][1:]:
             if link in sending:
                 yield link, node, Attempt(slot, Sensed.FRAME, None)
-            elif hears_strangers(node):
-                cause = Cause.SAMPLES_LOST if reports[node].health["overflow"] else Cause.BUSY
-                yield link, node, Attempt(slot, Sensed.ENERGY, Reason(cause))
+            elif reason := strangers_at(node):
+                yield link, node, Attempt(slot, Sensed.ENERGY, reason)

@@ -18,8 +18,8 @@ class Score:
     def __init__(self, attempts: Iterable[Attempt] = ()) -> None:
         self.outcomes = Counter[Sensed]()
         self.failed = self.first_slot = self.last_slot = 0
-        self._causes = Counter[tuple[bool, Cause]]()
-        self._amounts: dict[Cause, deque[float]] = defaultdict(lambda: deque(maxlen=_RECENT))
+        self._causes = Counter[tuple[bool, Cause, str]]()
+        self._amounts: dict[tuple[Cause, str], deque[float]] = defaultdict(lambda: deque(maxlen=_RECENT))
         for attempt in attempts:
             self.add(attempt)
 
@@ -28,16 +28,16 @@ class Score:
         if reason := attempt.reason:
             self.first_slot, self.last_slot = self.first_slot if self.failed else attempt.slot, attempt.slot
             self.failed += 1
-            self._causes[reason.was_seen, reason.cause] += 1
+            self._causes[reason.was_seen, reason.cause, reason.interferer] += 1
             if reason.amount is not None:
-                self._amounts[reason.cause].append(reason.amount)
+                self._amounts[reason.cause, reason.interferer].append(reason.amount)
 
     @property
     def reason(self) -> Reason:
         """Only some failures are examined, so what was seen in a few outweighs what is inferred of more."""
-        was_seen, cause = max(self._causes, key=lambda key: self._causes[key] * (4 if key[0] else 1))
-        amounts = self._amounts[cause]
-        return Reason(cause, statistics.median_low(amounts) if amounts else None, was_seen)
+        was_seen, cause, name = max(self._causes, key=lambda key: self._causes[key] * (4 if key[0] else 1))
+        amounts = self._amounts[cause, name]
+        return Reason(cause, statistics.median_low(amounts) if amounts else None, was_seen, name)
 
 
 class Stage:
