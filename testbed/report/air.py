@@ -35,6 +35,7 @@ def radios(air: Document) -> go.Figure:
             mode="lines",
             line={"color": sample_colorscale("Oranges", 0.2 + 0.2 * band)[0], "width": 0.6 + 0.4 * band},
             name=f"{low} to {high} dB" if high < math.inf else f"{low} dB or more",
+            visible="legendonly" if air.get("tracks") else True,  # they would hide the tracks
             hoverinfo="skip",
         )
     middles = np.array([(places[a] + places[b]) / 2 for a, b in pairs]).reshape(-1, 2)
@@ -60,6 +61,7 @@ def radios(air: Document) -> go.Figure:
         name="link",
         hoverinfo="skip",
     )
+    _add_tracks_and_interferers(plot, air)
     return plot.add_scatter(
         x=places[:, 0].tolist(),
         y=places[:, 1].tolist(),
@@ -71,6 +73,36 @@ def radios(air: Document) -> go.Figure:
         hoverinfo="text",
         name="radio",
     )
+
+
+def _add_tracks_and_interferers(plot: go.Figure, air: Document) -> None:
+    for index, (node, points) in enumerate(air.get("tracks", [])):
+        x, y = zip(*points, strict=True)
+        plot.add_scatter(
+            x=x,
+            y=y,
+            mode="lines+markers",
+            line={"color": COLOURS[2], "width": 1.2},
+            marker={"symbol": "circle-open", "size": [0] * (len(x) - 1) + [8], "opacity": 1},
+            hovertext=label(air["nodes"][node]),
+            hoverinfo="text",
+            name="track",
+            legendgroup="track",
+            showlegend=index == 0,
+        )
+    if placed := air.get("interferers"):
+        x, y = zip(*placed.values(), strict=True)
+        plot.add_scatter(
+            x=x,
+            y=y,
+            text=list(map(label, placed)),
+            mode="markers+text",
+            textposition="top center",
+            cliponaxis=False,
+            marker={"symbol": "x", "color": COLOURS[3], "size": 11},
+            hoverinfo="text",
+            name="interferer",
+        )
 
 
 def _path(names: list[str], strengths: dict[tuple[int, int], float], sender: int, listener: int) -> str:
@@ -108,9 +140,9 @@ def sinr(summary: Document) -> go.Figure:
     return plot
 
 
-def losses(summary: Document) -> go.Figure:
+def losses(summary: Document, causes: dict[str, str]) -> go.Figure:
     plot, links, names = _by_link(summary, "% of its data packets lost")
-    for cause, name in LOSS_CAUSES.items():
+    for cause, name in causes.items():
         shares = [100 * link["lost"][cause] / max(link["packets_sent"], 1) for link in links]
-        plot.add_bar(x=names, y=shares, name=name)
+        plot.add_bar(x=names, y=shares, name=name, marker_color=COLOURS[list(LOSS_CAUSES).index(cause)])
     return plot.update_layout(barmode="stack", legend_traceorder="normal")

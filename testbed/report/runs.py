@@ -11,12 +11,19 @@ from testbed.analysis.results.delivery import JOB_COUNTS
 from testbed.analysis.results.summary import LOSS_CAUSES
 from testbed.report import air, figures
 from testbed.report.difference import first_difference
+from testbed.report.over_time import SHOWN_AT_FIRST, links_over_time
 from testbed.report.page import cards, columns, heading, plot, table, text, worded_table
 from testbed.scenario.units import worded_time
 from testbed.sweeps.wording import Document
 
 _MOST_ROWS = 400
 _GOOD_SHARE = 0.99
+_SERIES_OF_CAUSE = {"fading": "low_snr_db", "interferer": "noise_rise_db"}  # kept only where it can occur
+_SERIES_NOTES = {
+    "delivered": "Each point is the mean over an interval. A job's packets count when it is delivered.",
+    "low_snr_db": "Fades keep the SNR under its low value for a tenth of the interval.",
+    "noise_rise_db": "The noise rise is what interferers add to the noise at the link's receiver.",
+}
 
 
 class Run(NamedTuple):
@@ -36,6 +43,8 @@ def run_parts(runs: Sequence[Run]) -> Iterator[Markup]:
         yield heading("Where they differ", first_difference(runs[0].folder, runs[1].folder))
     yield section("Network", "", _network)
     yield section("Throughput", "", lambda run: plot(figures.throughput(run.summary)))
+    if any("delivered" in run.details for run in runs):
+        yield section("Links over time", "", _over_time)
     if any("links" in run.summary for run in runs):
         note = "Each data packet's SINR is worked out from the paths, and from who sent in its slot."
         yield section("Signals and losses", note, _signals)
@@ -57,6 +66,8 @@ def run_parts(runs: Sequence[Run]) -> Iterator[Markup]:
 def _verdict(run: Run) -> Markup:
     summary, jobs, optimum = run.summary, run.summary["jobs"], run.summary["optimum"]
     against = "of the optimum" if optimum["solved"] else "of an upper bound on the optimum"
+    if optimum.get("knows_the_air"):
+        against = "of an upper bound for a scheduler that knows the air"
     worst = summary["worst_flow"] or {"on_time": None}
     where = f", {worst['type']} on {worst['link']}" if summary["worst_flow"] else ""
     entries = [
@@ -99,18 +110,43 @@ def _network(run: Run) -> Markup:
         if run.details["air"]["positions"]
         else "The scenario gives no positions, so radios are drawn nearer where their path is stronger."
     )
+    if run.details["air"].get("tracks"):
+        where = (
+            "The radios are drawn where they start, seen from above, and a ring marks where each track ends. "
+            "Click the legend to show the paths, at their means."
+        )
     lines = "A line shows the SNR of a pair's stronger direction. Point at its middle to see both."
     return text(f"{where} {lines}") + plot(air.radios(run.details["air"]))
+
+
+def _over_time(run: Run) -> Markup:
+    if "delivered" not in run.details:
+        return text("An earlier release stored this run, without these figures.")
+    notes = [note for key, note in _SERIES_NOTES.items() if key in run.details]
+    if len(run.details["links"]) > SHOWN_AT_FIRST:
+        notes.append("Click a link in the legend to show or hide it.")
+    return text(" ".join(notes)) + plot(links_over_time(run.details))
+
+
+def _possible_causes(run: Run) -> dict[str, str]:
+    return {
+        cause: words
+        for cause, words in LOSS_CAUSES.items()
+        if cause not in _SERIES_OF_CAUSE
+        or _SERIES_OF_CAUSE[cause] in run.details
+        or any(link["lost"].get(cause) for link in run.summary["links"])
+    }
 
 
 def _signals(run: Run) -> Markup:
     if "links" not in run.summary:
         return text("This network is a graph, whose paths have no strengths.")
+    causes = _possible_causes(run)
     rows = (
         [
             link["link"],
             *(_figure(link[key], ".1f") for key in ("snr_db", "mean_sinr_db", "least_sinr_db")),
-            *map(_figure, (link["packets_sent"], *(link["lost"][cause] for cause in LOSS_CAUSES))),
+            *map(_figure, (link["packets_sent"], *(link["lost"][cause] for cause in causes))),
         ]
         for link in run.summary["links"][:_MOST_ROWS]
     )
@@ -118,8 +154,8 @@ def _signals(run: Run) -> Markup:
     any_lost = any(count for link in run.summary["links"] for count in link["lost"].values())
     return (
         plot(air.sinr(run.summary))
-        + (plot(air.losses(run.summary)) if any_lost else text("No data packet was lost."))
-        + table([*headings, *(f"lost to {words}" for words in LOSS_CAUSES.values())], rows)
+        + (plot(air.losses(run.summary, causes)) if any_lost else text("No data packet was lost."))
+        + table([*headings, *(f"lost to {words}" for words in causes.values())], rows)
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from mac.jit import columns
 from phy.frames import FrameKind
+from testbed.analysis.results.air_over_time import signals, thinned
 from testbed.analysis.results.ledger import Ledger
 from testbed.model.backend import Backend
 from testbed.planning.planned import PlannedScenario
@@ -37,8 +38,9 @@ class Details:
                 backend.flows()[: self._flows],
                 columns(self._ledger.flows)["packets_sent"][: self._flows],
             )
+            delivered = self._ledger.packets("delivered")[: self._flows]
             self._samples.append(
-                (slots, np.array([flows["backlog"], flows["tokens"], flows["delay_debt"], sent]))
+                (slots, np.array([flows["backlog"], flows["tokens"], flows["delay_debt"], sent, delivered]))
             )
         # A run may be cut short, so its length does not set the interval.
         if len(self._samples) > 1.5 * SAMPLES:
@@ -48,14 +50,14 @@ class Details:
     def document(self) -> dict[str, Any]:
         scenario, timeline = self._scenario, self._scenario.timeline
         series = (
-            np.array([values for _, values in self._samples]).reshape(-1, 4, self._flows).transpose(1, 2, 0)
+            np.array([values for _, values in self._samples]).reshape(-1, 5, self._flows).transpose(1, 2, 0)
         )
         lengths = {
             int(step.action): end - start
             for step, (start, end) in zip(timeline.plan.steps, timeline.spans, strict=True)
         }
         lengths[FrameKind.BEACON] = timeline.window_ticks[FrameKind.BEACON]
-        shown = range(self._links)
+        shown, seconds = range(self._links), [self._seconds(slots) for slots, _ in self._samples]
         return {
             "format_version": FORMAT_VERSION,
             "links": [link.name for link in scenario.network.links[: self._links]],
@@ -63,9 +65,11 @@ class Details:
                 [a, b] for a in shown for b in sorted(scenario.network.conflicts[a]) if a < b < self._links
             ],
             "slots": [slot for slot, _ in self._samples],
+            "seconds": seconds,
+            **(signals(scenario, self._links, seconds) if scenario.air_changes else {}),
             **{
                 name: values.round(2).tolist()
-                for name, values in zip(("Q", "Y", "Z", "sent"), series, strict=True)
+                for name, values in zip(("Q", "Y", "Z", "sent", "delivered"), series, strict=True)
             },
             "bounds": [self._bounds(flow) for flow in range(self._flows)],
             "delays": {job.name: self._delays(index) for index, job in enumerate(scenario.spec.jobs)},
@@ -75,6 +79,10 @@ class Details:
             "bursts": self._bursts,
             **({} if scenario.network.physics is None else {"air": self._air()}),
         }
+
+    def _seconds(self, slots: int) -> float:
+        """When so many slots are over."""
+        return float(self._scenario.timeline.slot_end(slots - 1) / self._scenario.spec.phy.sample_rate)
 
     def _air(self) -> dict[str, Any]:
         """The radios of the links that are shown, and the strongest paths between them."""
@@ -88,11 +96,15 @@ class Details:
             for listener in network.reached(sender, WEAKEST_DRAWN_DB)
             if listener < nodes
         ]
+        tracks, seconds = network.physics.tracks, self._seconds(max(self._ledger.slots, 1))
+        interferers = [own.spec for own in self._scenario.intruders if self._scenario.air_changes]
         return {
             "nodes": network.nodes[:nodes],
             "positions": None if points is None else points[:nodes, :2].tolist(),
             "ends": ends.tolist(),
             "paths": sorted(paths, key=lambda path: -path[2])[:_MOST_PATHS],
+            "tracks": [(node, thinned(track, seconds)) for node, track in tracks.items() if node < nodes],
+            "interferers": {own.name: own.position[:2] for own in interferers if own.position},
         }
 
     def _bounds(self, flow: int) -> dict[str, float]:
