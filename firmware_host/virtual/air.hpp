@@ -63,7 +63,7 @@ public:
     explicit Air(const std::string &folder) : folder(folder) {
         std::ifstream description(folder + "/air.txt");
         size_t count = 0;
-        description >> speed >> epoch >> noise >> count;
+        description >> speed >> epoch >> noise >> scale >> count;
         stations.resize(count);
         for (size_t index = 0; index < count; ++index) {
             Station &station = stations[index];
@@ -89,7 +89,8 @@ public:
         return folder + "/" + std::to_string(station) + "." + suffix;
     }
 
-    double speed, epoch, noise;
+    const std::string folder;
+    double speed, epoch, noise, scale;  // the noise and the stations' gains include the scale
     std::vector<Station> stations;
 
 private:
@@ -102,6 +103,4 @@ private:
         if (memory == MAP_FAILED) throw std::runtime_error("cannot map " + path);
         return static_cast<Ring *>(memory);
     }
-
-    std::string folder;
 };

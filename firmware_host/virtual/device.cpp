@@ -122,17 +122,14 @@ public:
     int deactivateStream(Stream *, int, long long) override { return 0; }
 
     int readStream(Stream *stream, void *const *buffers, size_t wanted, int &flags, long long &time, long timeout) override {
-        if (count() - nextRead > bufferSeconds * rate || consume("overflow")) {
-            nextRead = count() + getStreamMTU(stream);
-            return SOAPY_SDR_OVERFLOW;
-        }
+        if (count() - nextRead > bufferSeconds * rate || consume("overflow")) return overflow(stream);
         const size_t taken = std::min(wanted, getStreamMTU(stream));
         if (!waitFor((nextRead + taken + batch - 1) / batch * batch, timeout)) return SOAPY_SDR_TIMEOUT;
         // A B200's stream starts on any tick of its master clock. This takes the worst: half a sample.
         const double phase = family == "b200" ? 0.5 : 0;
         const double dcSamples = tracksDc ? model.number("dc_seconds") * rate : 0;
         const Hearing hearing{has("deaf"), has("isolated"), has("overdriven") ? 100.f : 1.f, dcSamples};
-        receiver.hear(nextRead + phase, static_cast<Sample *>(buffers[0]), taken, hearing);
+        if (!receiver.hear(nextRead + phase, static_cast<Sample *>(buffers[0]), taken, hearing)) return overflow(stream);
         flags = SOAPY_SDR_HAS_TIME;
         time = timeOf(nextRead) + std::llround(phase * 1e9 / rate);
         nextRead += taken;
@@ -171,6 +168,11 @@ public:
 private:
     static std::string side(int direction) { return direction == SOAPY_SDR_RX ? "rx" : "tx"; }
     Stream *receiving() { return reinterpret_cast<Stream *>(&nextRead); }
+
+    int overflow(Stream *stream) {
+        nextRead = count() + getStreamMTU(stream);
+        return SOAPY_SDR_OVERFLOW;
+    }
 
     // A USRP takes the nearest value that it can. The others throw.
     double within(Text key, double value) const {

@@ -25,10 +25,19 @@ class VirtualDevice(NamedTuple):
     gains: Sequence[complex]  # from each station
 
 
-def describe_air(folder: Path, stations: Sequence[VirtualDevice], noise: float, speed: float) -> None:
-    """No gain may be above 1."""
-    scale = min(_STRONGEST_GAIN, _MOST_NOISE / noise)
-    lines = [f"{speed!r} {math.floor(host_time(speed)) - 1} {noise * scale!r} {len(stations)}"]
+def describe_air(
+    folder: Path,
+    stations: Sequence[VirtualDevice],
+    noise: float,
+    speed: float,
+    peaks: tuple[float, float] = (1, 1),
+) -> None:
+    """`peaks` are the highest gain to come, and the most by which an interferer multiplies the noise."""
+    scale = min(_STRONGEST_GAIN / peaks[0], _MOST_NOISE / (noise * peaks[1]))
+    for stale in folder.glob("gains.*"):
+        if stale.suffix == ".start" or stale.suffix[1:].isdigit():
+            stale.unlink()
+    lines = [f"{speed!r} {math.floor(host_time(speed)) - 1} {noise * scale!r} {scale!r} {len(stations)}"]
     for index, (model, clock_ppm, path_gains) in enumerate(stations):
         (folder / f"{index}.model").write_text(_describe(model))
         (folder / f"{index}.ring").unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from firmware_host.virtual.models import MODELS, Model
 from firmware_host.virtual.module import VirtualDevice, describe_air, plugin_environment
 from phy.host.environment import allow_many_open_files, scratch_folder
 from phy.modem.radio import warm_up
+from testbed.backends.gain_feed import Feeder, Gains
 from testbed.backends.radios import RadioBackend
 from testbed.backends.stepped import compile_nodes
 from testbed.control.controller import Controller
@@ -20,6 +21,7 @@ from testbed.model.configs import Assignment
 from testbed.planning.assignments import assignments_for, kept_on_the_way_to
 from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
+from testbed.scenario.air import nominal_seconds
 from testbed.scenario.channel import clock_errors
 from testbed.scenario.radios import frame_driver, sample_driver
 from testbed.scenario.spec import NodeSpec
@@ -37,16 +39,26 @@ def on_devices(scenario: PlannedScenario, options: Options) -> Iterator[RadioBac
 def started_nodes(
     scenario: PlannedScenario, options: Options, task: Literal["run", "survey"]
 ) -> Iterator[Controller]:
-    with device_assignments(scenario, options, task) as (assignments, scratch):
+    with device_assignments(scenario, options, task) as (assignments, scratch), ExitStack() as stack:
         if task == "run":
             compile_nodes(scenario)
         if not frame_driver(scenario.spec.radio):
             warm_up(scenario.spec.phy.burst_format)
-        with Controller(scenario, assignments, options, scratch, options.check) as controller:
-            controller.start(
-                _seconds_before_slot_0(scenario, assignments[0].shared.beacons) if task == "run" else 0
-            )
-            yield controller
+        is_fed = options.backend == "virtual" and scenario.air_changes
+        feeder = stack.enter_context(Feeder(Gains(scenario))) if is_fed else None
+
+        def check() -> None:
+            options.check()
+            if feeder:
+                feeder.check()
+
+        controller = stack.enter_context(Controller(scenario, assignments, options, scratch, check))
+        controller.start(
+            _seconds_before_slot_0(scenario, assignments[0].shared.beacons) if task == "run" else 0
+        )
+        if feeder and (start := controller._order.start):
+            feeder.into_files(Path(assignments[0].folder), start, options.speed)
+        yield controller
 
 
 def _seconds_before_slot_0(scenario: PlannedScenario, beacons: BeaconPlan | None) -> float:
@@ -109,12 +121,19 @@ def _set_up_air(stack: ExitStack, scenario: PlannedScenario, folder: Path, optio
         raise InputError(f"--air {folder}: name a folder that exists, with no , or = in its path.")
     stack.enter_context(options.claim(folder))
     plugin_environment()
-    channel, stations = scenario.channel, []
+    stations, peaks = [], (1.0, 1.0)
+    gains = [[complex(*gain) for gain in row] for row in scenario.channel.gains]
+    if scenario.air_changes:
+        changing = Gains(scenario)
+        gains, peaks = (
+            changing.at([0.0])[0, :, :count].tolist(),
+            changing.peaks(nominal_seconds(scenario.spec)),
+        )
     for node, spec in enumerate(scenario.node_specs):
         model = _model_of(spec)
         ppm = clock_errors(scenario.spec, scenario.network, model.crystal_ppm)[node]
-        stations.append(VirtualDevice(model, ppm, [complex(*gain) for gain in channel.gains[node]]))
-    describe_air(folder, stations, channel.noise, options.speed)
+        stations.append(VirtualDevice(model, ppm, gains[node]))
+    describe_air(folder, stations, scenario.channel.noise, options.speed, peaks)
 
 
 def _model_of(node: NodeSpec) -> Model:

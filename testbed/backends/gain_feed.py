@@ -5,10 +5,12 @@ interferer's multiplies noise as strong as the listener's own. A jump is two kno
 """
 
 import itertools
+import logging
 import math
 import os
 import select
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -18,17 +20,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from firmware_host.drivers.interface import host_time
 from phy.modem.transmitter import SYMBOL_ENERGY
 from phy.radio import RadioError
 from sim_backend.air.model import just_after, level_at
 from sim_backend.air.movement import SECONDS_IN_A_STEP
-from sim_backend.air.sampling import ends_of, snapshots
+from sim_backend.air.sampling import ends_of, snapshots, spread_over
 from testbed.scenario.resolve import Scenario
 
 _KNOTS_IN_A_CYCLE = 64  # of the Doppler frequency. The lines then stray by under -60 dB.
 _STEPS_IN_A_SPAN = 64
 _SHORTEST_LEVEL = 5e-5  # seconds; an interferer that changes more often is only sampled
 _POLL_SECONDS = 0.05
+_SECONDS_AHEAD = 2.0  # of the host's clock
+_SECONDS_KEPT = 1.0  # of the air's. A device that is half as far behind overflows anyway.
+_TIMES_FOR_A_PEAK = 2048
+_LATE = "This host fell behind the changing air, so the devices lose samples as overflows. Lower --speed."
 
 
 class Gains:
@@ -51,6 +58,11 @@ class Gains:
         gains = np.zeros((len(amplitudes), *self.shape), np.complex64)
         gains[:, self._listeners, self._senders] = amplitudes * self._units
         return gains
+
+    def peaks(self, seconds: float) -> tuple[float, float]:
+        """As `describe_air` takes them. Rarer ones than these samples find are left to clip."""
+        most = np.abs(self.at(spread_over(seconds, _TIMES_FOR_A_PEAK))).max(axis=(0, 1))
+        return float(most[: self.shape[0]].max(initial=1)), float(most[self.shape[0] :].max(initial=1))
 
     def knots(self, first: int) -> NDArray[Any]:
         """Of the span that begins at that tick. Its first and last ticks are among them."""
@@ -106,6 +118,34 @@ class Feeder(ExitStack):
                     if room.poll(1e3 * _POLL_SECONDS):
                         data = data[os.write(pipe, data) :]
 
+        self._start(feed)
+
+    def into_files(self, folder: Path, start: float, speed: float) -> None:
+        """A file for each span, in real time from that host time. A device that misses one overflows."""
+        gains, kept = self._gains, deque[int]()
+
+        def publish(name: int | str, data: bytes) -> None:
+            (folder / "gains.draft").write_bytes(data)
+            (folder / "gains.draft").replace(folder / f"gains.{name}")
+
+        def span_in(seconds: float) -> int:
+            return math.floor((host_time(speed) + seconds - start) * gains.rate / gains.span)
+
+        def feed() -> None:
+            number, was_late = 0, False
+            while not self._closing.wait(_POLL_SECONDS * (number > span_in(_SECONDS_AHEAD * speed))):
+                if number <= span_in(0) and not was_late:
+                    was_late = True
+                    logging.getLogger("intentmac").warning(_LATE)
+                number = max(number, span_in(0))
+                if number <= span_in(_SECONDS_AHEAD * speed):
+                    publish(number, gains.knots(number * gains.span).tobytes())
+                    kept.append(number)
+                    number += 1
+                while kept and kept[0] < span_in(-_SECONDS_KEPT):
+                    (folder / f"gains.{kept.popleft()}").unlink()
+
+        publish("start", f"{start!r} {gains.rate!r} {gains.span} {gains.shape[1]}".encode())
         self._start(feed)
 
     def _start(self, feed: Callable[[], None]) -> None:

@@ -104,6 +104,17 @@ def test_measured_strengths_and_delivery_ratios_apply_at_their_times(tmp_path):
     assert lost == pytest.approx([0, 0.5, 1, 0.2], abs=0.15)
 
 
+def test_lines_between_knots_follow_a_radio_that_moves(tmp_path):
+    (tmp_path / "walk.csv").write_text("time,node,x,y\n0,a,0,0\n0,b,1,0\n1,b,30,0\n")
+    law = {"exponent": 3, "snr_db": 60, "distance": 1}
+    network = {"links": links_of("ab"), "positions": {"file": str(tmp_path / "walk.csv")}, "path_loss": law}
+    gains = Gains(one_link(network=network, channel={"doppler": 3, "k_factor": 4}))
+    knots, ticks = gains.knots(1000), 1000 + np.arange(gains.span)
+    expected = gains.at(ticks / gains.rate)[:, 1, 0]
+    assert abs(expected[0]) > 5 * abs(expected[-1]) and len(knots) < 200
+    assert np.interp(ticks, knots["tick"], knots["gains"][:, 1, 0]) == pytest.approx(expected, rel=2e-3)
+
+
 def test_a_feeder_that_fails_ends_the_run(monkeypatch):
     knots = Gains.knots
     monkeypatch.setattr(Gains, "knots", lambda gains, first: knots(gains, first) if first < 0 else 1 / 0)
