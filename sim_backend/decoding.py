@@ -15,7 +15,7 @@ _ROUNDING = 1e-9  # so that a path of exactly the threshold decodes
 # By bits in a symbol: the turn of the phase, within the carrier loop's time constant, from which it slips.
 # `benchmarks/changing_packets.py` measures them. QAM follows its pilots, and a sharp threshold has no loop.
 _SLIPPING_TURNS = {1: 4.4, 2: 1.5}
-_BITS_BETWEEN_ERRORS = 200
+_BITS_BETWEEN_ERRORS = 85  # at the edge, on the line through the modem's errors at 5 to 13 dB below it
 
 
 class CarrierLoop(NamedTuple):
@@ -73,7 +73,7 @@ def hazard_at(decoding: Decoding, sinr: float) -> float:
     """The errors that a whole packet's body can expect at this SINR, once the head has trained the receiver.
 
     The decoder's errors grow about sixfold for each decibel less, which is the eighth power. Once they come
-    every few hundred bits, each overlaps the next, and they grow only as the disturbance does.
+    every few dozen bits, each overlaps the next, and they grow only as the disturbance does.
     """
     if decoding.threshold > 0:
         return 0.0 if sinr >= decoding.threshold else math.inf

@@ -84,10 +84,11 @@ class PhysicalMedium(NamedTuple):
             return silence()
         reading = _reading(self, antenna, listener, moment)
         busy = reading > self.detector.threshold
+        path = self.listening.air.paths[antenna.strongest_path]
+        snr, delivery = path.unfaded, path.delivery  # at the head; following the body moves them on
         # The modem decodes only what its detector found. A sharp threshold has no such condition.
         if (busy or decoding.threshold > 0) and _decodes(self, antenna, listener, moment):
-            path = self.listening.air.paths[antenna.strongest_path]
-            kept = kept_share(decoding, path.unfaded, path.delivery)
+            kept = kept_share(decoding, snr, delivery)
             intact = path_delivers(self.seed, kept, listener, moment.slot, moment.number)
             return Sensing(
                 Sensed.FRAME if intact else Sensed.ENERGY, antenna.strongest, max(reading - 1, 0.0)

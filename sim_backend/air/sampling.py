@@ -1,5 +1,6 @@
 """The air at many times at once, for the waveform backends and the analysis."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,25 @@ class Snapshots(NamedTuple):
     delivery: NDArray[np.float32]
 
 
+class _Same:
+    """An air as a key, by identity."""
+
+    def __init__(self, air: Air) -> None:
+        self.air = air
+
+    def __hash__(self) -> int:
+        return id(self.air)
+
+    def __eq__(self, other: object) -> bool:
+        return hash(self) == hash(other)
+
+
+@lru_cache(maxsize=4)
+def _pinned(key: _Same) -> Air:
+    """Pinning takes longer than a few snapshots do."""
+    return pinned(key.air)
+
+
 def ends_of(air: Air) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Each path's sender and listener."""
     return senders_of(air.first_paths), columns(air.paths)["listener"]
@@ -43,7 +63,7 @@ def snapshots(air: Air, seconds: ArrayLike, rows: ArrayLike | None = None) -> Sn
     shape = len(times), len(chosen)
     taken = Snapshots(np.empty(shape, np.complex64), np.empty(shape, np.float32))
     if air.changes:
-        _take(pinned(air), times, chosen, *taken)
+        _take(_pinned(_Same(air)), times, chosen, *taken)
     else:
         taken.amplitudes[:], taken.delivery[:] = (
             columns(air.paths)[name][chosen] for name in ("amplitude", "delivery")

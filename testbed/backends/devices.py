@@ -53,10 +53,10 @@ def started_nodes(
                 feeder.check()
 
         controller = stack.enter_context(Controller(scenario, assignments, options, scratch, check))
-        controller.start(
+        start = controller.start(
             _seconds_before_slot_0(scenario, assignments[0].shared.beacons) if task == "run" else 0
         )
-        if feeder and (start := controller._order.start):
+        if feeder:
             feeder.into_files(Path(assignments[0].folder), start, options.speed)
         yield controller
 

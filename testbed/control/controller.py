@@ -57,11 +57,12 @@ class Controller(ExitStack):
             opening.callback(self._closing.set)
             self.enter_context(opening.pop_all())
 
-    def start(self, lead: float = 0.0) -> None:
-        """Slot 0 comes `lead` seconds after the nodes, once all are ready, can have had the order."""
+    def start(self, lead: float = 0.0) -> float:
+        """The host time of slot 0: `lead` seconds after the nodes, once ready, can have had the order."""
         self._wait(lambda: all(peer.state == "ready" for peer in self._peers))
         start = host_time(self._options.speed) + _SECONDS_TO_ORDER * self._options.speed + lead
         self._order = self._order.model_copy(update={"start": start})
+        return start
 
     def reports(self, slot: int, end: int) -> list[Report]:
         """Of the nodes that were there."""

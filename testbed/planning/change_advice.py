@@ -65,5 +65,5 @@ def _spans(scenario: PlannedScenario, seconds: float) -> Iterator[str]:
         elif sum(map(len, times)) > 4 * len(times) and 2 * last < seconds:
             yield (
                 f"The file of {key} ends after {worded_time(last)}, and its last rows hold for the "
-                f'rest of the {worded_time(seconds)}. To leave that out, set duration = "{math.ceil(last)} s".'
+                f'rest of the {worded_time(seconds)}. To leave it out, set duration = "{math.ceil(last)} s".'
             )

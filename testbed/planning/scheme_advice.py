@@ -66,5 +66,5 @@ def scheme_warnings(spec: ScenarioSpec, network: Network) -> Iterator[str]:
 
 
 def _weakest(spec: ScenarioSpec, network: Network) -> tuple[float, str]:
-    edge_db = spec.channel.snr_db or 0.0
+    edge_db = 0.0 if network.physics else spec.channel.snr_db or 0.0
     return min((edge_db + network.gains_db[tx].get(rx, -math.inf), name) for name, tx, rx in network.links)

@@ -58,6 +58,7 @@ def test_they_do_so_in_air_that_changes(seed, decode_db, tmp_path):
     mode = MODES[seed % 4] | {"policy": POLICIES_ON_RADIOS[seed % 5]}
     document = random_document(300 + seed, mode, slots=400)
     document["jobs"][0] = {"name": "steady", "size": 1, "deadline": 100, "rate": 0.4}
+    document["mac"] |= {"super_slot": 8, "window": 8}
     law = {"snr_db": 35, "distance": 10, "shadowing_db": 4}
     document["network"] = scattered_radios(4, 40, seed) | {"path_loss": law, "waypoints": {"speed": 9}}
     document["channel"] = {"decode_db": decode_db, "doppler": (1, 20, 60)[seed % 3], "k_factor": seed % 2}

@@ -57,6 +57,21 @@ def test_bursts_destroy_the_packets_that_they_touch(tmp_path):
     assert lost(run(scenario)) == pytest.approx({"interferer": expected}, rel=0.04)
 
 
+def test_a_packet_that_an_interferer_destroys_anyway_has_not_collided(tmp_path):
+    oven = {"name": "oven", "snr_db": {"b": 70}, "on": "1 ms", "off": "20 ms"}
+    paths, deaf = both_ways(ab=50) | {"cd": 50, "dc": 50, "cb": 70}, {"missed_energy": 1}
+    summary = run(physical(tmp_path, ["ab", "cd"], paths, "backoff", interferers=[oven], faults=deaf))
+    assert lost(summary).keys() == {"interferer"} and summary["collisions"] == 0
+
+
+def test_a_path_that_ends_within_a_packet_is_weak_and_has_not_faded(tmp_path):
+    rows = "".join(f"{turn * 0.37},a,b,{20 - 25 * (turn % 2)}\n" for turn in range(300))
+    (tmp_path / "walk.csv").write_text(f"time,from,to,snr_db\n0,b,a,20\n{rows}")
+    network = {"links": links_of("ab"), "paths": {"file": str(tmp_path / "walk.csv")}}
+    summary = run(scenario_of(network=network, jobs=SATURATED, mac={"policy": "tdma"}))
+    assert lost(summary) == pytest.approx({"weak_signal": (0.37 + 0.049) / 0.74}, abs=0.02)
+
+
 def test_an_interferer_is_sensed_until_the_radio_learns_it_as_noise(tmp_path):
     """It is too weak to harm a packet."""
     hum = {"name": "hum", "snr_db": 10, "start": "20 s"}

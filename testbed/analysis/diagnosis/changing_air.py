@@ -60,17 +60,20 @@ class ChangingAir:
         return found
 
     def blame(self, heard: Strengths, sender: int, others: Sequence[int], is_packet: bool) -> Reason | None:
-        """Rivals, fades and interferers are added in turn, until the frame is short of the SINR it needs."""
-        needs, rivals = self._packet_needs if is_packet else self._control_needs, list(others)
+        """The first step that leaves the frame short of its SINR, as `results.losses` orders the causes."""
+        needs = self._packet_needs if is_packet else self._control_needs
         if (snr := float(heard.unfaded[sender].min())) < needs:
             return Reason(Cause.TOO_WEAK, snr)
-        if (heard.unfaded[sender] / (1 + heard.unfaded[rivals].sum(axis=0))).min() < needs:
-            return Reason(Cause.COLLIDED)
-        noise, interferers = 1 + heard.faded[rivals].sum(axis=0), heard.faded[self._faded.nodes :]
-        if (heard.faded[sender] / noise).min() < needs:
-            return Reason(Cause.FADING)
-        sinr = heard.faded[sender] / (noise + interferers.sum(axis=0))
-        return self._strongest(interferers[:, sinr.argmin()]) if sinr.min() < needs else None
+        interferers = heard.faded[self._faded.nodes :]
+        for rivals in ([], list(others)):
+            if (heard.unfaded[sender] / (1 + heard.unfaded[rivals].sum(axis=0))).min() < needs:
+                return Reason(Cause.COLLIDED)
+            noise = 1 + heard.faded[rivals].sum(axis=0)
+            if (heard.faded[sender] / noise).min() < needs:
+                return Reason(Cause.FADING)
+            if (sinr := heard.faded[sender] / (noise + interferers.sum(axis=0))).min() < needs:
+                return self._strongest(interferers[:, sinr.argmin()])
+        return None
 
     def interferer_in(self, listener: int, ticks: Sequence[int]) -> Reason | None:
         """If the scenario's interferers were audible in most of these windows."""

@@ -160,27 +160,40 @@ def _judge(account: _Account, link_id: int, slot: int) -> None:
 
 @rule
 def _set_odds(account: _Account, company: Company, listens: bool) -> None:
-    """A cause's odds are what the packet's chance gains when that cause is taken away too."""
-    listening, odds = account.listening, account.odds
-    signal, rivals = unfaded(listening, company)
-    steady_alone = chance_of_decoding(listening.decoding, FrameKind.DATA.value, signal, 0.0)
-    steady = chance_of_decoding(listening.decoding, FrameKind.DATA.value, signal, rivals) * listens
-    kept = 1.0
+    """A cause's odds are what the packet's chance gains when that cause is taken away too.
+
+    Interferers go first, and then fading. Then all three are tried again with the rivals gone, so that a
+    packet has collided only if it would have decoded alone.
+    """
+    listening, odds, air = account.listening, account.odds, account.listening.air
+    (signal, rivals), kept, chance = unfaded(listening, company), 1.0, 0.0
     if company.row != NONE:
-        path = listening.air.paths[company.row]
-        kept = kept_share(listening.decoding, path.unfaded, path.delivery)
-    actual, undisturbed, alone = steady, steady, steady_alone
-    for taken_away in range(3 if listening.air.changes else 0):  # one call, since each is compiled in place
-        if taken_away != 1 or company.end > company.first_interferer:
-            alone = chance_of_packet(listening, only(company, taken_away < 2, taken_away < 1))
-        actual = alone * listens if taken_away == 0 else actual
-        undisturbed = max(alone * listens, actual) if taken_away == 1 else undisturbed
-    steady = max(steady, undisturbed)
-    alone = max(alone, steady)
-    steady_alone, spared = max(steady_alone, alone), kept * (1 - account.data_loss)
-    odds[_WEAK], odds[_BY_RATIO] = 1 - steady_alone, steady_alone * (1 - kept)
-    odds[_OTHER] = steady_alone * kept * account.data_loss
-    odds[_INTERFERER] = (undisturbed - actual) * spared
-    odds[_FADING] = (steady - undisturbed + steady_alone - alone) * spared
-    odds[_INTERFERENCE] = (alone - steady) * spared * listens
-    odds[_RECEIVER_SENDING] = (alone - steady) * spared * (not listens)
+        kept = kept_share(listening.decoding, air.paths[company.row].unfaded, air.paths[company.row].delivery)
+    spared = kept * (1 - account.data_loss)
+    for cause in range(len(odds)):
+        odds[cause] = 0.0
+    for step in range(6):
+        with_rivals, with_interferers, with_fading = step < 3, step % 3 == 0, step % 3 < 2
+        if (with_rivals and not listens) or chance == 1:
+            continue
+        if with_interferers:
+            cause = _INTERFERENCE if listens else _RECEIVER_SENDING
+        else:
+            cause = _INTERFERER if with_fading else _FADING
+        if cause == _INTERFERER and company.end == company.first_interferer:
+            continue
+        if cause == _FADING and air.fading.doppler == 0:
+            continue
+        if with_fading and air.changes:
+            better = chance_of_packet(listening, only(company, with_rivals, with_interferers))
+        else:
+            better = chance_of_decoding(
+                listening.decoding, FrameKind.DATA.value, signal, rivals * with_rivals
+            )
+        odds[cause] += max(better - chance, 0.0) * spared * (step > 0)
+        chance = max(chance, better)
+    odds[_WEAK], odds[_BY_RATIO], odds[_OTHER] = (
+        1 - chance,
+        chance * (1 - kept),
+        chance * kept * account.data_loss,
+    )
