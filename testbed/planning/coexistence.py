@@ -16,8 +16,8 @@ from sim_backend.decoding import Decoding, bearable, chance_of_decoding
 from testbed.planning.media import ends_for, shares_delivered
 from testbed.scenario.network import Network
 
-_UNBEARABLE = 2.0  # any burden above 1 is
-RELIABLE_SHARE, _ANY_SHARE = 0.95, 0.001
+UNBEARABLE = 2.0  # any burden above 1 is
+RELIABLE_SHARE, ANY_SHARE = 0.95, 0.001
 _SURVIVAL_STEPS = 1024
 
 _compile = Compiler(__file__, jit, sim_backend, frames)
@@ -47,6 +47,10 @@ def rivals_by(burdens: sparse.csr_array) -> list[set[int]]:
     return _pairs(burdens > 1)
 
 
+def sharing_a_node(network: Network) -> list[set[int]]:
+    return _pairs(_between_links(_shared_nodes(network)))
+
+
 def reliably(
     network: Network, decoding: Decoding, kind: FrameKind, share: float = RELIABLE_SHARE
 ) -> Coexistence:
@@ -60,10 +64,10 @@ def with_any_loss(network: Network, decoding: Decoding) -> Coexistence:
     if decoding.threshold > 0:
         return reliably(network, decoding, FrameKind.DATA)
     signals = _signals(network, FrameKind.DATA)
-    limits = [bearable(decoding, FrameKind.DATA, signal, _ANY_SHARE) for signal in signals]
+    limits = [bearable(decoding, FrameKind.DATA, signal, ANY_SHARE) for signal in signals]
     survival = np.zeros((len(network.links), _SURVIVAL_STEPS))
     for signal, most, row in zip(signals, limits, survival, strict=True):
-        _fill_survival(decoding, signal, most, row)
+        fill_survival(decoding, signal, most, row)
     return _coexistence(network, decoding, FrameKind.DATA, limits, survival)
 
 
@@ -80,8 +84,8 @@ def _coexistence(
 ) -> Coexistence:
     senders, listeners = ends_for(network, kind).T
     burdens = sparse.diags_array(1 / np.maximum(limits, 1e-40)) @ interference(network, senders, listeners)
-    burdens = _between_links(burdens + _UNBEARABLE * _shared_nodes(network))
-    burdens.data = np.minimum(burdens.data, _UNBEARABLE)
+    burdens = _between_links(burdens + UNBEARABLE * _shared_nodes(network))
+    burdens.data = np.minimum(burdens.data, UNBEARABLE)
     delivered = np.array(shares_delivered(network, decoding, kind))
     parts = (
         delivered,
@@ -96,7 +100,7 @@ def _coexistence(
 
 
 @_compile
-def _fill_survival(decoding: Decoding, signal: float, limit: float, row: NDArray[np.float64]) -> None:
+def fill_survival(decoding: Decoding, signal: float, limit: float, row: NDArray[np.float64]) -> None:
     """It never rises, though the scatter of the measured curves would let it."""
     alone, share = chance_of_decoding(decoding, FrameKind.DATA.value, signal, 0.0), 1.0
     for step in range(len(row)):

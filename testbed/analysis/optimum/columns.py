@@ -16,8 +16,9 @@ AnySchedules = Schedules | LossySchedules
 
 
 class TimeSharing:
-    def __init__(self, demand: Demand) -> None:
+    def __init__(self, demand: Demand, presolve: str = "choose") -> None:
         self._solver = solver = new_solver()
+        solver.setOptionValue("presolve", presolve)
         self._links = links = len(demand.loads)
         self.schedules: list[frozenset[int]] = []
         # A row for each link, rate − time ≤ 0, and then one for all the time.

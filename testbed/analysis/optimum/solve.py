@@ -1,5 +1,5 @@
 """The offline optimum: the most utility over the network's capacity region, at the mean arrival rates.
-It knows no deadlines, super slots, control or faults."""
+It knows no deadlines, super slots, control or faults. Where the air changes, a bound takes its place."""
 
 import hashlib
 import math
@@ -18,30 +18,56 @@ from testbed.planning.media import simulated_decoding
 from testbed.planning.planned import PlannedScenario
 
 if TYPE_CHECKING:
+    from testbed.analysis.optimum.air_states import AirStates
     from testbed.planning.coexistence import Coexistence
 
 _SECONDS, _LINKS_WORTH_THE_WAIT = 20, 150  # unless the user gives a time
 _MOST_LINKS, _MOST_FLOWS = 400, 4000  # in a connected part; a larger one gets the cliques' bound alone
+_CACHED = 64
+_CLOSE = 0.005  # rates that earn within this share of a bound that knows the air are reported with it
 
 
 class Optimum(NamedTuple):
     value: float  # an upper bound unless solved
     solved: bool
     at_least: float
-    rates: list[float] | None  # by flow, if solved
+    rates: list[float] | None  # by flow, if the search came to its end
     problem: str = ""  # the same for all searches for one optimum, however far each got
+    knows_the_air: bool = False  # of a scheduler that foresees air which changes: a bound, and never solved
+
+
+Flows = tuple[tuple[float, float], ...]  # each one's load and weight
+Terms = tuple[Flows, float, float]  # with the utility's scale and α
+Found = tuple[Optimum, tuple[object, ...]]  # with what tells its network from others
+
+_bounds: dict[object, Optimum] = {}
+
+
+def time_limit(scenario: PlannedScenario, given: float | None) -> float:
+    usual = _SECONDS if len(scenario.network.links) <= _LINKS_WORTH_THE_WAIT else 0
+    return usual if given is None else given
 
 
 def find_optimum(scenario: PlannedScenario, seconds: float | None = None, capacity: float = 1.0) -> Optimum:
     """`capacity` scales the capacity region."""
-    if seconds is None:
-        seconds = _SECONDS if len(scenario.network.links) <= _LINKS_WORTH_THE_WAIT else 0
+    seconds = time_limit(scenario, seconds)
     # Rounded, so that loads which have been through a change of units are found in the cache.
     flows = tuple(
         (float(f"{flow.rate * flow.config.packets:.12g}"), flow.config.utility_weight)
         for flow in scenario.flows
     )
-    network, settings, air = scenario.network, scenario.settings, None
+    terms = flows, scenario.settings.utility_scale, scenario.settings.utility_alpha
+    in_air = _in_changing_air if scenario.air_changes else _in_still_air
+    found, network = in_air(scenario, terms, seconds, capacity)
+    if shares_packets := any(flow.rate and flow.config.shares_packets for flow in scenario.flows):
+        # It fills shared packets to the last byte.
+        found = found._replace(solved=False, at_least=0.0, rates=None)
+    problem = *network, terms, capacity, shares_packets
+    return found._replace(problem=hashlib.sha256(repr(problem).encode()).hexdigest()[:20])
+
+
+def _in_still_air(scenario: PlannedScenario, terms: Terms, seconds: float, capacity: float) -> Found:
+    network, air = scenario.network, None
     if network.physics is None:
         rivals = network.conflicts
     else:
@@ -50,19 +76,45 @@ def find_optimum(scenario: PlannedScenario, seconds: float | None = None, capaci
         air = with_any_loss(network, simulated_decoding(scenario.spec))
         rivals = air.rivals()
     graph = tuple(map(frozenset, rivals))
-    terms = flows, settings.utility_scale, settings.utility_alpha
-    found = _solve(graph, air, *terms, seconds, capacity)
-    if shares_packets := any(flow.rate and flow.config.shares_packets for flow in scenario.flows):
-        found = Optimum(found.value, False, 0.0, None)  # it fills shared packets to the last byte
-    problem = list(map(sorted, graph)), air and air.digest, terms, capacity, shares_packets
-    return found._replace(problem=hashlib.sha256(repr(problem).encode()).hexdigest()[:20])
+    return _solve(graph, air, *terms, seconds, capacity), (list(map(sorted, graph)), air and air.digest)
 
 
-@lru_cache(maxsize=64)
+def _in_changing_air(scenario: PlannedScenario, terms: Terms, seconds: float, capacity: float) -> Found:
+    from testbed.analysis.optimum.air_states import air_states
+
+    links = len(scenario.network.links)
+    states = air_states(scenario, seconds > 0 and links <= _MOST_LINKS and len(terms[0]) <= _MOST_FLOWS)
+    # Not `lru_cache`, which would keep megabytes of states with each.
+    if (bound := _bounds.get(key := (states.digest, terms, seconds, capacity))) is None:
+        if len(_bounds) >= _CACHED:
+            _bounds.clear()
+        bound = _bounds[key] = _bound(states, *terms, seconds, capacity)
+    return bound, (states.digest,)
+
+
+def _bound(
+    states: "AirStates", flows: Flows, scale: float, alpha: float, seconds: float, capacity: float
+) -> Optimum:
+    from testbed.analysis.optimum.changing import bound_over_states
+
+    loads, weights = np.array(flows).T.reshape(2, len(states.sharing_a_node), -1)
+    unit, alone = float(weights.max()) * capacity, (states.shares @ states.delivered)[:, None]
+    scales = np.full_like(alone, scale * capacity)
+    demand = Demand(np.minimum(loads / capacity, alone), weights / weights.max(), scales, alpha)
+    rates, bound = np.zeros_like(loads), _clique_bound(states.sharing_a_node, demand)
+    if states.caused.size:
+        rates, searched = bound_over_states(states, demand, seconds)
+        bound = min(bound, searched)
+    reached = float(demand.earnings(rates).sum())
+    flow_rates = (rates * capacity).ravel().tolist() if bound <= reached * (1 + _CLOSE) else None
+    return Optimum(bound * unit, False, reached * unit, flow_rates, knows_the_air=True)
+
+
+@lru_cache(maxsize=_CACHED)
 def _solve(
     graph: Graph,
     air: "Coexistence | None",
-    flows: tuple[tuple[float, float], ...],
+    flows: Flows,
     scale: float,
     alpha: float,
     seconds: float,

@@ -1,4 +1,4 @@
-"""The loads at which a run's optimum is taken."""
+"""The loads, and the length of time, at which a run's optimum is taken."""
 
 from dataclasses import replace
 
@@ -14,6 +14,8 @@ def as_offered(scenario: PlannedScenario, ledger: Ledger, scale: float = 1.0) ->
         bool(scenario.application_flows) or (job.offer.replay is not None and ledger.slots > 0)
         for job in scenario.job_types
     ]
+    if scenario.air_changes and ledger.slots:
+        scenario = replace(scenario, slots=ledger.slots)
     if scale == 1 and not any(is_counted):
         return scenario
     flows = [

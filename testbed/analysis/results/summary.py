@@ -99,7 +99,8 @@ def _physical_summary(scenario: PlannedScenario, ledger: Ledger) -> Summary:
 
 def _against(optimum: Optimum, net_utility: float) -> Summary:
     ratio = net_utility / optimum.value if optimum.value else None
-    return {"net_utility": optimum.value, "solved": optimum.solved, "ratio": ratio}
+    label = {"knows_the_air": True} if optimum.knows_the_air else {}
+    return {"net_utility": optimum.value, "solved": optimum.solved, "ratio": ratio, **label}
 
 
 def net_utilities(scenario: PlannedScenario, ledger: Ledger, time: float) -> list[float]:
