@@ -20,7 +20,7 @@ from testbed.planning.planner import with_control_charged
 
 class Charging:
     def __init__(self, scenario: PlannedScenario, ledger: Ledger, options: Options) -> None:
-        self._seconds, self._second_run = options.optimum_seconds, None
+        self._second_run = None
         self._data_share = scenario.clock.packet / scenario.clock.slot
         self._charged: tuple[PlannedScenario, Ledger] | None = None
         if options.charged and "slots" not in scenario.units:
@@ -45,11 +45,11 @@ class Charging:
         scenario, ledger = self._charged
         return sum(net_utilities(scenario, ledger, max(ledger.slots, 1) / self._data_share))
 
-    def optimum(self) -> Optimum | None:
+    def optimum(self, seconds: float) -> Optimum | None:
         """It needs no control, so its slots are a packet long."""
         if self._charged is None:
             return None
-        return find_optimum(as_offered(*self._charged, self._data_share), self._seconds)
+        return find_optimum(as_offered(*self._charged, self._data_share), seconds)
 
     def hopeless_types(self) -> list[str]:
         """Those whose deadline leaves a job too few slots, once control takes its airtime."""

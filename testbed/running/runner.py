@@ -11,7 +11,7 @@ import zmq
 
 from mac.events import Events
 from phy.radio import RadioError
-from testbed.analysis.optimum.solve import Optimum, find_optimum
+from testbed.analysis.optimum.solve import Optimum, find_optimum, time_limit
 from testbed.analysis.results.details import SAMPLES
 from testbed.analysis.results.folder import ResultFolder, check_vacant
 from testbed.analysis.results.ledger import Ledger
@@ -29,6 +29,8 @@ from testbed.running.charging import Charging
 from testbed.scenario.applications import exposures
 
 Optima = tuple[Optimum, Optimum | None]  # per slot, and charged
+
+_SECONDS_AFTER_CTRL_C = 3.0  # for the bound over the changing air of the slots that ran
 
 
 class Progress(NamedTuple):
@@ -48,6 +50,8 @@ def execute(
 ) -> tuple[Summary, BaseException | None]:
     """The summary, and what cut the run short. `check` raises `KeyboardInterrupt` to end it."""
     scenario, options = ready_to_run(scenario), options.fitted_to(scenario)
+    if options.backend == "hardware" or options.channel or options.ports:  # their air is not our model's
+        scenario = replace(scenario, air_changes=False)
     for exposure in exposures(scenario.spec):
         logging.getLogger("intentmac").warning("%s", exposure)
     if options.out is not None:
@@ -87,11 +91,11 @@ def _execute(
     watch: Callable[[Progress], object],
     interruption: Interruption,
 ) -> tuple[Summary, BaseException | None]:
-    ledger = Ledger(scenario, options.on_waveforms)
+    ledger, seconds = Ledger(scenario, options.on_waveforms), time_limit(scenario, options.optimum_seconds)
     with ExitStack() as files:
         charging = files.enter_context(closing(Charging(scenario, ledger, options)))
         # Before the run if they can be, so that Ctrl-C does not wait for them.
-        optima = None if scenario.application_flows else _optima(scenario, ledger, charging, options)
+        optima = None if scenario.application_flows else _optima(scenario, ledger, charging, seconds)
         with _open(scenario, options) as nodes:
             interruption.defer()
             folder = files.enter_context(ResultFolder(scenario, options, ledger)) if options.out else None
@@ -120,8 +124,10 @@ def _execute(
             ending = nodes.finish(ledger.slots)
         outcomes = ledger.enter(ending.events)
         earned = charging.finish()
+        if scenario.air_changes and isinstance(stopped_by, KeyboardInterrupt):
+            seconds = min(seconds, _SECONDS_AFTER_CTRL_C)
         if optima is None or ledger.slots < scenario.slots:
-            optima = _optima(scenario, ledger, charging, options)
+            optima = _optima(scenario, ledger, charging, seconds)
         charged = (
             None
             if earned is None or optima[1] is None
@@ -136,8 +142,8 @@ def _execute(
     return summary, stopped_by
 
 
-def _optima(scenario: PlannedScenario, ledger: Ledger, charging: Charging, options: Options) -> Optima:
-    return find_optimum(as_offered(scenario, ledger), options.optimum_seconds), charging.optimum()
+def _optima(scenario: PlannedScenario, ledger: Ledger, charging: Charging, seconds: float) -> Optima:
+    return find_optimum(as_offered(scenario, ledger), seconds), charging.optimum(seconds)
 
 
 def _open(scenario: PlannedScenario, options: Options) -> AbstractContextManager[Backend]:
