@@ -29,7 +29,13 @@ def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
         else f"at least {optimum.at_least:.4f}; " * (optimum.at_least > 0)
         + f"upper bound {optimum.value:.4f}"
     )
-    stdout.print(f"Offline optimum: {found}.\n", soft_wrap=True)
+    stdout.print(
+        f"Upper bound that knows the air: {optimum.value:.4f}. No scheduler could earn more, even if it "
+        "foresaw every fade and burst.\n"
+        if optimum.knows_the_air
+        else f"Offline optimum: {found}.\n",
+        soft_wrap=True,
+    )
     if scenario.awaiting_policy:
         stdout.print(
             "The policy file was not run. So its class and [mac.own] are unchecked, and airtime and any "
@@ -87,6 +93,9 @@ def _show_lemma_1(scenario: PlannedScenario) -> None:
 
 
 def _show_theorem_4(scenario: PlannedScenario, seconds: float | None) -> None:
+    if scenario.air_changes:
+        stdout.print("Theorem 4 assumes still air, so it guarantees nothing here.", soft_wrap=True)
+        return
     capacity, reduced, gap = theorem_4(scenario, seconds)
     stdout.print(
         f"Theorem 4 guarantees a net utility of {reduced - gap:.4f} at best:\n{reduced:.4f} "

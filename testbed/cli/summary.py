@@ -50,6 +50,8 @@ def _utility(summary: Summary) -> Iterator[str]:
 def _against(optimum: Summary) -> str:
     if optimum["ratio"] is None:
         return ""
+    if optimum.get("knows_the_air"):
+        return f", {optimum['ratio']:.3f} of an upper bound that knows the air"
     return f", {optimum['ratio']:.3f} of {'' if optimum['solved'] else 'an upper bound on '}the optimum"
 
 

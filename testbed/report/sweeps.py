@@ -33,14 +33,15 @@ def sweep_parts(sweep: Document) -> Iterator[Markup]:
 def _headlines(sweep: Document) -> Iterator[tuple[str, str, bool | None]]:
     ratio = wording.shown(sweep)[0]
     for metric, words in (
-        (ratio, "of the optimum, charged for control," if ratio == "charged_ratio" else "of the optimum"),
+        (ratio, "of {}, charged for control," if ratio == "charged_ratio" else "of {}"),
         ("on_time", "of offered jobs on time"),
         ("worst_on_time", "on time in the worst flow"),
     ):
         if rows := [row for row in sweep["means"] if row.get(metric) is not None]:
             best = max(rows, key=lambda row: row[metric])
             where = ", ".join(f"{key} = {best[key]}" for key in sweep["keys"])
-            yield wording.interval(best, metric), f"{words} at best, with {where}", None
+            against = "an upper bound that knows the air" if wording.knows_the_air([best]) else "the optimum"
+            yield wording.interval(best, metric), f"{words.format(against)} at best, with {where}", None
 
 
 def _plots(layout: Layout, metrics: Sequence[str]) -> Markup:

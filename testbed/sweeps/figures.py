@@ -26,7 +26,7 @@ METRICS = ("ratio", "charged_ratio", *_MEASURED)
 TYPE_METRICS = (*_OF_DELIVERY, "p99_delay_ms", "throughput", "mean_delay", "p99_delay", "dropped_share")
 # For each optimum, the ratio to it and the utility in that ratio.
 _RATIOS = {"optimum": ("ratio", "net_utility"), "charged_optimum": ("charged_ratio", "charged_net_utility")}
-OF_A_RUN = (*METRICS, "optimum_solved", "charged_net_utility", *_RATIOS)
+OF_A_RUN = (*METRICS, "optimum_solved", "knows_the_air", "charged_net_utility", *_RATIOS)
 
 Figures = dict[str, Any]
 
@@ -46,6 +46,7 @@ def run_point(files: dict[str, str], overrides: dict[str, object], policy_path: 
     return _picked(summary | delays, _MEASURED) | {
         "charged_net_utility": summary["charged_net_utility"],
         "optima": optima,
+        "knows_the_air": scenario.air_changes,
         "plan": _plan_of(scenario),
         "types": {job["type"]: _picked(job, TYPE_METRICS) for job in summary["types"]},
     }

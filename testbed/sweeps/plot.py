@@ -65,9 +65,8 @@ def _figure(sweep: Document, layout: Layout, width: float, rows: int, note: str 
     legend_rows = min(len(layout.series), _MOST_IN_THE_LEGEND) // 3 + 1
     height = rows * (2.7 if layout.numeric else min(1.1 + 0.22 * bars, 9)) + 0.5 + 0.2 * legend_rows
     figure = Figure(figsize=(width, height), layout="constrained")
-    bounded = (
-        "" if all(row["optimum_solved"] for row in sweep["means"]) else " The optimum is an upper bound."
-    )
+    bound = "an upper bound" + " that knows the air" * wording.knows_the_air(sweep["means"])
+    bounded = "" if all(row["optimum_solved"] for row in sweep["means"]) else f" The optimum is {bound}."
     title = f"{wording.subject(sweep)}. {wording.seeds_of(sweep)}{bounded}{note}"
     figure.suptitle(textwrap.fill(" ".join([title, *wording.central_planning(sweep)]), 110))
     return figure

@@ -79,8 +79,8 @@ def _conclude(
         by_point[index].append(figures)
     means, types = [], []
     for label, own in zip(labels, by_point, strict=True):
-        about = {"seeds": len(own), "optimum_solved": all(run["optimum_solved"] for run in own)}
-        means.append(label | about | means_of(own, METRICS) | own[0]["plan"])
+        about = {name: all(run[name] for run in own) for name in ("optimum_solved", "knows_the_air")}
+        means.append(label | {"seeds": len(own)} | about | means_of(own, METRICS) | own[0]["plan"])
         for name in own[0]["types"]:
             of_type = means_of([run["types"][name] for run in own], TYPE_METRICS)
             types.append(label | {"type": name} | of_type | {"seeds": len(own)})

@@ -165,8 +165,14 @@ def remarks(sweep: Document) -> Iterator[str]:
         yield "Only the charged ratio pays for control. The other figures count slots, however long."
     yield from central_planning(sweep)
     yield from corrections(sweep)
-    if not all(row["optimum_solved"] for row in means):
+    if knows_the_air(means):
+        yield "Where the air changes, the optimum is an upper bound that knows every fade and burst."
+    if not all(row["optimum_solved"] or knows_the_air([row]) for row in means):
         yield "Some ratios are to an upper bound on the optimum, and so are too low."
+
+
+def knows_the_air(means: Sequence[Document]) -> bool:
+    return any(row.get("knows_the_air") for row in means)
 
 
 def central_planning(sweep: Document) -> Iterator[str]:
