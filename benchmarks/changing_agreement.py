@@ -4,7 +4,6 @@ Both meet the same fades and bursts, seed for seed. The table takes about half a
 """
 
 import logging
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import testbed
@@ -19,7 +18,7 @@ AIRS: dict[str, dict[str, object]] = {
     "random bursts": {"interferers": [_BURSTS]},
     "2 Hz, and 1500 bytes": {"channel.doppler": 2, "phy.packet_bytes": 1500, "slots": 1200},
 }
-SEEDS = (1, 2, 3)
+SEEDS = (1, 2)
 
 
 def throughputs(keys: Mapping[str, object], seeds: Sequence[int]) -> list[tuple[float, float]]:

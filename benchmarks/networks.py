@@ -81,6 +81,13 @@ def among_idle_links(source: str, keys: dict[str, Any], seed: int, folder: Path,
             for b in heard
             if a < b
         ]
+    elif network.physics.tracks:
+        far = {
+            f"{name}.{end}": [1e6 * (at + 1), y]
+            for at, name in enumerate(spare)
+            for y, end in enumerate(("tx", "rx"))
+        }
+        own = keys["network"] | own | {"positions": keys["network"]["positions"] | far}
     else:
         paths = [
             ((f"{name}.{a}", f"{name}.{b}"), Measured(20, None))
@@ -93,6 +100,18 @@ def among_idle_links(source: str, keys: dict[str, Any], seed: int, folder: Path,
     for job in jobs:
         job["rate"] = job["rate"] if isinstance(job["rate"], dict) else dict.fromkeys(names, job["rate"])
     return keys | {"network": own, "jobs": jobs}
+
+
+def with_a_walker(seed: int) -> dict[str, Any]:
+    """Six links in a square of 150 m, through which one transmitter goes at a walking pace."""
+    waypoints = {"speed": 1.4, "nodes": ["t0"], "area": [[0, 0], [150, 150]]}
+    return {"network": scattered_radios(6, 150, seed) | {"waypoints": waypoints}}
+
+
+def with_bursts_of_noise(links: int) -> dict[str, Any]:
+    """For a field. They are on for a fifth of the time, and reach the radios of every other link."""
+    snr_db = {f"{end}{link}": snr for link in range(0, links, 2) for end, snr in (("t", 12), ("r", 20))}
+    return {"interferers": [{"name": "wifi", "snr_db": snr_db, "on": "0.5 s", "off": "2 s", "random": True}]}
 
 
 def crowded(links: int) -> dict[str, Any]:

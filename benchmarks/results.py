@@ -29,6 +29,8 @@ from benchmarks.networks import (
     random_keys,
     random_radios,
     room,
+    with_a_walker,
+    with_bursts_of_noise,
 )
 from benchmarks.plots import draw_deadlines, draw_policies
 from benchmarks.runs import PACKET_TIME, SEEDS, Keys, Outcome, Runs, cells, interval, mean, table
@@ -167,6 +169,41 @@ class Page(Runs):
             f"{_widest(grids)}"
         )
         yield _by_policy("charged", cases, grids, _CHARGED, ("on_time", ".1%"))
+
+    def changing_air(self) -> Iterator[str]:
+        groups: dict[str, list[Network]] = {
+            "slow fading": [(name, {"channel.doppler": 0.05}) for name in PHYSICAL],
+            "quick fading": [(name, {"channel.doppler": 2}) for name in PHYSICAL],
+            "a moving radio": [("field6", with_a_walker(seed)) for seed in range(1, 5)],
+            "an interferer": [
+                (name, with_bursts_of_noise(len(testbed.load_scenario(name).network.links)))
+                for name in PHYSICAL
+            ],
+        }
+        central, shortest = ("tdma", "max_weight"), PACKET_TIME | {"mac.super_slot": 1}
+        found = [
+            {f"`{policy}`": grid for policy, grid in self.on(group, PACKET_TIME).items()}
+            | {f"`{policy}`, T = 1": grid for policy, grid in self.on(group, shortest, central).items()}
+            for group in groups.values()
+        ]
+        rows = []
+        for title in found[0]:
+            means = [[mean(runs, "charged") for runs in grids[title]] for grids in found]
+            rows.append([title, *(f"{statistics.fmean(own):.3f} / {min(own):.3f}" for own in means)])
+        yield "## Air that changes"
+        yield (
+            "These figures are against [the bound that knows the "
+            "air](results.md#the-bound-that-knows-the-air), which no policy can reach. The load is the "
+            "overload from above. Each cell has the mean over four networks, and then the worst. The fading "
+            "is Rayleigh on the four fields, at 0.05 Hz and at 2 Hz, where a fade of 10 dB lasts about 54 "
+            "and 1.4 packet times. The moving radio is a transmitter that walks at 1.4 m/s among six links "
+            "in a square of 150 m, and is often out of its receiver's range. The interferer sends random "
+            "bursts of 0.5 s for a fifth of the time, at 20 dB to every other link's receiver and at 12 dB "
+            "to its transmitter. `tdma` plans for the mean paths, with no margin for fades. `max_weight` "
+            "sees the air as each super slot begins. The last two rows give those two the shortest super "
+            f"slot. {_widest(*found)}"
+        )
+        yield table(["charged", *groups], rows).replace(" -", " −")
 
     def light_load(self) -> Iterator[str]:
         light = self.on([("grid24", LIGHT_LOAD), ("field12", LIGHT_LOAD)], {})
@@ -318,6 +355,7 @@ def main() -> None:
             page.policies,
             page.other_plans,
             page.real_conditions,
+            page.changing_air,
             page.light_load,
             page.unseen,
             page.deadlines,

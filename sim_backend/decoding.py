@@ -15,7 +15,9 @@ _ROUNDING = 1e-9  # so that a path of exactly the threshold decodes
 # By bits in a symbol: the turn of the phase, within the carrier loop's time constant, from which it slips.
 # `benchmarks/changing_packets.py` measures them. QAM follows its pilots, and a sharp threshold has no loop.
 _SLIPPING_TURNS = {1: 4.4, 2: 1.5}
-_BITS_BETWEEN_ERRORS = 85  # at the edge, on the line through the modem's errors at 5 to 13 dB below it
+_SHORTEST_MEASURED, _LONGEST_MEASURED = 32, 2048  # bytes. One is lost in its head, the other in its body.
+_BITS_AT_THE_EDGE = 8 * _LONGEST_MEASURED / math.log(2)  # between two errors
+_BITS_WHEN_SWAMPED = 90  # the same, over the SINR's share of the edge, from 5 dB below that
 
 
 class CarrierLoop(NamedTuple):
@@ -30,27 +32,35 @@ class CarrierLoop(NamedTuple):
 
 class Decoding(NamedTuple):
     threshold: float  # the least SINR, or 0 where the curves decide
-    edge: float  # the SINR at which noise destroys half of the packets
+    edge: float  # the SINR at which noise destroys half of the longest frames
     packet_bits: int
     control: Curve
     ack: Curve
     data: Curve
+    shortest_data: Curve
     loop: CarrierLoop = CarrierLoop()
 
 
 def by_curves(scheme: Scheme, data_frame_bytes: int) -> Decoding:
     control, ack = (measured_curve(scheme.robust, length) for length in (HEADER_BYTES, ack_bytes(1)))
-    edge = 10 ** (sinr_db_for(0.5, scheme, data_frame_bytes) / 10)
+    edge = 10 ** (sinr_db_for(0.5, scheme, _LONGEST_MEASURED) / 10)
     bits = scheme.bits_per_symbol
     loop = CarrierLoop(_SLIPPING_TURNS.get(bits, math.inf), MEMORY_TIMES_SNR * bits)
     return Decoding(
-        0.0, edge, 8 * data_frame_bytes, control, ack, measured_curve(scheme, data_frame_bytes), loop
+        0.0,
+        edge,
+        8 * data_frame_bytes,
+        control,
+        ack,
+        measured_curve(scheme, data_frame_bytes),
+        measured_curve(scheme, _SHORTEST_MEASURED),
+        loop,
     )
 
 
 def by_threshold(decode_db: float) -> Decoding:
     threshold, unused = 10 ** (decode_db / 10) * (1 - _ROUNDING), np.zeros((1, 1))
-    return Decoding(threshold, threshold, 0, unused, unused, unused)
+    return Decoding(threshold, threshold, 0, unused, unused, unused, unused)
 
 
 @rule
@@ -69,6 +79,12 @@ def chance_of_decoding(decoding: Decoding, kind: int, signal: float, interferenc
 
 
 @rule
+def chance_of_head(decoding: Decoding, signal: float, interference: float) -> float:
+    """That a packet's head decodes and trains the receiver, as it does for one with hardly any body."""
+    return 0.0 if decoding.threshold > 0 else chance_on(decoding.shortest_data, signal, interference)
+
+
+@rule
 def hazard_at(decoding: Decoding, sinr: float) -> float:
     """The errors that a whole packet's body can expect at this SINR, once the head has trained the receiver.
 
@@ -78,14 +94,18 @@ def hazard_at(decoding: Decoding, sinr: float) -> float:
     if decoding.threshold > 0:
         return 0.0 if sinr >= decoding.threshold else math.inf
     margin = sinr / decoding.edge + _ROUNDING
-    return 1 / (margin**8 / math.log(2) + margin * _BITS_BETWEEN_ERRORS / decoding.packet_bits)
+    return decoding.packet_bits / (_BITS_AT_THE_EDGE * margin**8 + _BITS_WHEN_SWAMPED * margin)
 
 
 @rule
-def fastest_turn(decoding: Decoding, head_sinr: float) -> float:
-    """Of a path's phase, in radians a symbol, that the receiver can follow. A deep fade turns it quickly."""
+def fastest_turn(decoding: Decoding, head_sinr: float, symbols: float) -> float:
+    """Of a path's phase, in radians a symbol, that the receiver can follow so many symbols into a burst.
+
+    A deep fade turns it quickly. The loop's memory grows with the burst, up to a limit that the head sets.
+    """
     loop = decoding.loop
-    memory = min(max(loop.memory_times_snr / head_sinr, loop.least_memory), loop.most_memory)
+    longest = min(max(loop.memory_times_snr / head_sinr, loop.least_memory), loop.most_memory)
+    memory = min(symbols / loop.block + 1, longest)
     return loop.slipping_turn / (loop.block * math.sqrt(memory * (memory + 1) / 6))
 
 

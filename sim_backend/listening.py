@@ -14,7 +14,7 @@ from phy.frames import FrameKind
 from sim_backend.air.building import senders_of
 from sim_backend.air.fading import Instant, instant_at
 from sim_backend.air.model import Air, amplitude_at, just_after, level_at, mean_level, power_of
-from sim_backend.decoding import Decoding, chance_of_decoding, fastest_turn, hazard_at
+from sim_backend.decoding import Decoding, chance_of_decoding, chance_of_head, fastest_turn, hazard_at
 
 _PIECES_IN_A_CYCLE, _MOST_PIECES = 16, 1024  # of the Doppler frequency. In one, a gain goes nearly straight.
 _STEPS_IN_A_PIECE = 8  # where it comes near to losing the packet
@@ -139,15 +139,23 @@ def unfaded(listening: Listening, company: Company) -> tuple[float, float]:
 def chance_of_packet(listening: Listening, company: Company) -> float:
     """At a radio that has not learned any interferer as its noise."""
     signal, rivals, interferers = at_the_head(listening, company)
-    chance = chance_of_decoding(listening.decoding, FrameKind.DATA.value, signal, rivals + interferers)
-    return with_its_body(listening, company, chance, signal / (1 + rivals + interferers)) if chance else 0.0
+    return chance_from_head(listening, company, signal, rivals + interferers)
 
 
 @rule
-def with_its_body(listening: Listening, company: Company, chance: float, sinr: float) -> float:
-    """`chance` is that of a packet which keeps the `sinr` of its head."""
-    hazard = _hazard(listening, company, sinr) - hazard_at(listening.decoding, sinr)
-    return 0.0 if hazard > _HOPELESS else chance * math.exp(-hazard) if hazard > _HARMLESS else chance
+def chance_from_head(listening: Listening, company: Company, signal: float, interference: float) -> float:
+    """The curves are for a packet that stays as its head is. Its body may fare worse, or better."""
+    steady = chance_of_decoding(listening.decoding, FrameKind.DATA.value, signal, interference)
+    best = max(steady, chance_of_head(listening.decoding, signal, interference))
+    if best == 0:
+        return 0.0
+    sinr = signal / (1 + interference)
+    hazard, if_steady = _hazard(listening, company, sinr), hazard_at(listening.decoding, sinr)
+    if hazard > if_steady + _HARMLESS:
+        return steady * math.exp(if_steady - hazard) if hazard < _HOPELESS else 0.0
+    if hazard < if_steady - _HARMLESS:
+        return best - (best - steady) * math.expm1(-hazard) / math.expm1(-if_steady)
+    return steady
 
 
 @rule
@@ -155,10 +163,9 @@ def _hazard(listening: Listening, company: Company, head_sinr: float) -> float:
     """The mean over pieces that are short beside a fade, and that end wherever an interferer changes."""
     air, decoding, length = listening.air, listening.decoding, company.stop - company.start
     piece = length / min(math.floor(length * air.fading.doppler * _PIECES_IN_A_CYCLE) + 1, _MOST_PIECES)
-    fastest = fastest_turn(decoding, head_sinr) / listening.timing.symbol
     time, total, rivals, rivals_until = company.start, 0.0, 0.0, company.start
-    gain = amplitude_at(air, company.row, instant_at(air.fading, time))
-    while just_after(time) < company.stop and total < 2 * _HOPELESS:
+    gain, symbol = amplitude_at(air, company.row, instant_at(air.fading, time)), listening.timing.symbol
+    while just_after(time) < company.stop and total < _HOPELESS:
         if just_after(time) > rivals_until:  # their sum has no deep fades, so its middle stands for a piece
             rivals_until = time + piece
             rivals = _rivals(listening, company, instant_at(air.fading, time + piece / 2))
@@ -168,7 +175,8 @@ def _hazard(listening: Listening, company: Company, head_sinr: float) -> float:
             company.power / (1 + rivals + interferers),
         )
         least, swept = _closest_approach(gain, next_gain)
-        if swept > fastest * least * (until - time):
+        fastest = fastest_turn(decoding, head_sinr, ((time + until) / 2 - company.start) / symbol)
+        if swept * symbol > fastest * least * (until - time):
             return math.inf
         worst = hazard_at(decoding, least * scale)
         if worst == math.inf:

@@ -13,7 +13,7 @@ from sim_backend.air.fading import instant_at
 from sim_backend.air.model import bring_up_to_date, mean_level, power_of
 from sim_backend.decoding import chance_of_decoding, kept_share
 from sim_backend.faults import path_delivers
-from sim_backend.listening import Listening, burst_times, company_of, with_its_body
+from sim_backend.listening import Listening, burst_times, chance_from_head, company_of
 from sim_backend.medium import Moment, NodeIds, Sender, Sensing, silence
 from sim_backend.noise_floor import NoiseFloor, follow
 from sim_backend.phasors import PHASORS, TURNS
@@ -160,12 +160,12 @@ def _decodes(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, mo
     rivals, noise = max(antenna.total - signal, 0.0), antenna.noise
     # Until the modem has learned an interferer as its noise, it takes that for a colliding frame.
     floor = min(max(antenna.floor, 1.0), noise)
-    chance = chance_of_decoding(
-        listening.decoding, moment.kind, signal / floor, (rivals + (noise - floor)) / floor
-    )
-    if chance > 0 and listening.air.changes and moment.kind == FrameKind.DATA:
+    signal, interference = signal / floor, (rivals + (noise - floor)) / floor
+    if listening.air.changes and moment.kind == FrameKind.DATA and signal > 0:
         company = company_of(listening, antenna.strongest, listener, moment.slot, moment.number)
-        chance = with_its_body(listening, company, chance, signal / (noise + rivals))
+        chance = chance_from_head(listening, company, signal, interference)
+    else:
+        chance = chance_of_decoding(listening.decoding, moment.kind, signal, interference)
     if chance == 0 or chance == 1:
         return chance == 1
     return uniform(medium.seed, Purpose.DECODING, listener, moment.slot, moment.number) < chance

@@ -87,7 +87,7 @@ def throughput(summary: Document) -> go.Figure:
         showlegend=True,
     )
     plot.add_bar(x=list(map(label, rates)), y=list(rates.values()), name="delivered")
-    if summary["optimum"]["solved"]:
+    if summary["flows"][0]["optimal_throughput"] is not None:
         optimal = by_link(summary, "optimal_throughput")
         marker = {"symbol": "diamond", "color": COLOURS[1], "size": 9 if len(rates) <= MOST_LABELS else 5}
         plot.add_scatter(
@@ -95,7 +95,7 @@ def throughput(summary: Document) -> go.Figure:
             y=[optimal[name] for name in rates],
             mode="markers",
             marker=marker,
-            name="optimum",
+            name="optimum" if summary["optimum"]["solved"] else "at the bound",
         )
     return plot
 

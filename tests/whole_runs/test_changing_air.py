@@ -96,7 +96,8 @@ def test_max_weight_sees_the_air_as_it_is_and_tdma_its_mean(tmp_path):
     network = {"links": links_of("ab", "cb"), "paths": {"file": str(tmp_path / "walk.csv"), "mutual": True}}
     keys = {"network": network, "duration": "400 s", "jobs": [SATURATED[0] | {"deadline": 2000}]}
     seeing, planned = (run(scenario_of(mac={"policy": policy}, **keys)) for policy in ("max_weight", "tdma"))
-    assert throughput(seeing) > 0.95 and lost(seeing)["weak_signal"] < 0.02
+    # It loses at most the rest of a super slot each time that the paths change.
+    assert throughput(seeing) > 0.95 and lost(seeing)["weak_signal"] < 8 * seeing["slot_ms"] / 10_000
     assert throughput(planned) == pytest.approx(0.5, abs=0.05)
 
 

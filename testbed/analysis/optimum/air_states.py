@@ -16,7 +16,7 @@ from sim_backend.air.model import Air
 from sim_backend.air.sampling import ends_of, snapshots, spread_over
 from sim_backend.decoding import Decoding, bearable, chance_of_decoding, kept_share
 from testbed.analysis.optimum.demand import Floats
-from testbed.analysis.optimum.schedules import Graph
+from testbed.analysis.optimum.schedules import Graph, subgraph
 from testbed.planning import coexistence
 from testbed.planning.coexistence import ANY_SHARE, UNBEARABLE, fill_survival, sharing_a_node
 from testbed.planning.media import simulated_decoding
@@ -42,9 +42,10 @@ class AirStates(NamedTuple):
     digest: bytes
 
 
-def air_states(scenario: PlannedScenario, with_burdens: bool) -> AirStates:
+def air_states(scenario: PlannedScenario, links: list[int], with_burdens: bool) -> AirStates:
+    """Of those links, which are numbered anew."""
     air, decoding = scenario.new_air(), simulated_decoding(scenario.spec)
-    senders, listeners = scenario.network.ends.T
+    senders, listeners = scenario.network.ends[links].T
     times = _instants(scenario, len(senders) ** (2 if with_burdens else 1))
     paths = sparse.csr_array((1 + np.arange(len(air.paths)), ends_of(air)), (len(air.first_paths), air.nodes))
     own, heard = paths[senders, listeners], paths[:, listeners]
@@ -70,10 +71,10 @@ def air_states(scenario: PlannedScenario, with_burdens: bool) -> AirStates:
         _fill_levels(decoding, 2 ** (steps / _LEVELS_IN_AN_OCTAVE), limits, survival)
         limits = limits[levels]
     caused = np.minimum(sampled[firsts, 3:] / np.maximum(limits, 1e-40)[:, None], UNBEARABLE)
-    graph = sharing_a_node(scenario.network)
+    graph = subgraph(sharing_a_node(scenario.network), links)
     for link, others in enumerate(graph if with_burdens else []):
         caused[:, link, list(others)], caused[:, link, link] = UNBEARABLE, 0
-    parts = counts, delivered, caused, survival, scenario.network.ends
+    parts = counts, delivered, caused, survival, scenario.network.ends[links]
     digest = hashlib.sha256(b"".join(map(np.ndarray.tobytes, parts))).digest()
     return AirStates(counts / len(times), delivered, caused, levels, survival, graph, digest)
 

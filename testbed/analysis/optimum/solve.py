@@ -82,30 +82,38 @@ def _in_still_air(scenario: PlannedScenario, terms: Terms, seconds: float, capac
 def _in_changing_air(scenario: PlannedScenario, terms: Terms, seconds: float, capacity: float) -> Found:
     from testbed.analysis.optimum.air_states import air_states
 
-    links = len(scenario.network.links)
-    states = air_states(scenario, seconds > 0 and links <= _MOST_LINKS and len(terms[0]) <= _MOST_FLOWS)
+    loads, weights = np.array(terms[0]).T.reshape(2, len(scenario.network.links), -1)
+    links = np.flatnonzero(loads.any(axis=1)).tolist() or [0]
+    is_searched = seconds > 0 and len(links) <= _MOST_LINKS and loads[links].size <= _MOST_FLOWS
+    states = air_states(scenario, links, is_searched)
     # Not `lru_cache`, which would keep megabytes of states with each.
     if (bound := _bounds.get(key := (states.digest, terms, seconds, capacity))) is None:
         if len(_bounds) >= _CACHED:
             _bounds.clear()
-        bound = _bounds[key] = _bound(states, *terms, seconds, capacity)
+        bound = _bounds[key] = _bound(states, loads, weights, links, *terms[1:], seconds, capacity)
     return bound, (states.digest,)
 
 
 def _bound(
-    states: "AirStates", flows: Flows, scale: float, alpha: float, seconds: float, capacity: float
+    states: "AirStates",
+    loads: Floats,
+    weights: Floats,
+    links: list[int],
+    scale: float,
+    alpha: float,
+    seconds: float,
+    capacity: float,
 ) -> Optimum:
     from testbed.analysis.optimum.changing import bound_over_states
 
-    loads, weights = np.array(flows).T.reshape(2, len(states.sharing_a_node), -1)
     unit, alone = float(weights.max()) * capacity, (states.shares @ states.delivered)[:, None]
     scales = np.full_like(alone, scale * capacity)
-    demand = Demand(np.minimum(loads / capacity, alone), weights / weights.max(), scales, alpha)
+    demand = Demand(np.minimum(loads[links] / capacity, alone), weights[links] / weights.max(), scales, alpha)
     rates, bound = np.zeros_like(loads), _clique_bound(states.sharing_a_node, demand)
     if states.caused.size:
-        rates, searched = bound_over_states(states, demand, seconds)
+        rates[links], searched = bound_over_states(states, demand, seconds)
         bound = min(bound, searched)
-    reached = float(demand.earnings(rates).sum())
+    reached = float(demand.earnings(rates[links]).sum())
     flow_rates = (rates * capacity).ravel().tolist() if bound <= reached * (1 + _CLOSE) else None
     return Optimum(bound * unit, False, reached * unit, flow_rates, knows_the_air=True)
 
