@@ -58,7 +58,7 @@ def delivered(case: Case, packets: int = 1000) -> tuple[float, float]:
     timing = Timing(
         np.array([[margin, length - margin]]) / RATE, _PERIOD, 1, shape.head_symbols * symbol, symbol
     )
-    listening = new_listening(air, by_curves(scheme, frame_bytes), timing)
+    listening = new_listening(air, by_curves(scheme, frame_bytes), timing, [0, 1])
     listening.powers[:2] = 1
     receiver, ticks, decoded = WindowReceiver(shape, 1e-9), np.arange(length), 0
     for packet in range(packets):

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mac.jit import NONE, columns, rule
 from phy.frames import FrameKind
@@ -36,7 +36,7 @@ class Listening(NamedTuple):
     decoding: Decoding
     timing: Timing
     powers: NDArray[np.float64]  # by sender, as shares of full power: 0 for a node that is silent
-    # The paths in order of listener: where each listener's begin, and then each one's row and sender.
+    # Their paths in order of listener: where each listener's begin, and then each one's row and sender.
     firsts: NDArray[np.int64]
     rows: NDArray[np.int64]
     senders: NDArray[np.int64]
@@ -55,9 +55,11 @@ class Company(NamedTuple):
     stop: float
 
 
-def new_listening(air: Air, decoding: Decoding, timing: Timing) -> Listening:
-    listeners = columns(air.paths)["listener"]
-    rows, senders = np.argsort(listeners, kind="stable"), np.arange(len(air.first_paths) - 1)
+def new_listening(air: Air, decoding: Decoding, timing: Timing, nodes: ArrayLike) -> Listening:
+    """To those nodes and the interferers."""
+    listeners, of_path = columns(air.paths)["listener"], senders_of(air.first_paths)
+    rows = np.flatnonzero(np.isin(of_path, nodes) | (of_path >= air.nodes))
+    rows, senders = rows[np.argsort(listeners[rows], kind="stable")], np.arange(len(air.first_paths) - 1)
     return Listening(
         air,
         decoding,
@@ -65,7 +67,7 @@ def new_listening(air: Air, decoding: Decoding, timing: Timing) -> Listening:
         (senders >= air.nodes).astype(float),
         np.searchsorted(listeners[rows], np.arange(air.nodes + 1)),
         rows,
-        senders_of(air.first_paths)[rows],
+        of_path[rows],
         np.zeros(len(senders) + 1, np.int64),
     )
 

@@ -10,8 +10,8 @@ from mac.plan import Step
 from mac.pricing import PricedFlow
 from mac.state import Mac, Node
 from phy.frames import FrameKind
-from sim_backend.air.fading import instant_at
-from sim_backend.air.model import bring_up_to_date, level_at
+from sim_backend.air.fading import Instant, instant_at
+from sim_backend.air.model import amplitude_at, level_at, power_of
 from sim_backend.decoding import bearable, chance_of_decoding, kept_share
 from sim_backend.listening import Listening, burst_times
 from sim_backend.max_weight import MaxWeight, Search
@@ -57,10 +57,8 @@ class MaxWeightInChangingAir(NamedTuple):
 @rule
 def look(outlook: Outlook, search: Search, slot: int) -> None:
     """Set what each link is worth, its burdens and its rivals."""
-    air, links = outlook.listening.air, len(outlook.ends)
-    now = burst_times(outlook.listening.timing, slot, outlook.first_packet)[0]
-    for sender in range(len(outlook.snrs)):
-        bring_up_to_date(air, sender, instant_at(air.fading, now))
+    links, start = len(outlook.ends), burst_times(outlook.listening.timing, slot, outlook.first_packet)[0]
+    now = instant_at(outlook.listening.air.fading, start)
     for link in range(links):
         search.rivals[link], search.worth[link] = outlook.sharing_a_node[link], 1.0
     for bearer in range(2 * links):
@@ -74,7 +72,7 @@ def look(outlook: Outlook, search: Search, slot: int) -> None:
 
 
 @rule
-def _burdens_on(outlook: Outlook, search: Search, link: int, is_ack: bool, now: float) -> float:
+def _burdens_on(outlook: Outlook, search: Search, link: int, is_ack: bool, now: Instant) -> float:
     """On its data or on its ACK. Returns the share of those that arrive when it is alone."""
     listening, ends, snrs, side = outlook.listening, outlook.ends, outlook.snrs, int(is_ack)
     air, decoding, noise, kept = listening.air, listening.decoding, 1.0, 0.0
@@ -82,9 +80,9 @@ def _burdens_on(outlook: Outlook, search: Search, link: int, is_ack: bool, now: 
         snrs[sender] = 0.0
     for place in range(listening.firsts[ends[link, 1 - side]], listening.firsts[ends[link, 1 - side] + 1]):
         sender, path = listening.senders[place], air.paths[listening.rows[place]]
-        snrs[sender] = path.snr
+        snrs[sender] = power_of(amplitude_at(air, listening.rows[place], now))
         if sender >= air.nodes:
-            noise += path.snr * level_at(air, sender - air.nodes, now)
+            noise += snrs[sender] * level_at(air, sender - air.nodes, now.seconds)
         elif sender == ends[link, side]:
             kept = kept_share(decoding, path.unfaded, path.delivery)
     kind, signal = FrameKind.ACK.value if is_ack else FrameKind.DATA.value, snrs[ends[link, side]] / noise

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mac.draws import Purpose, uniforms
-from mac.jit import columns, table
+from mac.jit import Table, columns, table
 from sim_backend.air.fading import Fading, places_of
-from sim_backend.air.model import Air, AirPath, Course, Interferer
+from sim_backend.air.model import Air, AirPath, Course, Fader, Interferer
 from sim_backend.air.movement import Movement
 from sim_backend.air.series import Rows, joined
 
@@ -64,9 +64,10 @@ def new_air(
     rows["amplitude"] = np.sqrt(rows["snr"]) * phases
 
     changes, change = change is not None, change or Change()
-    courses, interferers = table(Course, len(paths) * changes), table(Interferer, len(change.activities))
+    faders, interferers = table(Fader, len(paths) * changes), table(Interferer, len(change.activities))
     if changes:
-        _set_courses(columns(courses), rows, senders, phases, change)
+        columns(faders)["amplitude"] = rows["amplitude"]
+        columns(faders)["first_place"], columns(faders)["second_place"] = places_of(senders, rows["listener"])
     for interferer, activity in zip(interferers, change.activities, strict=True):
         interferer.start, interferer.stop = activity.start, activity.stop
     measured = joined(list(change.measured.values()), [False] * len(change.measured), 3)
@@ -78,7 +79,8 @@ def new_air(
         changes,
         paths,
         first_paths,
-        courses,
+        faders,
+        _courses(senders, rows["listener"], phases, change),
         measured,
         change.movement,
         change.fading,
@@ -87,22 +89,17 @@ def new_air(
     )
 
 
-def _set_courses(
-    courses: NDArray[Any],
-    paths: NDArray[Any],
-    senders: NDArray[np.int64],
-    phases: NDArray[Any],
-    change: Change,
-) -> None:
-    courses["sender"], courses["phase"], courses["amplitude"] = senders, phases, paths["amplitude"]
-    courses["first_place"], courses["second_place"] = places_of(senders, paths["listener"])
+def _courses(
+    senders: NDArray[np.int64], listeners: NDArray[np.int64], phases: NDArray[Any], change: Change
+) -> Table[Course]:
     if not (change.measured or change.by_the_law):
-        return
-    row_of = {
-        ends: row for row, ends in enumerate(zip(senders.tolist(), paths["listener"].tolist(), strict=True))
-    }
+        return table(Course, 0)
+    courses = columns(found := table(Course, len(senders)))
+    courses["sender"], courses["phase"] = senders, phases
+    row_of = {ends: row for row, ends in enumerate(zip(senders.tolist(), listeners.tolist(), strict=True))}
     measured, by_the_law = ([row_of[ends] for ends in own] for own in (change.measured, change.by_the_law))
     courses["series"][measured], courses["follows_the_law"][by_the_law] = range(len(measured)), True
     terms = np.reshape(list(change.by_the_law.values()), (-1, 2)).T
     courses["law_db"][by_the_law], courses["first_shadow_db"][by_the_law] = terms
     courses["until"][measured + by_the_law] = -math.inf
+    return found

@@ -91,9 +91,11 @@ def fade(fading: Fading, first_place: int, second_place: int, instant: Instant) 
     first, second = first_place + instant.first, second_place + instant.second
     first -= _FIRST_LENGTH if first >= _FIRST_LENGTH else 0
     second -= _SECOND_LENGTH if second >= _SECOND_LENGTH else 0
-    before = complex(fading.first[first] + fading.second[second])
-    after = complex(fading.first[first + 1] + fading.second[second + 1])
+    # Unsigned, or Numba would test each for counting from the end.
+    one, other, step = np.uint64(first), np.uint64(second), np.uint64(1)
+    before = fading.first[one] + fading.second[other]
+    after = fading.first[one + step] + fading.second[other + step]
     return complex(
-        fading.line_of_sight + instant.before * before.real + instant.after * after.real,
+        instant.before * before.real + instant.after * after.real + fading.line_of_sight,
         instant.before * before.imag + instant.after * after.imag,
     )

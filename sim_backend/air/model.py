@@ -28,14 +28,19 @@ class AirPath(Record):
     delivery: float  # as measured, or 1
 
 
-class Course(Record):
-    """How a path changes."""
+class Fader(Record):
+    """All that a path needs in most windows, and so a table of its own."""
 
-    since: float = -math.inf
-    until: float = math.inf
-    amplitude: complex  # without the fading, between those times
+    amplitude: complex  # without the fading
     first_place: int
     second_place: int
+
+
+class Course(Record):
+    """How a path's strength changes, apart from its fading."""
+
+    since: float = -math.inf  # it holds between these times
+    until: float = math.inf
     sender: int
     phase: complex
     series: int = NONE  # of its measurements
@@ -54,10 +59,11 @@ class Interferer(Record):
 
 class Air(NamedTuple):
     nodes: int
-    changes: bool  # or else it has no courses, and its paths are always up to date
+    changes: bool  # or else its paths are always up to date
     paths: Table[AirPath]  # in order of sender
     first_paths: NDArray[np.int64]  # by sender, and then the end of all
-    courses: Table[Course]  # by path
+    faders: Table[Fader]  # by path, if the air changes
+    courses: Table[Course]  # by path, if any is measured over time or follows the law
     measured: Series  # seconds, SNR and delivery
     movement: Movement
     fading: Fading
@@ -73,21 +79,32 @@ def power_of(amplitude: complex) -> float:
 @rule
 def amplitude_at(air: Air, row: int, instant: Instant) -> complex:
     """Of air that changes. It brings the path's `unfaded` and `delivery` up to date."""
-    course = air.courses[row]
-    if not course.since <= instant.seconds < course.until:
-        _begin_spell(air, course, air.paths[row], instant.seconds)
-    return course.amplitude * fade(air.fading, course.first_place, course.second_place, instant)
+    if len(air.courses):
+        _follow_course(air, row, instant.seconds)
+    return _faded(air, row, instant)
 
 
 @rule
 def bring_up_to_date(air: Air, sender: int, instant: Instant) -> None:
-    for row in range(air.first_paths[sender], air.first_paths[sender + 1]):
-        path, amplitude = air.paths[row], amplitude_at(air, row, instant)
+    first, end = air.first_paths[sender], air.first_paths[sender + 1]
+    for row in range(first, end if len(air.courses) else first):
+        _follow_course(air, row, instant.seconds)
+    for row in range(first, end):
+        path, amplitude = air.paths[row], _faded(air, row, instant)
         path.amplitude, path.snr = amplitude, power_of(amplitude)
 
 
 @rule
-def _begin_spell(air: Air, course: Course, path: AirPath, seconds: float) -> None:
+def _faded(air: Air, row: int, instant: Instant) -> complex:
+    fader = air.faders[row]
+    return fader.amplitude * fade(air.fading, fader.first_place, fader.second_place, instant)
+
+
+@rule
+def _follow_course(air: Air, row: int, seconds: float) -> None:
+    course, path = air.courses[row], air.paths[row]
+    if course.since <= seconds < course.until:
+        return
     if course.follows_the_law:
         step = math.floor(seconds / SECONDS_IN_A_STEP)
         course.since, course.until = step * SECONDS_IN_A_STEP, (step + 1) * SECONDS_IN_A_STEP
@@ -97,9 +114,9 @@ def _begin_spell(air: Air, course: Course, path: AirPath, seconds: float) -> Non
         )
         path.unfaded = 10 ** (min(snr_db, MOST_SNR_DB) / 10)
     else:
-        row, course.since, course.until = spell_at(air.measured, course.series, seconds)
-        path.unfaded, path.delivery = air.measured.rows[row, 1], air.measured.rows[row, 2]
-    course.amplitude = course.phase * math.sqrt(path.unfaded)
+        at, course.since, course.until = spell_at(air.measured, course.series, seconds)
+        path.unfaded, path.delivery = air.measured.rows[at, 1], air.measured.rows[at, 2]
+    air.faders[row].amplitude = course.phase * math.sqrt(path.unfaded)
 
 
 @rule

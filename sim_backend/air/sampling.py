@@ -63,7 +63,9 @@ def snapshots(air: Air, seconds: ArrayLike, rows: ArrayLike | None = None) -> Sn
     shape = len(times), len(chosen)
     taken = Snapshots(np.empty(shape, np.complex64), np.empty(shape, np.float32))
     if air.changes:
-        _take(_pinned(_Same(air)), times, chosen, *taken)
+        _take(
+            _pinned(_Same(air)), times, chosen, np.searchsorted(air.first_paths, chosen, "right") - 1, *taken
+        )
     else:
         taken.amplitudes[:], taken.delivery[:] = (
             columns(air.paths)[name][chosen] for name in ("amplitude", "delivery")
@@ -76,6 +78,7 @@ def _take(
     air: Air,
     times: NDArray[np.float64],
     rows: NDArray[np.int64],
+    senders: NDArray[np.int64],
     amplitudes: NDArray[np.complex64],
     delivery: NDArray[np.float32],
 ) -> None:
@@ -83,7 +86,7 @@ def _take(
         instant = instant_at(air.fading, times[at])
         for column in range(len(rows)):
             row = rows[column]
-            amplitude, interferer = amplitude_at(air, row, instant), air.courses[row].sender - air.nodes
+            amplitude, interferer = amplitude_at(air, row, instant), senders[column] - air.nodes
             if interferer >= 0:
                 amplitude *= level_at(air, interferer, times[at]) ** 0.5
             amplitudes[at, column], delivery[at, column] = amplitude, air.paths[row].delivery

@@ -80,7 +80,7 @@ def outlook_of(scenario: Scenario, timeline: Timeline, limits: Limits) -> Outloo
         sum(1 << other for other, theirs in enumerate(ends) if other != link and np.isin(theirs, own).any())
         for link, own in enumerate(ends)
     ]
-    listening = listening_for(scenario, timeline, simulated_decoding(scenario.spec))
+    listening = listening_for(scenario, timeline, simulated_decoding(scenario.spec), ends)
     return Outlook(
         listening,
         int(packet_windows(timeline)[0]),

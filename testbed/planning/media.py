@@ -1,7 +1,7 @@
 """The simulator's medium for a scenario's network."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mac.jit import columns
 from mac.plan import Action, is_window
@@ -29,7 +29,10 @@ def build_medium(scenario: Scenario, timeline: Timeline) -> Medium:
     return physical_medium(listening, spec.seed, detector_of(spec.phy.burst_format, spec.phy.false_alarm))
 
 
-def listening_for(scenario: Scenario, timeline: Timeline, decoding: Decoding) -> Listening:
+def listening_for(
+    scenario: Scenario, timeline: Timeline, decoding: Decoding, nodes: ArrayLike | None = None
+) -> Listening:
+    """To those nodes, or to all that send packets."""
     shape, rate = scenario.spec.phy.burst_format, scenario.spec.phy.sample_rate
     spans = [
         span for step, span in zip(timeline.plan.steps, timeline.spans, strict=True) if is_window(step.action)
@@ -37,7 +40,9 @@ def listening_for(scenario: Scenario, timeline: Timeline, decoding: Decoding) ->
     margin = shape.guard + HALF_SPAN
     bursts, symbol = np.add(spans, [margin, -margin]) / rate, SAMPLES_PER_SYMBOL / rate
     timing = Timing(bursts, timeline.period / rate, timeline.super_slot, shape.head_symbols * symbol, symbol)
-    return new_listening(scenario.new_air(), decoding, timing)
+    return new_listening(
+        scenario.new_air(), decoding, timing, scenario.network.ends[:, 0] if nodes is None else nodes
+    )
 
 
 def packet_windows(timeline: Timeline) -> NDArray[np.int64]:

@@ -31,7 +31,7 @@ def simulated(snrs_db, decoding, windows=1, false_alarm=1e-9, power=1.0, kept=1.
     listener = len(snrs_db)
     paths = [*({listener: snr_db} for snr_db in snrs_db), {}]
     timing = Timing(np.zeros((1, 2)), 1.0, 1, 1.0, 1.0)
-    listening = new_listening(new_air(paths, {(0, listener): kept}, 1), decoding, timing)
+    listening = new_listening(new_air(paths, {(0, listener): kept}, 1), decoding, timing, range(listener))
     medium = physical_medium(listening, 1, detector_of(SHAPE, false_alarm))
     air, heard = SharedMedium(medium, len(paths)), []
     for slot in range(windows):

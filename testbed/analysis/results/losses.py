@@ -65,6 +65,7 @@ class _Account(NamedTuple):
     links: Table[LinkLosses]
     lost: NDArray[np.int64]  # by link and cause
     odds: NDArray[np.float64]  # of each cause, for one packet
+    sending: NDArray[np.int64]  # the links of one slot
     listening: Listening
     windows: NDArray[np.int64]  # of the packets of a super slot
     data_loss: float  # of the faults
@@ -81,6 +82,7 @@ class Losses:
             links,
             np.zeros((len(links), len(_CAUSES)), np.int64),
             np.zeros(len(_CAUSES)),
+            np.zeros(len(links) + 1, np.int64),
             listening_for(scenario, scenario.timeline, decoding),
             packet_windows(scenario.timeline),
             scenario.spec.faults.data_loss,
@@ -117,21 +119,21 @@ class Losses:
 
 @_compile
 def _enter(account: _Account, events: Events) -> None:
-    first, powers = 0, account.listening.powers
+    count, powers = 0, account.listening.powers
     for row in range(len(events)):
         event: Event = events[row]
-        link = account.links[link_of(event.flow, account.job_types)]
         if event.kind == EventKind.SENT:
-            powers[link.tx] = event.amount
+            account.sending[count] = link_of(event.flow, account.job_types)
+            powers[account.links[account.sending[count]].tx] = event.amount
+            count = min(count + 1, len(account.sending) - 1)  # a faulty node may report more
         elif event.kind == EventKind.RECEIVED:
-            link.received_in = event.slot
+            account.links[link_of(event.flow, account.job_types)].received_in = event.slot
         if row + 1 == len(events) or events[row + 1].slot != event.slot:
-            for earlier in events[first : row + 1]:
-                if earlier.kind == EventKind.SENT:
-                    _judge(account, link_of(earlier.flow, account.job_types), earlier.slot)
-            for earlier in events[first : row + 1]:
-                powers[account.links[link_of(earlier.flow, account.job_types)].tx] = 0.0
-            first = row + 1
+            for link in account.sending[:count]:
+                _judge(account, link, event.slot)
+            for link in account.sending[:count]:
+                powers[account.links[link].tx] = 0.0
+            count = 0
 
 
 @rule
