@@ -7,9 +7,10 @@ from itertools import pairwise
 import pytest
 
 import testbed
+from benchmarks.changing_agreement import AIRS, throughputs
 from testbed.planning.advice import warnings_for
 from tests.air import SATURATED, both_ways, links_of, physical
-from tests.support import command, scenario_of, traced
+from tests.support import command, needs_gnuradio, scenario_of, traced
 
 SHORT = {"packet_bytes": 20}
 OVEN = {"name": "oven", "snr_db": {"b": 25}}
@@ -72,15 +73,18 @@ def test_a_path_that_ends_within_a_packet_is_weak_and_has_not_faded(tmp_path):
     assert lost(summary) == pytest.approx({"weak_signal": (0.37 + 0.049) / 0.74}, abs=0.02)
 
 
-def test_an_interferer_is_sensed_until_the_radio_learns_it_as_noise(tmp_path):
+@pytest.mark.parametrize(
+    "backend", ["sim", pytest.param("gnuradio", marks=[needs_gnuradio, pytest.mark.long])]
+)
+def test_an_interferer_is_sensed_until_the_radio_learns_it_as_noise(backend, tmp_path):
     """It is too weak to harm a packet."""
-    hum = {"name": "hum", "snr_db": 10, "start": "20 s"}
-    scenario = physical(tmp_path, ["ab"], both_ways(ab=40), "tuned", duration="60 s", interferers=[hum])
-    summary, _, packets = traced(scenario, tmp_path / "run")
+    hum = {"name": "hum", "snr_db": 10, "start": "2 s"}
+    scenario = physical(tmp_path, ["ab"], both_ways(ab=40), "tuned", duration="12 s", interferers=[hum])
+    summary, _, packets = traced(scenario, tmp_path / "run", backend)
     sent = [int(packet["slot"]) for packet in packets]
     (gap,) = [(before, after) for before, after in pairwise(sent) if after - before > 10]
     windows = sum(step.action < 16 for step in scenario.plan.steps) / scenario.plan.super_slot
-    assert gap[0] == pytest.approx(20 / scenario.clock.slot, abs=2 * scenario.plan.super_slot)
+    assert gap[0] == pytest.approx(2 / scenario.clock.slot, abs=2 * scenario.plan.super_slot)
     assert gap[1] - gap[0] == pytest.approx(512 / windows, abs=2 * scenario.plan.super_slot)
     assert not lost(summary)
 
@@ -122,6 +126,15 @@ def test_a_graph_fades_at_its_snr():
         lost(run(testbed.load_scenario("fim3", keys | {"channel.snr_db": snr}))) for snr in (30, 15)
     )
     assert 0 < strong["fading"] < 0.02 and 0.08 < weak["fading"] < 0.2
+
+
+@needs_gnuradio
+@pytest.mark.long
+@pytest.mark.parametrize("air", list(AIRS)[:3])
+def test_the_simulator_predicts_the_loopback(air):
+    """Under `tdma` both send the same packets into the same air, so a short run is enough."""
+    ((looped, simulated),) = throughputs(AIRS[air] | {"mac.policy": "tdma", "slots": 640}, [3])
+    assert simulated == pytest.approx(looped, rel=0.05) and 2 < looped < 3.7
 
 
 def test_a_stored_run_repeats_without_its_files(tmp_path):
