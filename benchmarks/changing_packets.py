@@ -38,7 +38,8 @@ class Case(NamedTuple):
     snr_db: float
     doppler: float = 0.0
     rival_db: float = -100.0
-    burst_db: float = -100.0  # for 1 ms in every 10
+    burst_db: float = -100.0
+    burst_share: float = 0.1  # of every 10 ms
 
 
 @Compiler(__file__, sim_backend, _nrt=False)
@@ -51,7 +52,7 @@ def delivered(case: Case, packets: int = 1000) -> tuple[float, float]:
     rng, scheme = np.random.default_rng(1), Scheme.named(case.modulation, "1/2")
     shape, frame_bytes = BurstFormat.of(scheme, _GUARD), DATA_HEADER_BYTES + case.packet_bytes
     length, margin = shape.window_samples(frame_bytes), _GUARD + HALF_SPAN
-    bursts = Activity(np.array([[0, 1], [0.001, 0], [0.010037, 1]]))
+    bursts = Activity(np.array([[0, 1], [0.01 * case.burst_share, 0], [0.010037, 1]]))
     snrs_db = [{2: case.snr_db}, {2: case.rival_db}, {}, {2: case.burst_db}]
     air = new_air(snrs_db, {}, 1, Change(new_fading(case.doppler, 0, 1), [bursts]))
     symbol = SAMPLES_PER_SYMBOL / RATE

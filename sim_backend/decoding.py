@@ -7,6 +7,9 @@ import numpy as np
 
 from mac.jit import rule
 from phy.frames import HEADER_BYTES, FrameKind, ack_bytes
+from phy.modem.burst import HEAD_CHECK_BYTES
+from phy.modem.coding import TAIL_BITS
+from phy.modem.energy import CAPTURE_RATIO, PLAINLY_NOT_NOISE
 from phy.modem.schemes import Scheme
 from phy.modem.tracker import BLOCK, LEAST_MEMORY, MEMORY_TIMES_SNR, MOST_MEMORY
 from sim_backend.curves import Curve, chance_on, measured_curve, sinr_db_for
@@ -34,6 +37,7 @@ class Decoding(NamedTuple):
     threshold: float  # the least SINR, or 0 where the curves decide
     edge: float  # the SINR at which noise destroys half of the longest frames
     packet_bits: int
+    check_symbols: float  # over which the modem measures whether a frame was sent over
     control: Curve
     ack: Curve
     data: Curve
@@ -50,6 +54,7 @@ def by_curves(scheme: Scheme, data_frame_bytes: int) -> Decoding:
         0.0,
         edge,
         8 * data_frame_bytes,
+        2 * (8 * HEAD_CHECK_BYTES + TAIL_BITS) / scheme.robust.bits_per_symbol,
         control,
         ack,
         measured_curve(scheme, data_frame_bytes),
@@ -60,7 +65,7 @@ def by_curves(scheme: Scheme, data_frame_bytes: int) -> Decoding:
 
 def by_threshold(decode_db: float) -> Decoding:
     threshold, unused = 10 ** (decode_db / 10) * (1 - _ROUNDING), np.zeros((1, 1))
-    return Decoding(threshold, threshold, 0, unused, unused, unused, unused)
+    return Decoding(threshold, threshold, 0, 0.0, unused, unused, unused, unused)
 
 
 @rule
@@ -82,6 +87,20 @@ def chance_of_decoding(decoding: Decoding, kind: int, signal: float, interferenc
 def chance_of_head(decoding: Decoding, signal: float, interference: float) -> float:
     """That a packet's head decodes and trains the receiver, as it does for one with hardly any body."""
     return 0.0 if decoding.threshold > 0 else chance_on(decoding.shortest_data, signal, interference)
+
+
+@rule
+def chance_of_trust(decoding: Decoding, snr: float, rise: float) -> float:
+    """That the modem does not take a frame for a collision, under noise of `rise` times the floor it knows.
+
+    Its measure of the SNR is close to log-normal, and a little too high.
+    """
+    least = min(rise * (1 + snr) / PLAINLY_NOT_NOISE - 1, CAPTURE_RATIO)
+    if decoding.threshold > 0 or rise <= 1 or least <= 0:
+        return 1.0
+    bias, variance = 2 / decoding.check_symbols, (1 + 2 / snr) / decoding.check_symbols
+    chance = math.erfc((math.log(least / snr) - bias) / math.sqrt(2 * variance)) / 2
+    return chance if chance > _ROUNDING else 0.0
 
 
 @rule

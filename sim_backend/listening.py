@@ -13,8 +13,24 @@ from mac.jit import NONE, columns, rule
 from phy.frames import FrameKind
 from sim_backend.air.building import senders_of
 from sim_backend.air.fading import Instant, instant_at
-from sim_backend.air.model import Air, amplitude_at, just_after, level_at, mean_level, power_of
-from sim_backend.decoding import Decoding, chance_of_decoding, chance_of_head, fastest_turn, hazard_at
+from sim_backend.air.model import (
+    Air,
+    amplitude_at,
+    just_after,
+    just_before,
+    level_at,
+    mean_level,
+    measured_until,
+    power_of,
+)
+from sim_backend.decoding import (
+    Decoding,
+    chance_of_decoding,
+    chance_of_head,
+    chance_of_trust,
+    fastest_turn,
+    hazard_at,
+)
 
 _PIECES_IN_A_CYCLE, _MOST_PIECES = 16, 1024  # of the Doppler frequency. In one, a gain goes nearly straight.
 _STEPS_IN_A_PIECE = 8  # where it comes near to losing the packet
@@ -141,7 +157,9 @@ def unfaded(listening: Listening, company: Company) -> tuple[float, float]:
 def chance_of_packet(listening: Listening, company: Company) -> float:
     """At a radio that has not learned any interferer as its noise."""
     signal, rivals, interferers = at_the_head(listening, company)
-    return chance_from_head(listening, company, signal, rivals + interferers)
+    noise = 1 + interferers
+    chance = chance_from_head(listening, company, signal / noise, rivals / noise)
+    return chance * chance_of_trust(listening.decoding, signal / noise, noise) if chance else 0.0
 
 
 @rule
@@ -162,20 +180,21 @@ def chance_from_head(listening: Listening, company: Company, signal: float, inte
 
 @rule
 def _hazard(listening: Listening, company: Company, head_sinr: float) -> float:
-    """The mean over pieces that are short beside a fade, and that end wherever an interferer changes."""
+    """The mean over pieces that are short beside a fade, and that end with each burst or measurement."""
     air, decoding, length = listening.air, listening.decoding, company.stop - company.start
     piece = length / min(math.floor(length * air.fading.doppler * _PIECES_IN_A_CYCLE) + 1, _MOST_PIECES)
     time, total, rivals, rivals_until = company.start, 0.0, 0.0, company.start
     gain, symbol = amplitude_at(air, company.row, instant_at(air.fading, time)), listening.timing.symbol
     while just_after(time) < company.stop and total < _HOPELESS:
         if just_after(time) > rivals_until:  # their sum has no deep fades, so its middle stands for a piece
-            rivals_until = time + piece
-            rivals = _rivals(listening, company, instant_at(air.fading, time + piece / 2))
+            rivals_until = min(time + piece, company.stop)
+            if len(air.measured.rows):
+                rivals_until = _next_measurement(listening, company, just_after(time), rivals_until)
+                gain = amplitude_at(air, company.row, instant_at(air.fading, just_after(time)))
+            rivals = _rivals(listening, company, instant_at(air.fading, (time + rivals_until) / 2))
         interferers, until = _interferers_from(listening, company, time, rivals_until)
-        next_gain, scale = (
-            amplitude_at(air, company.row, instant_at(air.fading, until)),
-            company.power / (1 + rivals + interferers),
-        )
+        next_gain = amplitude_at(air, company.row, instant_at(air.fading, just_before(until)))
+        scale = company.power / (1 + rivals + interferers)
         least, swept = _closest_approach(gain, next_gain)
         fastest = fastest_turn(decoding, head_sinr, ((time + until) / 2 - company.start) / symbol)
         if swept * symbol > fastest * least * (until - time):
@@ -190,6 +209,15 @@ def _hazard(listening: Listening, company: Company, head_sinr: float) -> float:
             )
         time, gain = until, next_gain
     return total
+
+
+@rule
+def _next_measurement(listening: Listening, company: Company, time: float, until: float) -> float:
+    """Of its own path or a rival's, at the latest `until`."""
+    until = min(until, measured_until(listening.air, company.row, time))
+    for place in listening.heard[company.first_rival : company.first_interferer]:
+        until = min(until, measured_until(listening.air, listening.rows[place], time))
+    return until
 
 
 @rule

@@ -11,7 +11,7 @@ from phy.modem.energy import CALIBRATION_WINDOWS, threshold_for
 from phy.radio import Sensed
 from sim_backend.air.fading import instant_at
 from sim_backend.air.model import bring_up_to_date, mean_level, power_of
-from sim_backend.decoding import chance_of_decoding, kept_share
+from sim_backend.decoding import chance_of_decoding, chance_of_trust, kept_share
 from sim_backend.faults import path_delivers
 from sim_backend.listening import Listening, burst_times, chance_from_head, company_of
 from sim_backend.medium import Moment, NodeIds, Sender, Sensing, silence
@@ -156,16 +156,15 @@ def _reading(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, mo
 @rule
 def _decodes(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, moment: Moment) -> bool:
     """Only the strongest frame can."""
-    listening, signal = medium.listening, antenna.strongest_power
-    rivals, noise = max(antenna.total - signal, 0.0), antenna.noise
-    # Until the modem has learned an interferer as its noise, it takes that for a colliding frame.
-    floor = min(max(antenna.floor, 1.0), noise)
-    signal, interference = signal / floor, (rivals + (noise - floor)) / floor
+    listening, signal = medium.listening, antenna.strongest_power / antenna.noise
+    rivals = max(antenna.total / antenna.noise - signal, 0.0)
     if listening.air.changes and moment.kind == FrameKind.DATA and signal > 0:
         company = company_of(listening, antenna.strongest, listener, moment.slot, moment.number)
-        chance = chance_from_head(listening, company, signal, interference)
+        chance = chance_from_head(listening, company, signal, rivals)
     else:
-        chance = chance_of_decoding(listening.decoding, moment.kind, signal, interference)
+        chance = chance_of_decoding(listening.decoding, moment.kind, signal, rivals)
+    if chance > 0 and antenna.noise > antenna.floor:
+        chance *= chance_of_trust(listening.decoding, signal, antenna.noise / antenna.floor)
     if chance == 0 or chance == 1:
         return chance == 1
     return uniform(medium.seed, Purpose.DECODING, listener, moment.slot, moment.number) < chance

@@ -10,6 +10,10 @@ from phy.modem.jit import Samples, entry
 from phy.modem.pulse import HALF_SPAN, ROLL_OFF, SAMPLES_PER_SYMBOL, matched
 
 CALIBRATION_WINDOWS = 32
+# Control frames share a preamble and most of their bits, so the sum of two can decode as one of them.
+# That would hide a collision. A frame that was sent over counts only when it is this much the stronger.
+CAPTURE_RATIO = 10 ** (8 / 10)
+PLAINLY_NOT_NOISE = 4.0  # times the floor
 # The matched filter's mean power over all times, against that at the symbols.
 UNTIMED_SHARE = 1 - ROLL_OFF / 4
 BUSY_WINDOWS_TO_RELEARN = 512  # the noise itself may have risen

@@ -8,17 +8,13 @@ from typing import Protocol
 from phy.modem.acquisition import acquire, shifted
 from phy.modem.burst import HEAD_BYTES, MAX_FREQUENCY_OFFSET, BurstFormat
 from phy.modem.clues import examine, is_clipped
-from phy.modem.energy import CALIBRATION_WINDOWS, EnergyDetector
+from phy.modem.energy import CALIBRATION_WINDOWS, CAPTURE_RATIO, PLAINLY_NOT_NOISE, EnergyDetector
 from phy.modem.jit import Samples
 from phy.modem.pulse import HALF_SPAN
 from phy.modem.receiver import Reception, clean, receive
 from phy.modem.transmitter import modulate
 from phy.radio import Burst, Capabilities, Clue, Flaw, Heard, OwnWindows, RadioEvent, Sensed, Window
 
-# Control frames share a preamble and most of their bits, so the sum of two can decode as one of them.
-# That would hide a collision. A frame that was sent over counts only when it is this much the stronger.
-CAPTURE_RATIO = 10 ** (8 / 10)
-_PLAINLY_NOT_NOISE = 4.0
 _UNKNOWN_POWER = 1e12  # more than any signal, and unlike infinity safe to calculate with
 # A look at a burst that failed costs about as much as decoding it. Neighbouring windows can have one each.
 _TICKS_FOR_A_LOOK, _LOOKS_SAVED = 10_000, 8
@@ -82,7 +78,7 @@ class WindowReceiver:
 
 def _collided(found: Reception, excess: float) -> bool:
     unexplained = excess / (1 + found.check_snr)
-    return found.check_snr < CAPTURE_RATIO and unexplained > _PLAINLY_NOT_NOISE
+    return found.check_snr < CAPTURE_RATIO and unexplained > PLAINLY_NOT_NOISE
 
 
 class ModemRadio:

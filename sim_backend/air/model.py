@@ -120,6 +120,13 @@ def _follow_course(air: Air, row: int, seconds: float) -> None:
 
 
 @rule
+def measured_until(air: Air, row: int, seconds: float) -> float:
+    """When the path's next measurement takes over, in air that has any."""
+    series = air.courses[row].series
+    return math.inf if series == NONE else spell_at(air.measured, series, seconds).until
+
+
+@rule
 def level_at(air: Air, number: int, seconds: float) -> float:
     """Of that interferer, whose `until` is then the time at which it next changes."""
     interferer = air.interferers[number]
@@ -140,6 +147,11 @@ def level_at(air: Air, number: int, seconds: float) -> float:
 def just_after(seconds: float) -> float:
     """So that rounding cannot put an edge in the spell that it ends."""
     return seconds + 1e-9 + 1e-14 * abs(seconds)
+
+
+@rule
+def just_before(seconds: float) -> float:
+    return 2 * seconds - just_after(seconds)
 
 
 @rule

@@ -19,7 +19,8 @@ from testbed.scenario.units import worded_time
 
 def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
     show_setup(scenario)
-    if advice := recommendation(scenario.spec, scenario.network):
+    if advice := recommendation(scenario.spec, scenario.in_steady_noise):
+        advice += " That leaves nothing for the air's changes." * scenario.air_changes
         stdout.print(f"{advice}\n", soft_wrap=True)
     _show_job_types(scenario)
     optimum = find_optimum(scenario, seconds)
@@ -30,8 +31,8 @@ def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
         + f"upper bound {optimum.value:.4f}"
     )
     stdout.print(
-        f"Upper bound that knows the air: {optimum.value:.4f}. No scheduler could earn more, even if it "
-        "foresaw every fade and burst.\n"
+        f"Upper bound that knows the air: {optimum.value:.4f}. That is for a scheduler that "
+        "foresees every fade and burst.\n"
         if optimum.knows_the_air
         else f"Offline optimum: {found}.\n",
         soft_wrap=True,

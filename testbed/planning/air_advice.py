@@ -24,7 +24,7 @@ def air_warnings(scenario: PlannedScenario) -> Iterator[str]:
     spec, network = scenario.spec, scenario.network
     if network.physics is None:
         return
-    yield from link_warnings(network, simulated_decoding(spec))
+    yield from link_warnings(scenario.in_steady_noise, simulated_decoding(spec))
     if scenario.policy.recipe.contends and (exposed := list(_exposed(spec, network))):
         yield (
             f"Drowned by a sender that cannot sense its receiver, and never gives way: {_listed(exposed)}. "

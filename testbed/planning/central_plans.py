@@ -1,6 +1,5 @@
 """What the centralised baselines know of a network: the sets of links that they may schedule."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,10 @@ from scipy import sparse
 
 from mac.plan import SPREAD_ACKS
 from phy.frames import FrameKind
-from sim_backend.air.sampling import ends_of, snapshots, spread_over
 from sim_backend.outlook import Outlook
 from testbed.model.timeline import Timeline
 from testbed.planning.coexistence import RELIABLE_SHARE, Coexistence, reliably, rivals_by
 from testbed.planning.media import LEAST_WORKING_SHARE, listening_for, packet_windows, simulated_decoding
-from testbed.scenario.air import changing_air, nominal_seconds
-from testbed.scenario.network import Network
 from testbed.scenario.resolve import Scenario
 
 # Under the modem's curves, the share of a link's packets that must survive the others. Few sets come near it.
@@ -44,7 +40,7 @@ class Limits(NamedTuple):
 
 def limits_of(scenario: Scenario) -> Limits:
     """ACKs count too, since a link whose ACK is drowned sends the same packets for ever."""
-    spec, network, links = scenario.spec, _with_steady_noise(scenario), len(scenario.network.links)
+    spec, network, links = scenario.spec, scenario.in_steady_noise, len(scenario.network.links)
     if network.physics is None:
         return Limits(network.conflicts, sparse.csr_array((0, links)), np.ones(links), [0] * links)
     data = reliably(network, simulated_decoding(spec), FrameKind.DATA, _SURVIVING_SHARE)
@@ -55,22 +51,6 @@ def limits_of(scenario: Scenario) -> Limits:
     rivals = list(map(set.union, data.rivals(), rivals_by(meeting.tocsr())))
     burdens = sparse.vstack([data.burdens, meeting], "csr")
     return Limits(rivals, burdens, data.delivered * works, ack_slots.tolist())
-
-
-def _with_steady_noise(scenario: Scenario) -> Network:
-    """A fixed plan allows for the interferers that never pause. The others leave it some packets anyway."""
-    network, noise = scenario.network, np.ones(len(scenario.network.nodes))
-    steady = [len(noise) + index for index, own in enumerate(scenario.intruders) if own.is_steady]
-    if not (steady and network.physics):
-        return network
-    air = changing_air(scenario.spec, network, scenario.intruders, fades=False)
-    senders, listeners = ends_of(air)
-    rows = np.flatnonzero(np.isin(senders, steady))
-    powers = np.abs(snapshots(air, spread_over(nominal_seconds(scenario.spec), 256), rows).amplitudes) ** 2
-    np.add.at(noise, listeners[rows], powers.mean(axis=0))
-    rises_db = (10 * np.log10(noise)).tolist()
-    gains_db = [{node: snr_db - rises_db[node] for node, snr_db in own.items()} for own in network.gains_db]
-    return replace(network, gains_db=gains_db)
 
 
 def outlook_of(scenario: Scenario, timeline: Timeline, limits: Limits) -> Outlook:

@@ -38,6 +38,14 @@ def change_warnings(scenario: PlannedScenario) -> Iterator[str]:
     yield from _spans(scenario, seconds)
 
 
+def follows_a_clock(scenario: PlannedScenario) -> bool:
+    """Whether one stretch of the run has other air than the next, and not only by chance."""
+    physics = scenario.network.physics
+    if physics and (physics.changes or any(not track.repeats for track in physics.tracks.values())):
+        return True
+    return any(own.spec.start or own.spec.stop or own.spec.file for own in scenario.intruders)
+
+
 def _usual_gap(levels: Rows) -> float:
     """The mean time for which it stays under a tenth of its usual level."""
     lengths, is_quiet = np.diff(levels[:, 0]), levels[:-1, 1] < 0.1

@@ -9,7 +9,7 @@ from sim_backend.air.building import Change, PathEnds, new_air
 from sim_backend.air.fading import new_fading
 from sim_backend.air.model import Air
 from sim_backend.air.movement import Movement
-from sim_backend.air.sampling import snapshots, spread_over
+from sim_backend.air.sampling import ends_of, snapshots, spread_over
 from sim_backend.air.series import joined
 from testbed.errors import KeyProblemError
 from testbed.scenario.interferers import Intruder
@@ -124,3 +124,19 @@ def with_means(spec: ScenarioSpec, network: Network) -> Network:
         if (a, b) in delivery:
             delivery[a, b] = round(share, 4)
     return replace(network, gains_db=gains_db, physics=physics._replace(delivery=delivery))
+
+
+def with_steady_noise(spec: ScenarioSpec, network: Network, intruders: Sequence[Intruder]) -> Network:
+    """With each SNR taken over the interferers that never pause. The others let some packets through."""
+    noise = np.ones(len(network.nodes))
+    steady = [len(noise) + index for index, own in enumerate(intruders) if own.is_steady]
+    if not (steady and network.physics):
+        return network
+    air = changing_air(spec, network, intruders, fades=False)
+    senders, listeners = ends_of(air)
+    rows = np.flatnonzero(np.isin(senders, steady))
+    powers = np.abs(snapshots(air, spread_over(nominal_seconds(spec), 256), rows).amplitudes) ** 2
+    np.add.at(noise, listeners[rows], powers.mean(axis=0))
+    rises_db = (10 * np.log10(noise)).tolist()
+    gains_db = [{node: snr_db - rises_db[node] for node, snr_db in own.items()} for own in network.gains_db]
+    return replace(network, gains_db=gains_db)

@@ -39,6 +39,8 @@ def check_channel(spec: ScenarioSpec, network: Network) -> None:
         raise KeyProblemError(
             "channel.delay", f"with the taps, it is longer than phy.guard, {spec.phy.guard}. Raise the guard."
         )
+    if channel.doppler > spec.phy.sample_rate / 2:
+        raise KeyProblemError("channel.doppler", "is over half of phy.sample_rate. Write it in hertz.")
     if not any(_taps(spec)):
         raise KeyProblemError("channel.taps", "are all zero. Write [1] for no multipath.")
 

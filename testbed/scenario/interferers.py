@@ -18,6 +18,7 @@ from testbed.scenario.spec import InterfererSpec, ScenarioSpec
 from testbed.scenario.units import Time
 
 _RANDOM_BURSTS = 1 << 16  # they then repeat, so that a long run takes no more memory
+_SHORTEST = 1e-5  # seconds; the work for a packet grows with the edges in it
 _TOSSIM_INTERVAL = Time("1 ms")
 
 
@@ -43,6 +44,9 @@ def check_interferers(
     found = []
     for index, own in enumerate(spec.interferers or ()):
         key, readings, trace_db = f"interferers.{index}", None, None
+        for name in ("on", "off", "interval"):
+            if (time := getattr(own, name)) and time.seconds < _SHORTEST:
+                raise KeyProblemError(f"{key}.{name}", 'is too short to follow. Write "10 us" or more.')
         if own.file is None:
             forbid(own, ["noise_dbm", "interval"], key, "without a file of noise readings")
             levels = _bursts(own, key, spec.seed, index)
@@ -102,6 +106,8 @@ def _strengths(
                 f"{key}.snr_db", "beside a position is one number, its SNR at network.path_loss.distance."
             )
         return {}
+    if own.snr_db == {}:
+        raise KeyProblemError(f"{key}.snr_db", "names no radio. Give its strength at one or more.")
     if trace_db is None:
         require(own, ["snr_db"], key, "unless it has a position or a file")
     given = trace_db if own.snr_db is None else own.snr_db

@@ -14,7 +14,14 @@ from phy.loopback.channel import Channel
 from sim_backend.air.model import Air
 from testbed.errors import InputError, KeyProblemError
 from testbed.model.configs import TunConfig
-from testbed.scenario.air import air_changes, changing_air, still_air, with_means, with_strengths
+from testbed.scenario.air import (
+    air_changes,
+    changing_air,
+    still_air,
+    with_means,
+    with_steady_noise,
+    with_strengths,
+)
 from testbed.scenario.applications import check_applications
 from testbed.scenario.channel import build_channel, check_channel
 from testbed.scenario.checks import by_name, forbid, index_names, require
@@ -69,6 +76,11 @@ class Scenario:
     def physical(self) -> Network | None:
         """The network, if strengths decide what is heard. On a graph they do once the air changes."""
         return with_strengths(self.spec, self.network) if self.network.physics or self.air_changes else None
+
+    @cached_property
+    def in_steady_noise(self) -> Network:
+        """What a fixed plan, and advice on a link, can count on."""
+        return with_steady_noise(self.spec, self.network, self.intruders)
 
     @cached_property
     def channel(self) -> Channel:

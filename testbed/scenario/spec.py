@@ -57,7 +57,7 @@ from testbed.scenario.units import (
     SECONDS,
     Time,
     accepting,
-    has_unit,
+    in_units,
 )
 
 FORMAT_VERSION = 2
@@ -307,7 +307,7 @@ class FaultsSpec(Section):
 
 def _time(value: object, least: float = 1e-9) -> Time:
     """A bare number could be meant as slots or as seconds."""
-    if not has_unit(value) or not (time := Time(str(value))).seconds >= least:
+    if in_units(value, SECONDS) is None or not (time := Time(str(value))).seconds >= least:
         raise ValueError(f'write a time {"above" if least else "from"} 0 with its unit, such as "10 s"')
     return time
 

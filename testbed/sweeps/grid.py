@@ -11,6 +11,7 @@ from typing import NamedTuple
 from testbed.errors import DeadlineError, InputError, folded
 from testbed.planning.advice import traffic_warnings
 from testbed.planning.air_advice import air_warnings
+from testbed.planning.change_advice import change_warnings, follows_a_clock
 from testbed.planning.ignored_keys import Backends, ignored_keys, ignored_warnings
 from testbed.planning.load import ScenarioSource, errors_in, read_scenario
 from testbed.planning.planned import PlannedScenario
@@ -22,6 +23,10 @@ MAX_RUNS = 100_000
 # The last parts of the keys that shape a policy's plan, or its defaults for one.
 _SHAPING_A_SLOT = {"mac", "policy", "super_slot", "window", "contention", "pipelined"}
 _SHAPING_A_SLOT |= {"jobs", "deadline", "network", "faults", "missed_energy"}
+_UNEQUAL_TIMES = (
+    "These runs have as many slots, but not as long ones, so they meet different stretches of the air's "
+    "changes. For a fair comparison, give the scenario a duration in place of its slots."
+)
 _MIXED = (
     "The scenario mixes slots and seconds. So that all runs get the same traffic, a slot in its keys counts "
     "as one packet's airtime, which is less than `run` takes it for. To choose the time, set slot_time."
@@ -80,6 +85,7 @@ def make_grid(
     points: list[Point] = []
     ignored: dict[str, Backends] = {}
     reader, contends, is_timed, left_out = _Reader(source, fixed), {}, False, []
+    first_policy, lengths = "", dict[int | None, set[float]]()
     for values in product(*axes.values()):
         try:
             scenario = reader.plan(dict(zip(axes, values, strict=True)))
@@ -91,6 +97,11 @@ def make_grid(
         if not points:
             name = scenario.spec.name
             reader.tell(air_warnings(scenario))
+        # Their figures differ a little from policy to policy, so only the first policy gives them.
+        if scenario.spec.mac.policy == (first_policy := first_policy or scenario.spec.mac.policy):
+            reader.tell(change_warnings(scenario))
+        if follows_a_clock(scenario):
+            lengths.setdefault(scenario.spec.slots, set()).add(scenario.clock.stated_slot)
         reader.tell(traffic_warnings(scenario))
         ignored |= ignored_keys(scenario, "sim")
         points.append(Point(values, scenario.files, scenario.spec.seed, scenario.policy_path))
@@ -98,6 +109,8 @@ def make_grid(
         is_timed |= scenario.is_timed
     if not points:
         raise InputError("\n  ".join(["No policy can meet the deadlines.", *left_out]))
+    if any(slots and len(slot_times) > 1 for slots, slot_times in lengths.items()):
+        reader.tell([_UNEQUAL_TIMES])
     reader.tell(ignored_warnings(ignored, "sim"))
     reader.tell(f"Left out: {reason}" for reason in left_out)
     central = [policy for policy in contends if not contends[policy]]

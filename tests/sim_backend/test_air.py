@@ -131,6 +131,7 @@ def test_an_interferer_with_a_position_is_as_strong_as_a_radio_there(tmp_path):
         Case("qpsk", 200, 30, doppler=100),  # the carrier loop slips in fades that are not too deep to decode
         Case("qpsk", 200, 25, doppler=20, rival_db=8),
         Case("qpsk", 200, 20, burst_db=20),
+        Case("qpsk", 20, 22.5, burst_db=15, burst_share=0.9),  # it decodes, and is taken for a collision
     ],
     ids=str,
 )

@@ -65,6 +65,22 @@ def test_a_packet_that_an_interferer_destroys_anyway_has_not_collided(tmp_path):
     assert lost(summary).keys() == {"interferer"} and summary["collisions"] == 0
 
 
+@pytest.mark.parametrize("dipping", ["a,b,{}", "c,b,{}"])
+def test_a_measured_dip_within_a_packet_destroys_it(dipping, tmp_path):
+    """In its own path, or as a rival's peak. One of 10 ms comes every 100 ms."""
+    levels = (-5, 20) if dipping[0] == "a" else (20, -30)
+    rows = (
+        f"{turn / 10 + 0.01 * at},{dipping.format(levels[at])}\n" for turn in range(1000) for at in (0, 1)
+    )
+    steady = "0,b,a,20\n0,c,d,20\n0,d,c,20\n" + "0,a,b,20\n" * (dipping[0] != "a")
+    (tmp_path / "dips.csv").write_text(f"time,from,to,snr_db\n{steady}{''.join(rows)}")
+    network = {"links": links_of("ab", "cd"), "paths": {"file": str(tmp_path / "dips.csv")}}
+    keys = {"jobs": SATURATED, "mac": {"policy": "tdma"}, "channel": {"decode_db": 6}}
+    link = run(scenario_of(network=network, **keys))["links"][0]
+    assert sum(link["lost"].values()) / link["packets_sent"] == pytest.approx(0.59, abs=0.02)
+    assert link["lost"]["other"] == link["lost"]["fading"] == 0
+
+
 def test_a_path_that_ends_within_a_packet_is_weak_and_has_not_faded(tmp_path):
     rows = "".join(f"{turn * 0.37},a,b,{20 - 25 * (turn % 2)}\n" for turn in range(300))
     (tmp_path / "walk.csv").write_text(f"time,from,to,snr_db\n0,b,a,20\n{rows}")
@@ -163,11 +179,22 @@ def test_a_stored_run_repeats_without_its_files(tmp_path):
         ({"interferers": [OVEN | {"on": "10 ms", "off": "20 ms"}]}, "pauses for about 20.0 ms"),
         ({"interferers": [OVEN | {"on": "10 ms", "off": "2 s"}]}, None),
         ({"interferers": [OVEN | {"start": "1 h"}]}, "starts only after"),
+        ({"interferers": [OVEN]}, "Too weak to work"),
     ],
 )
 def test_air_that_would_mislead_is_warned_of(keys, words, tmp_path):
     warnings = warnings_for(physical(tmp_path, ["ab"], both_ways(ab=20), **keys))
     assert [words in warning for warning in warnings] == [True] * bool(words)
+
+
+@pytest.mark.parametrize("length", ["slots=400", 'duration="20 s"'])
+def test_a_comparison_warns_once_and_says_when_its_runs_meet_different_air(length, capfd):
+    keys = ["channel.doppler=20", 'interferers=[{ name = "x", snr_db = 3, start = "9 s" }]', length]
+    policies = ["--policy=tdma", "--policy=backoff", "--seeds=1", "--workers=1"]
+    result = command("compare", "fim3", *policies, *(f"--set={key}" for key in keys))
+    said = " ".join((result.stderr + capfd.readouterr().err).split())
+    assert said.count("A fade is shorter than a packet") == 1
+    assert ("meet different stretches" in said) == length.startswith("slots")
 
 
 @pytest.mark.parametrize(("step", "words"), [(1000, "first change after"), (1, 'set duration = "9 s"')])
@@ -186,6 +213,8 @@ def test_a_file_that_does_not_fit_the_run_is_warned_of(step, words, tmp_path):
         ('snr_db = 3, on = "1 ms"', "interferers.0.off: missing"),
         ('snr_db = 3, on = 10, off = "1 ms"', "with its unit"),
         ('snr_db = 3, start = "2 s", stop = "1 s"', "is not after its start"),
+        ("snr_db = {}", "names no radio"),
+        ('snr_db = 3, on = "1 us", off = "1 ms"', "too short to follow"),
         ("position = [1, 2]", "needs network.path_loss"),
         ("snr_db = 3, noise_dbm = -98", "without a file"),
         ('file = "noise.txt"', "as in noise_dbm = -97"),

@@ -105,11 +105,11 @@ class Ledger:
     def __init__(
         self, scenario: PlannedScenario, on_waveforms: bool = False, finds_causes: bool = True
     ) -> None:
-        self.slots, self._is_graph = 0, scenario.network.physics is None
+        self.slots = 0
         self.losses, conflicts = None, [set[int]() for _ in scenario.network.links]
-        if self._is_graph:
+        if scenario.physical is None:
             conflicts = scenario.network.conflicts
-        if scenario.physical and finds_causes:
+        elif finds_causes:
             from testbed.analysis.results.losses import Losses  # a graph need not load it
 
             self.losses = Losses(
@@ -163,9 +163,7 @@ class Ledger:
 
     @property
     def collisions(self) -> int:
-        if self.losses is None or self._is_graph:
-            return int(columns(self.links)["collisions"].sum())
-        return self.losses.collisions
+        return int(columns(self.links)["collisions"].sum()) if self.losses is None else self.losses.collisions
 
     def delay_counts(self, tallies: Sequence[Tally]) -> NDArray[np.int64]:
         """The delivered jobs of these flows, by their delay."""
