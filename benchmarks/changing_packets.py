@@ -25,7 +25,7 @@ from sim_backend.air.building import Activity, Change, new_air
 from sim_backend.air.fading import new_fading
 from sim_backend.air.sampling import snapshots
 from sim_backend.decoding import by_curves
-from sim_backend.listening import Listening, Timing, chance_of_packet, company_of, new_listening
+from sim_backend.listening import BurstTiming, Listening, chance_of_packet, company_of, new_listening
 
 RATE, _GUARD, _CARRIER_ERROR = 500e3, 16, 1e-3
 _PERIOD = 0.7301  # between packets, so that each meets another fade
@@ -56,7 +56,7 @@ def delivered(case: Case, packets: int = 1000) -> tuple[float, float]:
     snrs_db = [{2: case.snr_db}, {2: case.rival_db}, {}, {2: case.burst_db}]
     air = new_air(snrs_db, {}, 1, Change(new_fading(case.doppler, 0, 1), [bursts]))
     symbol = SAMPLES_PER_SYMBOL / RATE
-    timing = Timing(
+    timing = BurstTiming(
         np.array([[margin, length - margin]]) / RATE, _PERIOD, 1, shape.head_symbols * symbol, symbol
     )
     listening = new_listening(air, by_curves(scheme, frame_bytes), timing, [0, 1])

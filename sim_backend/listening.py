@@ -37,7 +37,7 @@ _STEPS_IN_A_PIECE = 8  # where it comes near to losing the packet
 _HARMLESS, _HOPELESS = 1e-3, 10.0  # hazards
 
 
-class Timing(NamedTuple):
+class BurstTiming(NamedTuple):
     """In seconds."""
 
     bursts: NDArray[np.float64]  # by window: when its burst starts and ends in the first super slot
@@ -50,7 +50,7 @@ class Timing(NamedTuple):
 class Listening(NamedTuple):
     air: Air
     decoding: Decoding
-    timing: Timing
+    timing: BurstTiming
     powers: NDArray[np.float64]  # by sender, as shares of full power: 0 for a node that is silent
     # Their paths in order of listener: where each listener's begin, and then each one's row and sender.
     firsts: NDArray[np.int64]
@@ -71,7 +71,7 @@ class Company(NamedTuple):
     stop: float
 
 
-def new_listening(air: Air, decoding: Decoding, timing: Timing, nodes: ArrayLike) -> Listening:
+def new_listening(air: Air, decoding: Decoding, timing: BurstTiming, nodes: ArrayLike) -> Listening:
     """To those nodes and the interferers."""
     listeners, of_path = columns(air.paths)["listener"], senders_of(air.first_paths)
     rows = np.flatnonzero(np.isin(of_path, nodes) | (of_path >= air.nodes))
@@ -89,7 +89,7 @@ def new_listening(air: Air, decoding: Decoding, timing: Timing, nodes: ArrayLike
 
 
 @rule
-def burst_times(timing: Timing, slot: int, window: int) -> tuple[float, float]:
+def burst_times(timing: BurstTiming, slot: int, window: int) -> tuple[float, float]:
     origin = slot // timing.super_slot * timing.period
     return origin + timing.bursts[window, 0], origin + timing.bursts[window, 1]
 

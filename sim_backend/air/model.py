@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mac.jit import NONE, Record, Table, rule
 from sim_backend.air.fading import Fading, Instant, fade
 from sim_backend.air.movement import SECONDS_IN_A_STEP, Movement, gain_db
-from sim_backend.air.series import Series, spell_at
+from sim_backend.air.series import TimeSeries, spell_at
 
 MOST_SNR_DB = 120.0  # the loopback's samples have little more range than that
 
@@ -64,11 +64,11 @@ class Air(NamedTuple):
     first_paths: NDArray[np.int64]  # by sender, and then the end of all
     faders: Table[Fader]  # by path, if the air changes
     courses: Table[Course]  # by path, if any is measured over time or follows the law
-    measured: Series  # seconds, SNR and delivery
+    measured: TimeSeries  # seconds, SNR and delivery
     movement: Movement
     fading: Fading
     interferers: Table[Interferer]
-    levels: Series  # by interferer: seconds from its start, and the level
+    levels: TimeSeries  # by interferer: seconds from its start, and the level
 
 
 @rule

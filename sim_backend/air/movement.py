@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mac.draws import Purpose, uniform
 from mac.jit import rule
-from sim_backend.air.series import Series, joined, spell_at
+from sim_backend.air.series import TimeSeries, joined, spell_at
 from sim_backend.phasors import phasor
 
 SECONDS_IN_A_STEP = 1 / 128  # for which a moving path keeps one strength. Its multiples are exact.
@@ -17,7 +17,7 @@ WAVES = 16
 
 
 class Movement(NamedTuple):
-    tracks: Series = joined([], [], 4)  # by sender: seconds, x, y and z
+    tracks: TimeSeries = joined([], [], 4)  # by sender: seconds, x, y and z
     distance: float = 1.0  # at which the law loses nothing
     exponent: float = 0.0
     shadowing_db: float = 0.0
@@ -26,7 +26,7 @@ class Movement(NamedTuple):
 
 
 @rule
-def position(tracks: Series, node: int, seconds: float) -> tuple[float, float, float]:
+def position(tracks: TimeSeries, node: int, seconds: float) -> tuple[float, float, float]:
     spell = spell_at(tracks, node, seconds)
     here, period = tracks.rows[spell.row], tracks.periods[node]
     since = spell.since if period else here[0]

@@ -12,7 +12,7 @@ from mac.jit import rule
 Rows = NDArray[np.float64]  # in order of time, which is the first column
 
 
-class Series(NamedTuple):
+class TimeSeries(NamedTuple):
     """Many of them, one after another. A first row holds from the start, and a last to the end."""
 
     rows: Rows
@@ -26,14 +26,14 @@ class Spell(NamedTuple):
     until: float
 
 
-def joined(parts: Sequence[Rows], repeats: Sequence[bool], width: int) -> Series:
+def joined(parts: Sequence[Rows], repeats: Sequence[bool], width: int) -> TimeSeries:
     periods = [rows[-1, 0] if again else 0.0 for rows, again in zip(parts, repeats, strict=True)]
     rows = np.concatenate([np.zeros((0, width)), *parts])
-    return Series(rows, np.cumsum([0, *map(len, parts)]), np.array(periods, float))
+    return TimeSeries(rows, np.cumsum([0, *map(len, parts)]), np.array(periods, float))
 
 
 @rule
-def spell_at(series: Series, which: int, seconds: float) -> Spell:
+def spell_at(series: TimeSeries, which: int, seconds: float) -> Spell:
     """The last row that has begun, and the times between which it holds."""
     first, end, period = series.firsts[which], series.firsts[which + 1], series.periods[which]
     origin = math.floor(seconds / period) * period if period else 0.0

@@ -9,7 +9,7 @@ from phy.frames import DATA_HEADER_BYTES, FrameKind
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
 from sim_backend.decoding import Decoding, by_curves, by_threshold, chance_of_decoding, kept_share
 from sim_backend.graph_medium import graph_medium
-from sim_backend.listening import Listening, Timing, new_listening
+from sim_backend.listening import BurstTiming, Listening, new_listening
 from sim_backend.medium import Medium
 from sim_backend.physical_medium import detector_of, physical_medium
 from testbed.model.timeline import Timeline
@@ -39,7 +39,9 @@ def listening_for(
     ]
     margin = shape.guard + HALF_SPAN
     bursts, symbol = np.add(spans, [margin, -margin]) / rate, SAMPLES_PER_SYMBOL / rate
-    timing = Timing(bursts, timeline.period / rate, timeline.super_slot, shape.head_symbols * symbol, symbol)
+    timing = BurstTiming(
+        bursts, timeline.period / rate, timeline.super_slot, shape.head_symbols * symbol, symbol
+    )
     return new_listening(
         scenario.new_air(), decoding, timing, scenario.network.ends[:, 0] if nodes is None else nodes
     )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from mac.draws import Purpose, uniforms
 from sim_backend.air.building import PathEnds
 from sim_backend.air.movement import NEAREST, WAVES, Movement
-from sim_backend.air.series import Series
+from sim_backend.air.series import TimeSeries
 from testbed.errors import KeyProblemError
 from testbed.scenario.measured_paths import LEAST_SNR_DB, MAX_PATHS, MOST_SNR_DB
 from testbed.scenario.network_spec import PathLossSpec
@@ -71,7 +71,7 @@ def strongest_paths(
     return snrs_db, neglected
 
 
-def moving_law(spec: PathLossSpec, tracks: Series) -> Movement:
+def moving_law(spec: PathLossSpec, tracks: TimeSeries) -> Movement:
     """Shadowing is alike by 1/e once a radio has moved by `shadowing_distance`."""
     assert spec.distance and spec.seed is not None
     count, turns = 6 * WAVES * bool(spec.shadowing_db), 1 / (math.sqrt(2) * math.pi)

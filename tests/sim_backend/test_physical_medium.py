@@ -15,7 +15,7 @@ from phy.radio import Burst, Sensed, Window
 from sim_backend.air.building import new_air
 from sim_backend.curves import chance_on, measured_curve
 from sim_backend.decoding import by_curves, by_threshold
-from sim_backend.listening import Timing, new_listening
+from sim_backend.listening import BurstTiming, new_listening
 from sim_backend.physical_medium import detector_of, physical_medium
 from sim_backend.radio import SharedMedium
 
@@ -30,7 +30,7 @@ def simulated(snrs_db, decoding, windows=1, false_alarm=1e-9, power=1.0, kept=1.
     """What one more node hears when all these send."""
     listener = len(snrs_db)
     paths = [*({listener: snr_db} for snr_db in snrs_db), {}]
-    timing = Timing(np.zeros((1, 2)), 1.0, 1, 1.0, 1.0)
+    timing = BurstTiming(np.zeros((1, 2)), 1.0, 1, 1.0, 1.0)
     listening = new_listening(new_air(paths, {(0, listener): kept}, 1), decoding, timing, range(listener))
     medium = physical_medium(listening, 1, detector_of(SHAPE, false_alarm))
     air, heard = SharedMedium(medium, len(paths)), []

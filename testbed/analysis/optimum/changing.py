@@ -19,9 +19,9 @@ from testbed.analysis.optimum.air_states import AirStates
 from testbed.analysis.optimum.columns import TimeSharing
 from testbed.analysis.optimum.demand import Demand, Floats
 from testbed.analysis.optimum.lossy_schedules import (
+    DollSearch,
     Links,
     Members,
-    Search,
     begin_with,
     improve,
     new_search,
@@ -143,7 +143,7 @@ def _add_rates(sets: _Sets, prices: Floats, states: Indices, rates: Floats) -> N
 
 
 @_compile
-def _search(sets: _Sets, prices: Floats, states: Indices, search: Search, steps: int) -> None:
+def _search(sets: _Sets, prices: Floats, states: Indices, search: DollSearch, steps: int) -> None:
     """Where a link takes more steps, it and those before it are solved apart, as if the rest were silent."""
     for state in states:
         links, apart, sets.is_hard[state] = _links_in(sets, state, prices), 0.0, False

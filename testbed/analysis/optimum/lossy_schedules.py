@@ -29,7 +29,7 @@ class Links(NamedTuple):
     worth: Floats  # by link, then by burden: its price times the share of its packets that survive
 
 
-class Search(NamedTuple):
+class DollSearch(NamedTuple):
     """A row for each depth, at which the links `taken` so far are in the set."""
 
     taken: NDArray[np.int64]
@@ -84,9 +84,9 @@ def search_order(burdens: Floats) -> NDArray[np.int64]:
     return np.argsort(modes[:, min(1, len(modes) - 1)], kind="stable")
 
 
-def new_search(count: int) -> Search:
+def new_search(count: int) -> DollSearch:
     rows = np.zeros(count + 1, np.int64)
-    return Search(
+    return DollSearch(
         rows, rows.copy(), np.zeros((count + 1, count)), np.zeros(count, np.bool_), np.zeros(count + 1)
     )
 
@@ -114,7 +114,7 @@ def worth_under(worth: Floats, link: int, burden: float) -> float:
 
 
 @rule
-def begin_with(links: Links, search: Search, first: int) -> int:
+def begin_with(links: Links, search: DollSearch, first: int) -> int:
     """Once the links after it are solved. Returns the depth for `search_on`."""
     search.heaviest_from[first] = search.heaviest_from[first + 1]
     search.taken[0], search.next_link[1] = first, first + 1
@@ -127,7 +127,7 @@ def begin_with(links: Links, search: Search, first: int) -> int:
 
 
 @_compile
-def search_on(links: Links, search: Search, depth: int, steps: int) -> int:
+def search_on(links: Links, search: DollSearch, depth: int, steps: int) -> int:
     """Through the sets that begin with `taken[0]`. Returns the depth to go on from, or 0 at the end."""
     caused, worth, count, first = links.caused, links.worth, len(links.caused), search.taken[0]
     for _ in range(steps):
