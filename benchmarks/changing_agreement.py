@@ -41,7 +41,7 @@ def main() -> None:
             looped, simulated = (sum(side) / len(SEEDS) for side in zip(*pairs, strict=True))
             worst = max((ours / theirs - 1 for theirs, ours in pairs), key=abs)
             errors = f"{simulated / looped - 1:+.1%} | {worst:+.1%}".replace("-", "−")
-            print(f"| {title} | `{policy}` | {looped:.3f} | {simulated:.3f} | {errors} |", flush=True)
+            print(f"| {title} | `{policy}` | {looped:.2f} | {simulated:.2f} | {errors} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ def errors(k_factor: float, seed: int, cycles: int = 20_000) -> Errors:
 def closed_forms() -> None:
     rows = []
     for k_factor in (0, 1, 4, 10):
-        seeds = [errors(k_factor, seed) for seed in range(1, 6)]
+        seeds = [errors(k_factor, seed, 100_000) for seed in range(1, 6)]
         rows.append([k_factor, *(f"{np.abs(kind).max():.1%}" for kind in zip(*seeds, strict=True))])
     print(table(["K", "outage", "level crossings", "autocorrelation"], rows), end="\n\n", flush=True)
 
