@@ -17,6 +17,9 @@ logging.disable()
 name, keys, flags = json.load(sys.stdin)
 testbed.run(testbed.load_scenario(name, keys | {"slots": 8}), **flags)  # compiles, and finds the optimum
 scenario = testbed.load_scenario(name, keys)
+if getattr(scenario, "air_changes", False):  # its bound is for the run's own fades, so that run found another
+    from testbed.analysis.optimum.solve import find_optimum
+    find_optimum(scenario)
 advance, in_loop = NetworkLoop.advance, []
 def timed(*arguments):
     start = time.perf_counter()
