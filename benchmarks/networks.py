@@ -13,7 +13,7 @@ from testbed.scenario.path_file import paths_as_csv
 
 BENCHMARKS = ("clique4", "fim3", "ring9", "grid24", "rgg30", "lattice25")
 PHYSICAL = ("field6", "dense12", "field12", "field18")
-# `tuned`'s constants were fitted on other seeds, all below 2100, and with the benchmarks in view.
+# `tuned`'s constants were fitted on other seeds, all below 2100, and with the benchmark in view.
 UNSEEN_SEEDS = range(3000, 3060)
 TUNING_SEEDS = range(1000, 1012)
 
@@ -61,10 +61,7 @@ VOICE_AND_BULK: dict[str, Any] = {
 
 
 def among_idle_links(source: str, keys: dict[str, Any], seed: int, folder: Path, idle: int) -> dict[str, Any]:
-    """Keys that list the scenario's links in a random order among `idle` times as many that nobody hears.
-
-    Links with neighbouring numbers get separate mini-slots, which no radio could arrange for itself.
-    """
+    """Keys that list the scenario's links in a random order among `idle` times as many that nobody hears."""
     scenario = testbed.load_scenario(source, keys)
     network, names = scenario.network, [link.name for link in scenario.network.links]
     spare = [f"idle{index}" for index in range(idle * len(names))]
@@ -125,6 +122,30 @@ def room(stations: int) -> dict[str, Any]:
     links = [{"name": f"up{index}", "tx": f"s{index}", "rx": "hub"} for index in range(stations)]
     path_loss = {"snr_db": 25, "distance": 10, "shadowing_db": 2, "seed": stations}
     return {"network": {"links": links, "positions": positions, "path_loss": path_loss}}
+
+
+def room_of_pairs(links: int) -> dict[str, Any]:
+    """The same room, in which each link has two radios of its own. A few short ones can send together."""
+    rng, keys = random.Random(links), room(links)
+    positions = {
+        f"{end}{link}": [rng.uniform(-10, 10), rng.uniform(-10, 10)] for link in range(links) for end in "tr"
+    }
+    own = [{"name": f"l{link}", "tx": f"t{link}", "rx": f"r{link}"} for link in range(links)]
+    return {"network": keys["network"] | {"links": own, "positions": positions}}
+
+
+def voice_cell(calls: int) -> dict[str, Any]:
+    """Both ways between a hub and each station, on a fast radio with short packets."""
+    network = room(calls)["network"]
+    down = [{"name": f"down{index}", "tx": "hub", "rx": f"s{index}"} for index in range(calls)]
+    return {
+        "duration": "10 s",
+        "network": network | {"links": network["links"] + down},
+        "jobs": [
+            {"name": "voice", "size": "200 B", "deadline": "50 ms", "arrivals": "periodic", "rate": "50/s"}
+        ],
+        "phy": {"sample_rate": "20 MS/s", "packet_bytes": 200, "turnaround": "16 us"},
+    }
 
 
 def random_keys(seed: int) -> dict[str, Any]:

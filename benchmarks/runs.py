@@ -5,6 +5,7 @@ import math
 import statistics
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ class Outcome(NamedTuple):
     charged: float
     on_time: float
     worst_on_time: float
+    dropped: float  # as a share of the admitted jobs
     least_share: float  # of its optimal rate, among links where that is above 0.02
     collisions: int
     collided: float  # as a share of the packets sent
@@ -60,6 +62,7 @@ def run_case(case: Case, charged: bool = False) -> Outcome:
         summary["charged_optimum"]["ratio"] if charged else math.nan,
         summary["on_time"],
         summary["worst_flow"]["on_time"],
+        summary["jobs"]["dropped"] / max(summary["jobs"]["offered"] - summary["jobs"]["refused"], 1),
         min(got[due > 0.02] / due[due > 0.02], default=1),
         summary["collisions"],
         summary["collisions"] / max(summary["packets_sent"], 1),
@@ -72,11 +75,9 @@ def run_case(case: Case, charged: bool = False) -> Outcome:
     )
 
 
-def run_shuffled(case: Case, charged: bool) -> Outcome:
-    """Only on a physical network does a mini-slot follow from a link's number, so a graph needs few idle."""
+def run_shuffled(case: Case, charged: bool, idle: int) -> Outcome:
     name, keys, variant = case
     logging.disable(logging.WARNING)
-    idle = 19 if testbed.load_scenario(name, keys).network.physics else 1
     with TemporaryDirectory() as folder:
         shuffled = among_idle_links(name, keys, keys["seed"], Path(folder), idle)
         return run_case((name, shuffled, variant), charged)
@@ -105,9 +106,9 @@ class Runs:
         self._pool = pool
 
     def seeded(
-        self, cases: Sequence[Case], seeds: range = SEEDS, charged: bool = False
+        self, cases: Sequence[Case], seeds: range = SEEDS, charged: bool = False, idle: int = 0
     ) -> list[list[Outcome]]:
-        """Each seed also lists the links in another order."""
+        """Each seed also lists the links in another order, among `idle` times as many that nobody hears."""
         every = [(name, keys | {"seed": seed}, variant) for name, keys, variant in cases for seed in seeds]
-        outcomes = list(self._pool.map(run_shuffled, every, [charged] * len(every)))
+        outcomes = list(self._pool.map(run_shuffled, every, repeat(charged), repeat(idle)))
         return [outcomes[first : first + len(seeds)] for first in range(0, len(every), len(seeds))]

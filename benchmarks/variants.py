@@ -1,78 +1,85 @@
-"""`tuned` with one part taken away."""
+"""`tuned` with one mechanism taken away, or one constant moved."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from importlib import import_module
+from unittest.mock import patch
 
-from mac.plan import Exchange
-from mac.policies.tuned import Tuned
+from mac.policies.tuned.schedule import Tuned
+from mac.state import Settings
 from testbed.planning.layout import lay_out
 from testbed.planning.load import load_scenario
 from testbed.planning.planned import PlannedScenario
 
 Variant = Callable[[PlannedScenario], PlannedScenario]
 
+_SETTINGS = Settings._fields[Settings._fields.index("service_memory") :]
+_OF_PLANS = (
+    "mac.plan_choice._CROWD_SHARE",
+    "mac.policies.tuned.recipe._CHAINS_FOR_A_RIVAL",
+    "mac.policies.tuned.recipe.TunedRecipe.control_under_load",
+    "mac.policies.tuned.recipe._ROUND",
+)
+CONSTANTS = ("steepness", *Tuned._field_defaults, *_SETTINGS, *_OF_PLANS)
 
-def _with(**settings: Any) -> Variant:
+
+def with_values(scenario: PlannedScenario, **values: float) -> PlannedScenario:
+    """Of the fields of `Tuned` and `Settings`."""
+    own = {name: value for name, value in values.items() if name in Tuned._fields}
+    config = replace(scenario.policy.config, values=scenario.policy.config.values | own)
+    shared = {name: value for name, value in values.items() if name not in own}
+    return replace(
+        scenario,
+        policy=replace(scenario.policy, config=config),
+        settings=scenario.settings._replace(**shared),  # type: ignore[arg-type]
+    )
+
+
+def _with(**values: float) -> Variant:
+    return lambda scenario: with_values(scenario, **values)
+
+
+def _laid_out(scenario: PlannedScenario, **changes: int) -> PlannedScenario:
+    """Its traffic stays as it was in each slot, so it is for runs that do not charge for control."""
+    exchanges = [replace(exchange, **changes) for exchange in scenario.policy.exchanges]  # type: ignore[arg-type]
+    return replace(scenario, timeline=lay_out(exchanges, scenario.spec, len(scenario.network.nodes)))
+
+
+def _moved(name: str, factor: float) -> Variant:
+    def by_factor(value: float) -> float:
+        return round(value * factor) if isinstance(value, int) else value * factor
+
     def change(scenario: PlannedScenario) -> PlannedScenario:
-        config = replace(scenario.policy.config, values=scenario.policy.config.values | settings)
-        return replace(scenario, policy=replace(scenario.policy, config=config))
+        if name in _OF_PLANS:
+            module, *path = name.replace(".TunedRecipe", " TunedRecipe").replace("._", " _").split()
+            value = import_module(module)
+            for part in path[0].split("."):
+                value = getattr(value, part)
+            with patch(name, by_factor(value)):  # type: ignore[arg-type]
+                return load_scenario(scenario, {"mac": {}})
+        values = scenario.policy.config.values | scenario.settings._asdict()
+        return with_values(scenario, **{name: by_factor(values[name])})
 
     return change
 
 
-def _with_exchanges(scenario: PlannedScenario, exchanges: list[Exchange], **settings: Any) -> PlannedScenario:
-    noted = max(exchange.window for exchange in exchanges) if scenario.settings.noted_mini_slots else 0
-    return replace(
-        _with(**settings)(scenario),
-        timeline=lay_out(exchanges, scenario.spec, len(scenario.network.nodes)),
-        settings=scenario.settings._replace(noted_mini_slots=noted),
-    )
-
-
-def _one_fill(scenario: PlannedScenario) -> PlannedScenario:
-    first = int(scenario.policy.config.values["first_fill"])
-    opening, fills = scenario.policy.exchanges[:first], scenario.policy.exchanges[first:]
-    fill = replace(fills[0], window=sum(fill.window for fill in fills))
-    return _with_exchanges(scenario, [*opening, fill], last_fill=first)
-
-
-def _no_queries(scenario: PlannedScenario) -> PlannedScenario:
-    """Their mini-slots go to one more fill."""
-    exchanges = [replace(exchange, queries=False) for exchange in scenario.policy.exchanges]
-    return _with_exchanges(scenario, exchanges, first_fill=1)
-
-
-def _any_energy_counts(scenario: PlannedScenario) -> PlannedScenario:
-    as_on_a_graph = _with(weighs_power=False, first_fill=1, last_fill=3)(scenario)
-    exchanges = Tuned(**as_on_a_graph.policy.config.values).exchanges(32, False)  # type: ignore[arg-type]
-    return _with_exchanges(
-        replace(as_on_a_graph, settings=scenario.settings._replace(least_sinr=0.0)), exchanges
-    )
-
-
-def _holding_whole_jobs(scenario: PlannedScenario) -> PlannedScenario:
-    slots = max(scenario.plan.super_slot, *(job.size for job in scenario.job_types))
-    return load_scenario(scenario, {"mac.super_slot": slots})
-
-
-def _no_crossing(scenario: PlannedScenario) -> PlannedScenario:
-    """A job that is longer than T could never be sent."""
-    scenario = _holding_whole_jobs(scenario)
-    return replace(scenario, settings=scenario.settings._replace(splits_jobs=False))
-
-
-VARIANTS: dict[str, Variant] = {
+MECHANISMS: dict[str, Variant] = {
     "all of `tuned`": lambda scenario: scenario,
-    "one chain": lambda s: replace(s, settings=s.settings._replace(chains=1)),
-    "one long exchange to fill gaps, not several": _one_fill,
-    "gaps filled regardless of weight": _with(priority=0.0),
-    "no standing back from several holders": _with(courtesy=0.0),
-    "no challenges": _with(boldness=0.0),
-    "no learned price scale": _with(scale_step=0.0),
-    "T raised to hold the largest job": _holding_whole_jobs,
-    "the same, and no job crosses a super slot": _no_crossing,
-    "no tenacity": _with(tenacity=0.0, tenacity_if_hidden=0.0),
-    "any energy counts": _any_energy_counts,
-    "no QUERY": _no_queries,
+    "one chain": _with(chains=1),
+    "holders always let go": _with(tenacity=-math.inf),
+    "holders stay whatever their price": _with(steepness=0.0),
+    "no firmer hold beside other holders": _with(packing=0.0),
+    "bids ignore the price": _with(priority=0.0),
+    "a link that does not fit keeps quiet": _with(need=math.inf),
+    "no ECHO keeps a link from bidding": _with(echo_level=math.inf),
+    "no VETO": lambda scenario: _laid_out(scenario, vetoes=False),
+    "any energy counts": _with(least_sinr=0.0),
+    "one ACK mini-slot": lambda scenario: _laid_out(scenario, ack_slots=1),
+    "no urgency": _with(urgent_age=math.inf),
+    "no allowance for bursts": _with(caution=1000),
 }
+MOVES: dict[str, Variant] = {
+    f"{name} × {factor}": _moved(name, factor) for name in CONSTANTS for factor in (0.7, 1.3)
+}
+VARIANTS = MECHANISMS | MOVES

@@ -6,7 +6,7 @@ hear each other, so all their receivers can answer in one mini-slot. A plan may 
 A packet leaves Q when it is sent, as in the paper, and returns if no ACK names it.
 """
 
-from mac.draws import spread_out
+from mac.draws import Purpose, uniform
 from mac.events import EventKind
 from mac.jit import NONE, rule
 from mac.job_queue import expire, is_queued, job_at, release, return_packet
@@ -35,11 +35,11 @@ def remember_sent(mac: Mac, node: Node, slot: int, frame: Header) -> None:
 
 @rule
 def _mini_slot_of(mac: Mac, link: InboundLink, step: Step, slot: int) -> int:
-    """The choice returns with the schedule. A schedule whose ACKs meet then dies out, and the others last.
-    With a fresh choice each time, every schedule would meet that fate in the end."""
+    """Where schedules return, so does the choice. One whose ACKs meet then dies out, and the others last."""
     if link.ack_slot != NONE:
         return link.ack_slot
-    return spread_out(mac.settings.seed, link.id, chain_of(mac, slot), 0, step.ack_slots)
+    occasion = chain_of(mac, slot) if mac.settings.chains > 1 else slot
+    return int(uniform(mac.settings.seed, Purpose.ACK_SLOT, link.id, occasion, 0) * step.ack_slots)
 
 
 @rule
@@ -74,17 +74,14 @@ def settle(mac: Mac, node: Node, step: Step, slot: int) -> None:
     """Retire the covered packets that arrived, and queue the rest again while their deadline allows."""
     if node.first_link == node.end_link:
         return
-    previous, first = NONE, slot + step.covers_from
+    first = slot + step.covers_from
     for covered in range(first, first + step.covers):
         sent = _sent_in(mac, node, covered)
         if sent.link != NONE:
             link = mac.links[sent.link]
             _settle_packet(mac, sent, link.acknowledged & slot_bit(covered) != 0, slot)
-            if link.acknowledged:
-                link.unanswered_turns = 0
-            else:
-                link.unanswered_turns += 1 if sent.link != previous else 0
-                link.unanswered_slot, previous = covered, sent.link
+            if not link.acknowledged:
+                link.unanswered_slot = covered
             sent.link = NONE
     for row in range(node.first_link, node.end_link):
         link = mac.links[row]

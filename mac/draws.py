@@ -33,7 +33,7 @@ class Purpose(IntEnum):
     SHADOWING = 19
     RADIO_SPREAD = 20
     BLAME = 21
-    SPREAD = 22
+    ACK_SLOT = 22
     FADING = 23
     WAYPOINT = 24
     INTERFERER = 25
@@ -59,15 +59,6 @@ def _random_bits(seed: int, purpose: Purpose, owner: Any, slot: Any, index: Any)
 def uniform(seed: int, purpose: Purpose, owner: int, slot: int, index: int) -> float:
     """A draw from [0, 1). `owner` is a node or a link; `index` (below 2^48) parts its draws in a slot."""
     return float(_random_bits(seed, purpose, owner, slot, index)) * 2.0**-53
-
-
-@rule
-def spread_out(seed: int, link: int, slot: int, index: int, mini_slots: int) -> int:
-    """A mini-slot for the link. Links whose ids are close never get the same one, and others by chance."""
-    if mini_slots == 1:
-        return 0
-    turn = uniform(seed, Purpose.SPREAD, link // mini_slots, slot, index)
-    return (link + int(turn * mini_slots)) % mini_slots
 
 
 def uniforms(

@@ -2,16 +2,13 @@
 
 A scheduled link may have nothing to send, so its transmitter says HOLD and its receiver echoes it.
 Every conflicting link has an end that hears one of the two. A node counts what it sends itself as
-heard, which covers links that share it. Where power is weighed, `mac.veto` takes the echo's place.
+heard, which covers links that share it.
 
 Lost frames or capture can leave two conflicting holders. Each picks its mini-slot at random: in
 different ones they hear each other, and in the same one a HOLD is destroyed and gets no echo.
 """
 
-import math
-
 from mac.draws import Purpose, uniform
-from mac.interference import bearable
 from mac.jit import NONE, rule
 from mac.plan import Step
 from mac.state import Header, Mac, Node
@@ -26,7 +23,7 @@ def forget_holds(node: Node, step: Step) -> None:
     node.announced = node.hold_slot = node.hold_link_slot = NONE
     node.echoed = node.echo_contested = False
     if step.exchange == 0:
-        node.hold_link, node.hold_power, node.hears_echo = NONE, 0.0, False
+        node.hold_link, node.hears_hold, node.hears_echo = NONE, False, False
 
 
 @rule
@@ -46,19 +43,17 @@ def announce_at_random(mac: Mac, node: Node, step: Step, slot: int) -> None:
 def send_hold(mac: Mac, node: Node, step: Step, out: Header) -> bool:
     if step.mini_slot != node.hold_slot:
         return False
-    node.hold_power = math.inf
+    node.hears_hold = True
     out.link, out.flag = mac.links[node.announced].id, False
     return True
 
 
 @rule
-def hear_hold(node: Node, step: Step, inbound: int, power: float) -> None:
-    if inbound == NONE:
-        node.hold_power += power
-        return
-    if node.hold_link != NONE:
-        node.hold_power = math.inf
-    node.hold_link, node.hold_link_slot = inbound, step.mini_slot
+def hear_hold(node: Node, step: Step, inbound: int) -> None:
+    if inbound == NONE or node.hold_link != NONE:
+        node.hears_hold = True
+    if inbound != NONE:
+        node.hold_link, node.hold_link_slot = inbound, step.mini_slot
 
 
 @rule
@@ -66,7 +61,7 @@ def send_echo(mac: Mac, node: Node, step: Step, out: Header) -> bool:
     if step.mini_slot != node.hold_link_slot:
         return False
     out.link = mac.inbound_links[node.hold_link].id
-    out.flag = receiver_is_blocked(mac, node, node.hold_link)
+    out.flag = receiver_is_blocked(node, node.hold_link)
     return True
 
 
@@ -79,10 +74,9 @@ def hear_echo(node: Node, step: Step, link: int, contested: bool) -> None:
 
 
 @rule
-def receiver_is_blocked(mac: Mac, node: Node, inbound: int) -> bool:
+def receiver_is_blocked(node: Node, inbound: int) -> bool:
     """Whether the inbound link could not be received beside the holders."""
-    is_taken = node.hold_link != NONE and node.hold_link != inbound
-    return is_taken or node.hold_power > bearable(mac, mac.inbound_links[inbound])
+    return node.hears_hold or (node.hold_link != NONE and node.hold_link != inbound)
 
 
 @rule

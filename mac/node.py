@@ -8,8 +8,7 @@ and the node behaves the same. That is what lets a slow radio and the simulator 
 import numpy as np
 from numpy.typing import NDArray
 
-from mac import acks, contention, hold, intake, job_queue, service, veto
-from mac.interference import count_unanswered_bid, felt_power, network_weighs_power, weighs_power
+from mac import acks, contention, hold, intake, job_queue, service
 from mac.jit import NONE, rule
 from mac.plan import Action, Step, goes_forward
 from mac.policy import Policy
@@ -26,23 +25,21 @@ def speak(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: Head
 
     A stopped node has nothing to send.
     """
-    action = step.action
-    if action == Action.INTENT:
+    action, out.price = step.action, 0
+    if action == Action.DATA:
+        sends = service.send_data(mac, policy, node, step, slot, out)
+    elif action == Action.ACK:
+        sends = acks.send_ack(mac, node, step, slot, out)
+    elif mac.settings.own_control:
+        sends = policy.send_control(mac, node, step, out)  # type: ignore[attr-defined]
+    elif action == Action.INTENT:
         sends = contention.send_intent(mac, node, step, out)
     elif action == Action.CLEAR:
         sends = contention.send_clear(mac, node, step, out)
-    elif action == Action.DATA:
-        sends = service.send_data(mac, policy, node, step, slot, out)
     elif action == Action.HOLD:
         sends = hold.send_hold(mac, node, step, out)
-    elif action == Action.ECHO:
-        sends = hold.send_echo(mac, node, step, out)
-    elif action == Action.VETO:
-        sends = veto.send_veto(mac, node, step, out)
-    elif action == Action.QUERY:
-        sends = veto.send_query(mac, node, step, out)
     else:
-        sends = acks.send_ack(mac, node, step, slot, out)
+        sends = hold.send_echo(mac, node, step, out)
     if sends:
         out.kind = action
     return sends
@@ -53,7 +50,6 @@ def mini_slot_for(node: Node, kind: int) -> int:
     """The only mini-slot in which `speak` may send that kind of frame, as things stand, or NONE.
 
     For INTENT and HOLD only `work` changes it, and for their answers only hearing one of them does.
-    A QUERY goes where an INTENT would.
     """
     if kind == Action.INTENT:
         return node.backoff
@@ -64,12 +60,12 @@ def mini_slot_for(node: Node, kind: int) -> int:
 
 @rule
 def heeds(mac: Mac, node: Node, step: Step) -> bool:
-    """False only if nothing in this mini-slot could change what the node does, which spares a simulator."""
-    if not network_weighs_power(mac):
-        return True  # a user's policy may read any mini-slot's power
-    if goes_forward(step.action):
-        return node.first_inbound < node.end_inbound
-    return step.mini_slot == node.backoff or not node.measures_power
+    """Under `OwnControl` all hear HOLDs, receivers and holders hear INTENTs, and transmitters the answers."""
+    if not mac.settings.own_control or step.action == Action.HOLD:
+        return True
+    if step.action == Action.INTENT:
+        return node.first_inbound < node.end_inbound or node.held != NONE
+    return node.first_link < node.end_link and (step.action == Action.ECHO or step.mini_slot == node.backoff)
 
 
 @rule
@@ -89,13 +85,21 @@ def work(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: 
         policy.open_exchange(mac, node, step, slot)
     elif action == Action.CLOSE and node.running:
         node.powers_complete = True
-        if node.bidder != NONE and weighs_power(mac, node):
-            count_unanswered_bid(node, mac.links[node.bidder])
         policy.close_exchange(mac, node, step, slot)
 
 
 @rule
-def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Header, power: float) -> None:
+def hear(
+    mac: Mac,
+    policy: Policy,
+    node: Node,
+    step: Step,
+    slot: int,
+    decoded: bool,
+    frame: Header,
+    power: float,
+    sinr: float,
+) -> None:
     """Note a window that held a frame, or energy. A frame for another node counts as energy, and in
     a DATA or ACK window energy counts as nothing."""
     if not node.running:
@@ -106,24 +110,24 @@ def hear(mac: Mac, node: Node, step: Step, slot: int, decoded: bool, frame: Head
     if not senses(mac, node, own != NONE, power):
         return
     note_power(mac, node, step, power)
-    power = felt_power(mac, node, power)
-    if action == Action.INTENT:
-        contention.hear_intent(mac, node, step, own, frame.flag, power)
+    if action == Action.DATA:
+        if own != NONE:
+            hear_data(mac, node, mac.inbound_links[own], slot, frame)
+    elif action == Action.ACK:
+        if own != NONE:
+            acks.hear_ack(mac.links[own], step, slot, frame.received)
+    elif mac.settings.own_control:
+        if heeds(mac, node, step):
+            price = 0 if link_id == NONE else frame.price
+            policy.hear_control(node, step, own, frame.flag, price, power, sinr)  # type: ignore[attr-defined]
+    elif action == Action.INTENT:
+        contention.hear_intent(node, step, own)
     elif action == Action.CLEAR:
-        if own != NONE or not weighs_power(mac, node):
-            contention.hear_clear(node, step, link_id != NONE, own, frame.flag)
+        contention.hear_clear(node, step, own, frame.flag)
     elif action == Action.HOLD:
-        hold.hear_hold(node, step, own, power)
-    elif action == Action.ECHO:
+        hold.hear_hold(node, step, own)
+    else:
         hold.hear_echo(node, step, own, frame.flag)
-    elif action == Action.QUERY:
-        veto.hear_query(mac, node, step, own, power)
-    elif action == Action.VETO:
-        veto.hear_veto(node, step)
-    elif own != NONE and action == Action.DATA:
-        hear_data(mac, node, mac.inbound_links[own], slot, frame)
-    elif own != NONE:
-        acks.hear_ack(mac.links[own], step, slot, frame.received)
 
 
 @rule

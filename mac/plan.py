@@ -19,7 +19,6 @@ class Action(IntEnum):
     CLEAR = FrameKind.CLEAR
     HOLD = FrameKind.HOLD
     ECHO = FrameKind.ECHO
-    QUERY = FrameKind.QUERY
     VETO = FrameKind.VETO
     ACK = FrameKind.ACK
     DATA = FrameKind.DATA
@@ -39,7 +38,7 @@ def is_window(action: int) -> bool:
 @rule
 def goes_forward(kind: int) -> bool:
     """Whether that kind of frame is sent by a link's transmitter, and not by its receiver."""
-    return kind == Action.DATA or kind == Action.INTENT or kind == Action.HOLD or kind == Action.QUERY
+    return kind == Action.DATA or kind == Action.INTENT or kind == Action.HOLD
 
 
 class Step(Record):
@@ -64,9 +63,7 @@ class Exchange:
     window: int
     sequential: bool
     ack_slots: int = field(default=1, kw_only=True)  # that the ACKs of its winners need
-    # `mac.veto`
-    vetoes: bool = field(default=False, kw_only=True)  # no echo, and a VETO mini-slot after each CLEAR
-    queries: bool = field(default=False, kw_only=True)  # QUERY in place of INTENT, and no CLEAR
+    vetoes: bool = field(default=False, kw_only=True)  # a VETO mini-slot follows each CLEAR
 
 
 class Block(NamedTuple):
@@ -93,8 +90,6 @@ class _Draft(NamedTuple):
 
 # Pipelined, a whole data slot passes between data and its ACK, and between the ACK and its use.
 _ACK_LAG, _SETTLE_LAG = 1, 2
-# Where links may hear each other and still send together, their ACKs would often collide in one.
-SPREAD_ACKS = 8
 
 
 def slots_until_settled(super_slot: int) -> int:
@@ -135,15 +130,13 @@ def _turns(exchanges: Sequence[Exchange]) -> list[list[_Draft]]:
         forward = [_Draft(Action.CLOSE, exchange=index - 1)] if index else []
         forward.append(_Draft(Action.OPEN, exchange=index))
         forward += [_Draft(Action.HOLD, k, index) for k in range(exchange.hold_slots)]
-        reverse = [
-            _Draft(Action.ECHO, k, index) for k in range(0 if exchange.vetoes else exchange.hold_slots)
-        ]
+        reverse = [_Draft(Action.ECHO, k, index) for k in range(exchange.hold_slots)]
         for k in range(exchange.window):
             if exchange.sequential and k:
                 turns += [forward, reverse]
                 forward, reverse = [], []
-            forward.append(_Draft(Action.QUERY if exchange.queries else Action.INTENT, k, index))
-            reverse += [_Draft(Action.CLEAR, k, index)] * (not exchange.queries)
+            forward.append(_Draft(Action.INTENT, k, index))
+            reverse.append(_Draft(Action.CLEAR, k, index))
             reverse += [_Draft(Action.VETO, k, index)] * exchange.vetoes
         turns += [forward, reverse]
     return turns
@@ -191,7 +184,7 @@ def _blocks(placed: Sequence[tuple[int, _Draft]]) -> tuple[Block, ...]:
 _ANSWERS: dict[Action, tuple[Action, ...]] = {
     Action.ECHO: (Action.HOLD,),
     Action.CLEAR: (Action.INTENT,),
-    Action.VETO: (Action.INTENT, Action.QUERY),
+    Action.VETO: (Action.INTENT,),
     Action.INTENT: (Action.CLEAR,),
     Action.CLOSE: (Action.ECHO, Action.CLEAR, Action.VETO),
     Action.SETTLE: (Action.ACK,),

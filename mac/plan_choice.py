@@ -1,49 +1,64 @@
-"""T, W and pipelining, from the deadlines and the price of control. All nodes can work this out alike."""
+"""T and pipelining, from the traffic, the deadlines and the price of control. All nodes share the result."""
 
 from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
 
 from mac.plan import Exchange
+from phy.frames import MAX_ACK_SLOTS
 
 # For a super slot, its exchanges and whether they are pipelined: the shares of airtime that go to
 # mini-slots, and to waiting for the radios to turn round.
 AirtimeOf = Callable[[int, list[Exchange], bool], tuple[float, float]]
 
-_MOST_CONTROL = 0.2
-_MOST_WAITING = 0.05  # is worth paying, to save a job the super slot that pipelining costs it
-_SUPER_SLOTS = (1, 2, 4, 8, 16, 32)
+_CROWD_SHARE = 0.2  # of the shortest deadline, in which all of a link's rivals should get their turns
+_LIGHT_LOAD = 0.5  # of the airtime
+MOST_CONTROL = 0.2  # is worth paying at a light load, since a short super slot answers quickly
+_MOST_WAITING = 0.25  # of that control is worth paying, to save a job the super slot that pipelining costs it
 
 
-class PlanChoice(NamedTuple):
-    super_slot: int
-    window: int
-    pipelined: bool
+class Crowd(NamedTuple):
+    """Of links that all conflict with each other. Times are in packet times, and loads in packets in one."""
+
+    deadline: float  # the shortest
+    loads: list[float]  # of each link in the largest such set. One that is unknown is infinite.
+    heaviest_load: float  # of any such set, as far as that is known
+
+    @property
+    def turns(self) -> float:
+        """That its links need in a deadline."""
+        return sum(min(load * self.deadline, 1.0) for load in self.loads)
+
+    def wasted_share(self, super_slot: int) -> float:
+        """Of the airtime. A link must take a turn before its jobs are late, even if that is not full."""
+        rarest = 1 / ((1 - _CROWD_SHARE) * self.deadline)
+        return sum(max(super_slot * min(load, rarest) - load, 0.0) for load in self.loads)
 
 
-def super_slots_for(deadline: float) -> list[int]:
-    """Those that suit a deadline of so many packet times, shortest first."""
-    # A dozen rivals should each get a turn. Under 4 slots only for that, and under 8 while delay may matter.
-    shortest = min(deadline / 12, 4 if deadline <= 1000 else 8)
-    # Dear control may cut that to five turns for 4 slots. Past 8 there must be forty.
-    longest = max(min(deadline / 5, 4), min(deadline / 12, 8), deadline / 40)
-    first = max(slots for slots in _SUPER_SLOTS if slots <= max(shortest, 1))
-    return [slots for slots in _SUPER_SLOTS if first <= slots <= max(longest, first)]
+def super_slots_for(crowd: Crowd) -> range:
+    """A deadline must hold a few, even for a link that is alone."""
+    longest = round(_CROWD_SHARE * crowd.deadline / max(crowd.turns - 1, 2))
+    return range(1, min(max(longest, 2), MAX_ACK_SLOTS) + 1)
 
 
 def choose_plan(
     super_slots: Sequence[int],
-    windows: Sequence[int],
     pipelining: Sequence[bool],
-    exchanges_for: Callable[[int], list[Exchange]],
+    exchanges: list[Exchange],
     airtime_of: AirtimeOf,
-) -> PlanChoice:
-    """The first that can be afforded, or else the cheapest. Each list has the most wanted value first."""
+    crowd: Crowd,
+    control_under_load: float,
+) -> tuple[int, bool, float]:
+    """T grows until control can be afforded, unless empty turns then cost more than it saves.
+
+    The result ends with the share of airtime that both take.
+    """
+    most = MOST_CONTROL if crowd.heaviest_load < _LIGHT_LOAD else control_under_load
     costs = {}
-    for window, super_slot, pipelined in product(windows, super_slots, pipelining):
-        choice = PlanChoice(super_slot, window, pipelined)
-        control, waiting = airtime_of(super_slot, exchanges_for(window), pipelined)
-        if control + waiting <= _MOST_CONTROL and waiting <= _MOST_WAITING:
-            return choice
-        costs[choice] = control + waiting
-    return min(costs, key=costs.__getitem__)
+    for super_slot, pipelined in product(super_slots, pipelining):
+        control, waiting = airtime_of(super_slot, exchanges, pipelined)
+        costs[super_slot, pipelined] = control + waiting + crowd.wasted_share(super_slot)
+        if control + waiting <= most and waiting <= _MOST_WAITING * most:
+            break
+    cheapest = min(costs, key=costs.__getitem__)
+    return *cheapest, costs[cheapest]

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from mac.jit import compile_methods
 from mac.plan import Exchange, Step
-from mac.state import Mac
+from mac.state import Header, Mac
 
 
 class Policy(Protocol):
@@ -30,4 +30,20 @@ class Policy(Protocol):
         """Those of a super slot. This is asked once, and is not compiled."""
 
 
+class OwnControl(Protocol):
+    """A built-in policy may add these, in place of the rules of `mac.hold` and `mac.contention`.
+
+    It may send where `mac.node.mini_slot_for` says, and a VETO in the node's `vetoes` or after its INTENT.
+    """
+
+    def send_control(self, mac: Mac, node: Any, step: Step, out: Header) -> bool:
+        """Whether it sends `out` in this mini-slot."""
+
+    def hear_control(
+        self, node: Any, step: Step, own: int, flag: bool, price: int, power: float, sinr: float
+    ) -> None:
+        """Of the mini-slots that `mac.node.heeds`. `own` is the row of its link, if that frame decoded."""
+
+
 HOOKS = compile_methods(Policy)
+compile_methods(OwnControl)

@@ -1,10 +1,12 @@
 """The power at which a node sends, and the power that it heard while contending."""
 
-from mac.jit import NONE, rule
+from mac.jit import rule
 from mac.plan import Action, Step, goes_forward
 from mac.state import Mac, Node, PowerNote
 
 LEAST_POWER = 1e-6  # of full power. Converters of 12 bits have little left below that.
+# A detector that often gives false alarms has a low threshold, and they read only just above it.
+FAINTEST_ENERGY = 0.5
 _FORGETTING = 1.01  # with each frame, of a signal that was weaker
 
 
@@ -24,7 +26,7 @@ def set_power(node: Node, kind: Action, share: float) -> None:
 
 @rule
 def sending_power(node: Node, step: Step) -> float:
-    """HOLD and QUERY go the way of INTENT, and ECHO and VETO the way of CLEAR, so they share their power."""
+    """HOLD goes the way of INTENT, and ECHO and VETO the way of CLEAR, so they share their power."""
     if not node.controls_power:
         return 1.0
     if step.action == Action.DATA:
@@ -53,13 +55,13 @@ def forget_powers(mac: Mac, node: Node) -> None:
     node.powers_complete = False
     for mini_slot in range(mac.settings.noted_mini_slots):
         note = note_for(mac, node, mini_slot)
-        note.intent, note.clear, note.veto_for = 0.0, 0.0, NONE
+        note.intent = note.clear = 0.0
 
 
 @rule
 def note_power(mac: Mac, node: Node, step: Step, power: float) -> None:
     if step.mini_slot < mac.settings.noted_mini_slots:
-        if step.action == Action.INTENT or step.action == Action.QUERY:
+        if step.action == Action.INTENT:
             note_for(mac, node, step.mini_slot).intent = power
         elif step.action == Action.CLEAR:
             note_for(mac, node, step.mini_slot).clear = power

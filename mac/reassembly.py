@@ -26,17 +26,13 @@ def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header)
         admitted_slot = slot - (frame.rider_ages[place - 1] if place else frame.age)
         if frame.flag and admitted_slot < node.running_since:
             continue  # it may have been delivered before this node restarted
-        is_new = _assemble(mac, flow, slot, frame, (frame.sequence + place) % SEQUENCE_NUMBERS, admitted_slot)
-        if place == 0:
-            link.packets += 1
-            link.recovered += 1 if frame.flag and is_new else 0
+        _assemble(mac, flow, slot, frame, (frame.sequence + place) % SEQUENCE_NUMBERS, admitted_slot)
 
 
 @rule
 def _assemble(
     mac: Mac, flow: InboundFlow, slot: int, frame: Header, sequence: int, admitted_slot: int
-) -> bool:
-    """Whether the job lacked this packet."""
+) -> None:
     assembly = mac.assemblies[flow.first_assembly + ring_place(sequence, flow.capacity)]
     if assembly.admitted_slot != admitted_slot:
         assembly.admitted_slot = admitted_slot
@@ -47,4 +43,3 @@ def _assemble(
     assembly.missing &= ~(1 << frame.packet)
     if lacked and not assembly.missing:
         report_job(mac.log, EventKind.DELIVERED, slot, flow.id, sequence, admitted_slot, 0.0)
-    return lacked != assembly.missing

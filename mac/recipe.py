@@ -1,6 +1,5 @@
 """How a built-in policy is set up. Each has a `Recipe` in its own file, and one line in `mac.registry`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol
 
@@ -8,11 +7,13 @@ import numpy as np
 from annotated_types import Interval
 from numpy.typing import NDArray
 
-from mac.interference import FAINTEST_ENERGY
-from mac.plan_choice import AirtimeOf, choose_plan, super_slots_for
+from mac.plan_choice import MOST_CONTROL, AirtimeOf, Crowd, choose_plan, super_slots_for
 from mac.policy import Policy
-from mac.pricing import PricedFlow, horizon
+from mac.power import FAINTEST_ENERGY
+from mac.pricing import PricedFlow
 from mac.state import Records
+
+_LONGEST_QUEUE = 1000  # packets, by default
 
 
 class Choices(Protocol):
@@ -31,6 +32,9 @@ class WholeNetwork(Protocol):
     def rival_counts(self) -> list[int]:
         """By link."""
 
+    def crowd(self) -> Crowd:
+        """Only for the plan that all nodes share."""
+
     def colouring(self) -> NDArray[np.bool_]:
         """For each super slot of a cycle, the links that send."""
 
@@ -44,12 +48,9 @@ class Situation:
     largest_fixed_job: int  # among the types whose jobs have no lengths of their own
     shortest_deadline: int
     longest_deadline: int
-    least_weight: float  # U'(0)
+    least_weight: float  # U'(0), among the links with traffic
     top_weight: float
     drop_penalty: float  # β
-    utility_scale: float
-    utility_alpha: float
-    job_types: int
     # Of the radios.
     senses_energy: bool
     least_sinr: float  # at which a packet decodes, or 0 where powers cannot be weighed
@@ -80,10 +81,12 @@ class Recipe:
     # By default.
     contention: ClassVar[Literal["sequential", "batched"]] = "batched"
     window: ClassVar[int] = 32
+    control_under_load: ClassVar[float] = 0.03  # of the airtime. T grows until control takes no more.
 
     splits_jobs: ClassVar[bool] = True  # a job may cross the end of a super slot
     contends: ClassVar[bool] = True  # or else it is told when to send
     measures_rivals: ClassVar[bool] = False  # it weighs interference where the radios can
+    has_own_control: ClassVar[bool] = False  # `mac.policy.OwnControl`
     reads_power: ClassVar[bool] = False
     is_scheduled_centrally: ClassVar[bool] = False  # in each super slot, which only the simulator can do
 
@@ -100,31 +103,33 @@ class Recipe:
     def sensing(self, situation: Situation) -> Thresholds:
         return Thresholds()
 
-    def windows(self, situation: Situation) -> Sequence[int]:
-        """W by default, the most wanted first."""
-        return (self.window,)
+    def windows(self, crowd: Crowd) -> list[int]:
+        """W by default. It takes a later one if the plan would otherwise cost too much."""
+        return [self.window]
 
     def choose(self, choices: Choices, situation: Situation) -> None:
         """Fill in the choices that are still open, and its own fields."""
         choices.contention = choices.contention or self.contention
         if None in (choices.super_slot, choices.window, choices.pipelined):
             self._choose_plan(choices, situation)
-        assert choices.super_slot
         # Here V only caps the queues, and so the memory that they take.
-        slots = min(situation.longest_deadline, horizon(choices.super_slot) * 5 // 4)
-        choices.V = choices.V or slots / situation.least_weight
+        choices.V = choices.V or min(situation.longest_deadline, _LONGEST_QUEUE) / situation.least_weight
 
     def _choose_plan(self, choices: Choices, situation: Situation) -> None:
-        draft, sequential = self.build(choices, situation), choices.contention == "sequential"
+        crowd = situation.network.crowd()
+        super_slots = [choices.super_slot] if choices.super_slot else super_slots_for(crowd)
         # Without contention, pipelining delays no decision.
-        pipelining = [False, True] if self.contends else [True]
-        choices.super_slot, choices.window, choices.pipelined = choose_plan(
-            [choices.super_slot] if choices.super_slot else super_slots_for(situation.deadline_in_packets),
-            [choices.window] if choices.window else self.windows(situation),
-            pipelining if choices.pipelined is None else [choices.pipelined],
-            lambda window: draft.exchanges(window, sequential),
-            situation.airtime_of,
+        pipelining = (
+            [choices.pipelined] if choices.pipelined is not None else [False] * self.contends + [True]
         )
+        for window in [choices.window] if choices.window else self.windows(crowd):
+            choices.window = window
+            exchanges = self.build(choices, situation).exchanges(window, choices.contention == "sequential")
+            choices.super_slot, choices.pipelined, cost = choose_plan(
+                super_slots, pipelining, exchanges, situation.airtime_of, crowd, self.control_under_load
+            )
+            if cost <= MOST_CONTROL:
+                break
 
     def build(self, choices: Choices, situation: Situation) -> Policy:
         policy: Policy = self.policy(**vars(self))

@@ -51,7 +51,7 @@ class Node(NodeSetup):
 
     # The holders of the coming super slot, as all its exchanges so far have shown them.
     hold_link: int = NONE  # the row of an inbound link whose HOLD it decoded
-    hold_power: float  # of all other HOLDs
+    hears_hold: bool  # of another link
     hears_echo: bool  # of another link
 
     # The exchange under way. Hearing only takes notes here; the plan's steps act on them.
@@ -61,17 +61,14 @@ class Node(NodeSetup):
     echoed: bool  # its own HOLD came back
     echo_contested: bool
     bidder: int = NONE  # the link row that it sends INTENT for
-    queried: int = NONE  # or QUERY
     backoff: int = NONE  # T_i
     first_intent: int = NEVER  # that it sent, or will answer
     intent_link: int = NONE  # the row of the inbound link that it will answer
     first_rival: int = NEVER  # the mini-slot of the first INTENT that it heard
-    rival_power: float  # of the other INTENTs, but for those that it vetoes
+    vetoes: int  # a bit for each INTENT mini-slot that it will answer with a VETO
     first_clear: int = NEVER  # that it heard or sent
     cleared: bool  # the first CLEAR was its own
     clear_blocked: bool
-    clear_decoded: bool
-    vetoed: bool
 
     # The schedule, x_i. A node's links conflict with each other, so at most one is active.
     held: int = NONE
@@ -93,9 +90,6 @@ class Link(LinkSetup):
 
     acknowledged: int  # bits of data slots (`mac.acks.slot_bit`)
     unanswered_slot: int = NONE  # the latest in which it sent, and then got no ACK at all
-    # In a row, since it last complained (`mac.interference`).
-    unanswered_turns: int
-    unanswered_bids: int
 
 
 class FlowSetup(Record):
@@ -182,7 +176,6 @@ class PowerNote(Record):
 
     intent: float
     clear: float
-    veto_for: int = NONE  # the row of the inbound link for whose sake it sends a VETO
 
 
 class InboundLinkSetup(LinkSetup):
@@ -193,13 +186,6 @@ class InboundLink(InboundLinkSetup):
     """A link at its receiver."""
 
     received: int  # bits of data slots (`mac.acks.slot_bit`)
-
-    # `mac.interference`
-    signal: float
-    margin: float = 1.0  # on the least SINR
-    loudness: float = 1.0  # on the power of its answers
-    packets: int  # since the margin last moved
-    recovered: int  # those of them that had been lost before
 
 
 class InboundFlow(Record):
@@ -230,6 +216,7 @@ class Header(Record):
     sharers: int
     rider_ages: RiderAges
     ends_early: bool
+    price: int
 
 
 class Settings(NamedTuple):
@@ -245,9 +232,18 @@ class Settings(NamedTuple):
     splits_jobs: bool  # whether a job may cross the end of a super slot
     noted_mini_slots: int = 0  # whose power each node keeps
     faintest_energy: float = 0.0  # over the noise. Less is taken for a false alarm.
-    least_sinr: float = 0.0  # at which the radios decode a packet, or 0 if any energy counts as a conflict
+    own_control: bool = False  # the policy sends and hears the control frames itself (`mac.policy`)
     chains: int = 1  # K: a schedule tends to return after so many super slots
     ignored_share: float = 0.0  # of a node's own signal. It takes less for silence, too.
+
+    # `mac.pricing`'s constants. No scenario sets them, but benchmarks/variants.py moves them.
+    service_memory: float = 1800.0  # in slots
+    deadline_share: float = 0.32  # whose service a standing queue may hold. The rest is for uneven service.
+    standing_turns: float = 5.0  # all that such a queue holds beyond so many is delay
+    least_queue: float = 3.0  # of a link, or one whose turns are never full would seem to be starved
+    caution: int = 2  # a burst may be far longer, by this power of the flow's share of the slots
+    urgent_age: float = 0.75  # as a share of the deadline. A job's urgency then doubles its price.
+    urgency_exponent: int = 9
 
 
 class Mac(NamedTuple):

@@ -32,7 +32,6 @@ class NodeView(NodeFacts):
     bidder: int = NONE
     backoff: int = NONE
     cleared: bool
-    vetoed: bool
     first_note: int
     powers_complete: bool
     intent_power: float = 1.0

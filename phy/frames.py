@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 # The later ones are only for DATA: a packet that jobs share, and the last of a job shorter than its type.
 VERSION, SHARED_VERSION, EARLY_END_VERSION = 1, 2, 3
+# A control frame with a price, which takes the top 8 of the network's 12 bits: a longer frame would need a
+# body, and two thirds more airtime.
+PRICED_VERSION, MAX_PRICE, _PRICED_NETWORK_IDS = 4, 255, 1 << 4
+PRICE_STEPS = 8  # in a factor of e. A price of 128 is a weight of 1.
 HEADER_BYTES = 4
 DATA_HEADER_BYTES = HEADER_BYTES + 8
 LINK_IDS = 1 << 12
@@ -28,11 +32,13 @@ class FrameKind(IntEnum):
     DATA = 6
     BEACON = 7  # the radios' own; the MAC never sees one
     VETO = 8
-    QUERY = 9
+    QUERY = 9  # no policy sends one, but stored captures have them
 
 
 _WITH_BODIES = (FrameKind.ACK, FrameKind.DATA, FrameKind.BEACON)
 _BARE_KINDS = frozenset(FrameKind).difference(_WITH_BODIES)
+_VERSIONS: dict[int, tuple[int, ...]] = dict.fromkeys(_BARE_KINDS, (VERSION, PRICED_VERSION))
+_VERSIONS[FrameKind.DATA] = VERSION, SHARED_VERSION, EARLY_END_VERSION
 
 
 class Rider(NamedTuple):
@@ -45,7 +51,7 @@ class Rider(NamedTuple):
 class Frame(NamedTuple):
     kind: int
     link: int
-    flag: bool = False  # INTENT: turns were lost. CLEAR and ECHO: a holder is near. DATA: sent before.
+    flag: bool = False  # CLEAR and ECHO: a holder is in the way. DATA: sent before.
     received: int = 0  # ACK: a bit for each data slot it covers, the earliest lowest
     job_type: int = 0
     packet: int = 0  # its place in the job
@@ -55,6 +61,7 @@ class Frame(NamedTuple):
     is_shared: bool = False  # the payload is a whole job, whatever the size of its type
     riders: tuple[Rider, ...] = ()
     ends_early: bool = False  # its job has no later packets, though its type has room for them
+    price: int = 0  # of a control frame, or 0 if it has none
 
     def jobs(self) -> Iterator[tuple[int, int, bytes]]:
         """The sequence number, age and payload of each that a DATA frame carries."""
@@ -85,6 +92,8 @@ def encode(frame: Frame, network: int) -> bytes:
     if not (0 <= frame.link < LINK_IDS and 0 <= network < NETWORK_IDS):
         raise ValueError(f"link {frame.link} or network {network} does not fit in a frame")
     version = SHARED_VERSION if frame.is_shared else EARLY_END_VERSION if frame.ends_early else VERSION
+    if frame.price:
+        version, network = PRICED_VERSION, frame.price * _PRICED_NETWORK_IDS + network % _PRICED_NETWORK_IDS
     word = version << 29 | frame.kind << 25 | frame.flag << 24 | network << 12 | frame.link
     header = word.to_bytes(HEADER_BYTES)
     if frame.kind == FrameKind.ACK:
@@ -117,14 +126,17 @@ def decode(data: bytes, network: int) -> Frame:
     if len(data) < HEADER_BYTES:
         raise FrameError(f"{len(data)} bytes are too few for a frame")
     word, body = int.from_bytes(data[:HEADER_BYTES]), data[HEADER_BYTES:]
-    version, kind = word >> 29, word >> 25 & 0xF
-    if not VERSION <= version <= (EARLY_END_VERSION if kind == FrameKind.DATA else VERSION):
+    version, kind, theirs = word >> 29, word >> 25 & 0xF, (word >> 12) % NETWORK_IDS
+    if version not in _VERSIONS.get(kind, (VERSION,)):
         raise FrameError(f"no frame of version {version} has kind {kind}")
     head = Frame(kind, word % LINK_IDS, bool(word >> 24 & 1), ends_early=version == EARLY_END_VERSION)
     frame = _with_body(head, body)
     if version == SHARED_VERSION:
         frame = _with_riders(frame)
-    if (theirs := (word >> 12) % NETWORK_IDS) != network:
+    if version == PRICED_VERSION:
+        (price, theirs), network = divmod(theirs, _PRICED_NETWORK_IDS), network % _PRICED_NETWORK_IDS
+        frame = frame._replace(price=price)
+    if theirs != network:
         raise ForeignFrameError(f"frame of network {theirs}, not {network}")
     return frame
 
@@ -141,7 +153,7 @@ def link_of_frame(data: bytes) -> int:
 
 def describe(data: bytes) -> str:
     """A frame of any network, in a few words."""
-    try:
+    try:  # a price in the network's top bits does no harm here
         frame = decode(data, (int.from_bytes(data[:HEADER_BYTES]) >> 12) % NETWORK_IDS)
     except FrameError:
         return f"{len(data)} bytes that are no frame"
@@ -151,7 +163,7 @@ def describe(data: bytes) -> str:
     if frame.kind == FrameKind.DATA:
         words += f", type {frame.job_type}, job {frame.sequence}"
         words += f" and {len(frame.riders)} more" if frame.riders else f", packet {frame.packet}"
-    return words
+    return f"{words}, price {frame.price}" if frame.price else words
 
 
 def _with_body(frame: Frame, body: bytes) -> Frame:

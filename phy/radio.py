@@ -1,5 +1,6 @@
 """What a node needs of a radio. Time is counted in sample ticks from the start of the run."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -58,6 +59,7 @@ class Heard(NamedTuple):
     signal: Signal | None = None
     power: float = 0.0  # of all but the noise, as a multiple of the noise; 0 for silence
     clue: Clue | None = None
+    sinr: float = math.inf  # of a frame, where others that it was sent with differ from it; if it is measured
 
 
 @dataclass(frozen=True)

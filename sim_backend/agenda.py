@@ -37,7 +37,7 @@ def book_in(agenda: Agenda, row: int, kind: int, mini_slot: int) -> None:
 @rule
 def take_booked(agenda: Agenda, step: Step, rows: NodeIds) -> int:
     """Count them into `rows`."""
-    count, kind = 0, Action.INTENT.value if step.action == Action.QUERY else step.action
+    count, kind = 0, step.action
     for word in range(agenda.shape[2]):
         bits = agenda[kind, step.mini_slot, word]
         while bits:

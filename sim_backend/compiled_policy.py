@@ -13,8 +13,8 @@ import sim_backend
 from mac.jit import rows_as, table
 from mac.pinning import Pinned
 from mac.plan import Step
-from mac.policy import Policy
-from mac.state import Flow, Link, Mac, Node
+from mac.policy import OwnControl, Policy
+from mac.state import Flow, Header, Link, Mac, Node
 from phy import frames
 from phy.host.compile_cache import Compiler, address_of, variant_for
 
@@ -45,6 +45,10 @@ def _compile_hooks(policy: Any, mac: Any) -> list[int]:
         _weight: types.float64(policy, mac, flow, whole),
         _manage_queue: _TWO_COUNTS(policy, mac, node, flow, whole, whole, whole),
     }
+    if hasattr(policy.instance_class, "send_control"):
+        header, truth, real = numba.typeof(table(Header, 1)).dtype, types.boolean, types.float64
+        signatures[_send_control] = truth(policy, mac, node, step, header)
+        signatures[_hear_control] = types.void(policy, node, step, whole, truth, whole, real, real)
     variant = variant_for(policy.instance_class)
     return [address_of(_compile(hook, variant), signature) for hook, signature in signatures.items()]
 
@@ -67,6 +71,16 @@ def _manage_queue(
     return policy.manage_queue(mac, node, flow, slot, offered, served)
 
 
+def _send_control(policy: OwnControl, mac: Mac, node: Node, step: Step, out: Header) -> bool:
+    return policy.send_control(mac, node, step, out)
+
+
+def _hear_control(
+    policy: OwnControl, node: Node, step: Step, own: int, flag: bool, price: int, power: float, sinr: float
+) -> None:
+    policy.hear_control(node, step, own, flag, price, power, sinr)
+
+
 class _ByAddress(NamedTuple):
     """A hook gets the same pointers as the driver has, and sees the policy's own fields behind them."""
 
@@ -75,6 +89,8 @@ class _ByAddress(NamedTuple):
     closing: int
     weighing: int
     managing: int
+    sending: int = 0
+    hearing: int = 0
 
     def open_exchange(self, mac: Mac, node: Node, step: Step, slot: int) -> None:
         _call(self.opening, (self.policy, mac, node, step, slot), None)
@@ -92,6 +108,15 @@ class _ByAddress(NamedTuple):
         arguments = self.policy, mac, node, flow, slot, offered, served
         admitted, drops = _call(self.managing, arguments, (offered, served))
         return admitted, drops
+
+    def send_control(self, mac: Mac, node: Node, step: Step, out: Header) -> bool:
+        sends: bool = _call(self.sending, (self.policy, mac, node, step, out), out.flag)
+        return sends
+
+    def hear_control(
+        self, node: Node, step: Step, own: int, flag: bool, price: int, power: float, sinr: float
+    ) -> None:
+        _call(self.hearing, (self.policy, node, step, own, flag, price, power, sinr), None)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

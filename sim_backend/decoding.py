@@ -7,8 +7,7 @@ import numpy as np
 
 from mac.jit import rule
 from phy.frames import HEADER_BYTES, FrameKind, ack_bytes
-from phy.modem.burst import HEAD_CHECK_BYTES
-from phy.modem.coding import TAIL_BITS
+from phy.modem.burst import BurstFormat
 from phy.modem.energy import CAPTURE_RATIO, PLAINLY_NOT_NOISE
 from phy.modem.schemes import Scheme
 from phy.modem.tracker import BLOCK, LEAST_MEMORY, MEMORY_TIMES_SNR, MOST_MEMORY
@@ -54,7 +53,7 @@ def by_curves(scheme: Scheme, data_frame_bytes: int) -> Decoding:
         0.0,
         edge,
         8 * data_frame_bytes,
-        2 * (8 * HEAD_CHECK_BYTES + TAIL_BITS) / scheme.robust.bits_per_symbol,
+        BurstFormat.of(scheme, 0).check_symbols,
         control,
         ack,
         measured_curve(scheme, data_frame_bytes),

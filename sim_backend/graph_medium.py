@@ -68,7 +68,7 @@ class GraphMedium(NamedTuple):
             self.capture > 0
             and uniform(self.seed, Purpose.CAPTURE, listener, moment.slot, moment.number) < self.capture
         )
-        return Sensing(Sensed.FRAME if decodes else Sensed.ENERGY, antenna.strongest, antenna.total)
+        return Sensing(Sensed.FRAME if decodes else Sensed.ENERGY, antenna.strongest, antenna.total, np.inf)
 
     def fall_silent(self, senders: Table[Sender], reached: NodeIds) -> None:
         for sender in senders:

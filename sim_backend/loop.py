@@ -11,11 +11,10 @@ from mac.jit import NONE, Record, Table, columns, rule, table
 from mac.lifecycle import report_queued
 from mac.node import Arrivals, hear, heeds, speak, work
 from mac.pinning import pinned
-from mac.plan import Action, Plan, Step, goes_forward, is_window
+from mac.plan import Action, Plan, Step, is_window
 from mac.policy import Policy
 from mac.power import sending_power
 from mac.state import Header, Mac
-from mac.veto import vetoes
 from phy import frames, radio
 from phy.host.compile_cache import Compiler, variant_for
 from phy.modem import energy
@@ -163,10 +162,10 @@ def _run_window(mac: Mac, policy: Policy, step: Step, slot: int, air: _Air) -> N
         if sensed == Sensed.SILENCE or (is_addressed and reception.sender != sender):
             continue
         node, frame = mac.nodes[row], air.headers[reception.sender]
-        hear(mac, node, step, slot, sensed == Sensed.FRAME, frame, reception.power)
+        hear(mac, policy, node, step, slot, sensed == Sensed.FRAME, frame, reception.power, reception.sinr)
         if step.action == Action.INTENT or step.action == Action.HOLD:
             book(air.agenda, node, row, step.action + 1)  # CLEAR or ECHO
-        if not is_addressed and goes_forward(step.action) and vetoes(mac, node, step.mini_slot):
+        if step.action == Action.INTENT and node.vetoes:
             book_in(air.agenda, row, Action.VETO.value, step.mini_slot)
     air.medium.fall_silent(senders, reached)
 
@@ -179,6 +178,8 @@ def _speak(mac: Mac, policy: Policy, step: Step, slot: int, asked: NodeIds, air:
         if speak(mac, policy, mac.nodes[row], step, slot, air.headers[row]):
             air.senders[count].node, air.senders[count].power = row, sending_power(mac.nodes[row], step)
             count += 1
+            if step.action == Action.INTENT and mac.settings.own_control:
+                book_in(air.agenda, row, Action.VETO.value, step.mini_slot)
             if kept.count < len(air.bursts):
                 burst = air.bursts[kept.count]
                 burst.slot, burst.number, burst.link = slot, step.number, air.headers[row].link

@@ -31,6 +31,7 @@ class Sensing(NamedTuple):
     sensed: Sensed
     sender: int  # of the frame, if there is one
     power: float  # over the noise
+    sinr: float  # of the frame, as a radio would measure it
 
 
 class Medium(Protocol):
@@ -52,4 +53,4 @@ compile_methods(Medium)
 
 @rule
 def silence() -> Sensing:
-    return Sensing(Sensed.SILENCE, 0, 0.0)
+    return Sensing(Sensed.SILENCE, 0, 0.0, 0.0)

@@ -20,6 +20,7 @@ from sim_backend.phasors import PHASORS, TURNS
 
 # Of a control frame's 32 bits, these are the same on all links of a network of up to 32.
 _SHARED_HEAD_BITS = 27
+_PRICE_BITS = 11  # of those: the bits in which prices mostly differ, and the coder's memory of them
 _RAREST_FALSE_ALARM = 1e-8  # rarer ones are not worth drawing for the nodes that nothing reaches
 
 
@@ -44,6 +45,7 @@ class Detector(NamedTuple):
     symbols: int
     shared: float  # the share of those in which control frames are alike
     often_false: bool
+    check_symbols: float  # over which the modem measures a frame's SINR
 
 
 class PhysicalMedium(NamedTuple):
@@ -82,7 +84,7 @@ class PhysicalMedium(NamedTuple):
         antenna, decoding = self.antennas[listener], self.listening.decoding
         if self.listening.powers[listener] > 0 or not antenna.reached:
             return silence()
-        reading = _reading(self, antenna, listener, moment)
+        reading, other_error = _reading(self, antenna, listener, moment)
         busy = reading > self.detector.threshold
         path = self.listening.air.paths[antenna.strongest_path]
         snr, delivery = path.unfaded, path.delivery  # at the head; following the body moves them on
@@ -90,10 +92,11 @@ class PhysicalMedium(NamedTuple):
         if (busy or decoding.threshold > 0) and _decodes(self, antenna, listener, moment):
             kept = kept_share(decoding, snr, delivery)
             intact = path_delivers(self.seed, kept, listener, moment.slot, moment.number)
+            sinr = 0.0 if moment.kind == FrameKind.DATA else _sinr(self.detector, antenna, other_error)
             return Sensing(
-                Sensed.FRAME if intact else Sensed.ENERGY, antenna.strongest, max(reading - 1, 0.0)
+                Sensed.FRAME if intact else Sensed.ENERGY, antenna.strongest, max(reading - 1, 0.0), sinr
             )
-        return Sensing(Sensed.ENERGY, 0, reading - 1) if busy else silence()
+        return Sensing(Sensed.ENERGY, 0, reading - 1, 0.0) if busy else silence()
 
     def fall_silent(self, senders: Table[Sender], reached: NodeIds) -> None:
         for sender in senders:
@@ -135,8 +138,10 @@ def _reach_the_rest(medium: PhysicalMedium, reached: NodeIds, count: int) -> int
 
 
 @rule
-def _reading(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, moment: Moment) -> float:
-    """The detector's measure of signals and noise together, over its floor.
+def _reading(
+    medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, moment: Moment
+) -> tuple[float, float]:
+    """The detector's measure of signals and noise together, over its floor, and a normal draw to spare.
 
     Where frames are alike their amplitudes add, and may cancel. Longer frames are alike in all that the
     detector looks at. The measure is then a noncentral chi-square, whose cube root is close to normal.
@@ -148,9 +153,17 @@ def _reading(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, mo
     variance = (noise * (2 * mean - noise) / (mean * mean) + 1 / CALIBRATION_WINDOWS) / (9 * detector.symbols)
     # Box and Muller's method, with the angle and the radius taken from one draw.
     draw = TURNS * uniform(medium.seed, Purpose.READING, listener, moment.slot, moment.number)
-    deviation = math.sqrt(-2 * variance * math.log(int(draw) + 1 - draw)) * PHASORS[int(draw)].real
-    root = 1 - variance + deviation
-    return float(mean * root * root * root / antenna.floor)
+    square, phasor = -2 * math.log(int(draw) + 1 - draw), PHASORS[int(draw)]
+    root = 1 - variance + math.sqrt(variance * square) * phasor.real
+    return float(mean * root * root * root / antenna.floor), float(math.sqrt(square) * phasor.imag)
+
+
+@rule
+def _sinr(detector: Detector, antenna: PhysicalAntenna, error: float) -> float:
+    """The modem's measure of the strongest frame's, which is close to log-normal and a little too high."""
+    sinr = antenna.strongest_power / (antenna.noise + max(antenna.total - antenna.strongest_power, 0.0))
+    symbols = detector.check_symbols
+    return sinr * math.exp(2 / symbols + error * math.sqrt((1 + 2 / max(sinr, 1.0)) / symbols))
 
 
 @rule
@@ -170,12 +183,11 @@ def _decodes(medium: PhysicalMedium, antenna: PhysicalAntenna, listener: int, mo
     return uniform(medium.seed, Purpose.DECODING, listener, moment.slot, moment.number) < chance
 
 
-def detector_of(shape: BurstFormat, false_alarm: float) -> Detector:
-    symbols = shape.head_symbols
-    shared = (len(shape.preamble) + 2 * _SHARED_HEAD_BITS / shape.bits_per_symbol) / symbols
-    return Detector(
-        threshold_for(false_alarm, symbols), symbols - 1, shared, false_alarm > _RAREST_FALSE_ALARM
-    )
+def detector_of(shape: BurstFormat, false_alarm: float, has_prices: bool = False) -> Detector:
+    symbols, alike = shape.head_symbols, _SHARED_HEAD_BITS - _PRICE_BITS * has_prices
+    shared = (len(shape.preamble) + 2 * alike / shape.bits_per_symbol) / symbols
+    threshold, often_false = threshold_for(false_alarm, symbols), false_alarm > _RAREST_FALSE_ALARM
+    return Detector(threshold, symbols - 1, shared, often_false, shape.check_symbols)
 
 
 def physical_medium(listening: Listening, seed: int, detector: Detector) -> PhysicalMedium:

@@ -25,6 +25,7 @@ class _Hearing(Record):
     sensed: int
     sender: int
     power: float
+    sinr: float
 
 
 class SharedMedium:
@@ -66,9 +67,11 @@ class SharedMedium:
             self._medium, senders, window.slot, window.number, kind, self._reached, self._hearings
         )
         heard = dict.fromkeys(range(len(self._sent_until)), _SILENCE)
-        for node, sensed, sender, power in columns(self._hearings)[:count].tolist():
-            heard[node] = Heard(
-                Sensed(sensed), bursts[sender].frame if sensed == Sensed.FRAME else b"", None, power
+        for node, sensed, sender, power, sinr in columns(self._hearings)[:count].tolist():
+            heard[node] = (
+                Heard(Sensed.FRAME, bursts[sender].frame, power=power, sinr=sinr)
+                if sensed == Sensed.FRAME
+                else Heard(Sensed(sensed), power=power)
             )
         return heard
 
@@ -87,7 +90,7 @@ def _hear_window(
     for row in range(len(reached)):
         reception, hearing = medium.sense(reached[row], moment), out[row]
         hearing.listener, hearing.sensed = reached[row], reception.sensed.value
-        hearing.sender, hearing.power = reception.sender, reception.power
+        hearing.sender, hearing.power, hearing.sinr = reception.sender, reception.power, reception.sinr
     medium.fall_silent(senders, reached)
     return len(reached)
 

@@ -39,7 +39,7 @@ class Assigned(NamedTuple):
 
 
 class TdmaRecipe(Recipe):
-    name, policy, contends = "tdma", Assigned, False
+    name, policy, contends, control_under_load = "tdma", Assigned, False, 0.003
 
     def build(self, choices: Choices, situation: Situation) -> Assigned:
         return Assigned(situation.network.colouring(), max(situation.network.ack_slots()) + 1)
@@ -47,6 +47,7 @@ class TdmaRecipe(Recipe):
 
 class MaxWeightRecipe(Recipe):
     name, policy, contends, is_scheduled_centrally = "max_weight", Assigned, False, True
+    control_under_load = 0.005
 
     def build(self, choices: Choices, situation: Situation) -> Assigned:
         ack_slots = situation.network.ack_slots()

@@ -90,7 +90,7 @@ class BackoffRecipe(SensingRecipe):
     rounds: Annotated[int, Interval(ge=1, le=16)] | None = None
 
     name, policy, records = "backoff", Backoff, Records(BackoffNode, flow=PricedFlow)
-    margin_db, window = 0.0, 16
+    margin_db, window, control_under_load = 0.0, 16, 0.08
 
     def choose(self, choices: Choices, situation: Situation) -> None:
         affordable = int(situation.deadline_in_packets / _DEADLINE_FOR_A_ROUND)

@@ -150,7 +150,7 @@ def _show_flows(policy: OwnPolicy, mac: Mac, node: Node) -> None:
 def _call_in_exchange(policy: OwnPolicy, mac: Mac, row: int, hook: Hook, step: Step, slot: int) -> None:
     """Only here is the outcome shown. Half-way, a slow radio would know less of it than a fast one."""
     node, view = mac.nodes[row], policy.nodes[row]
-    view.cleared, view.vetoed, view.powers_complete = node.cleared, node.vetoed, node.powers_complete
+    view.cleared, view.powers_complete = node.cleared, node.powers_complete
     policy.steps[0].exchange, policy.steps[0].window = step.exchange, step.window
     _show_flows(policy, mac, node)
     _call(policy, mac, row, hook, NONE, slot)

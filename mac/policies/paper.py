@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 from mac.contention import bid_at_random, winner
-from mac.delay_control import jobs_to_drop, next_delay_debt, queue_weight
-from mac.glauber import GlauberNode, activation_probability, update_schedule
 from mac.hold import HOLD_SLOTS, announce_at_random
 from mac.jit import NONE
+from mac.paper.delay_control import jobs_to_drop, next_delay_debt, queue_weight
+from mac.paper.glauber import GlauberNode, activation_probability, update_schedule
+from mac.paper.rate_control import auxiliary_rate, jobs_to_admit, next_tokens
 from mac.plan import Exchange, Step
-from mac.rate_control import auxiliary_rate, jobs_to_admit, next_tokens
 from mac.recipe import Choices, Recipe, Situation
 from mac.service import link_weight
 from mac.state import Flow, Mac, Records

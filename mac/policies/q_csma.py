@@ -6,10 +6,10 @@ from typing import Annotated, NamedTuple
 from annotated_types import Interval
 
 from mac.contention import bid_at_random, winner
-from mac.glauber import GlauberNode, update_schedule
 from mac.hold import HOLD_SLOTS, announce_at_random
 from mac.jit import NONE
 from mac.job_queue import link_backlog
+from mac.paper.glauber import GlauberNode, update_schedule
 from mac.plan import Exchange, Step
 from mac.pricing import PricedFlow, admit_what_can_be_served, packet_worth
 from mac.recipe import Choices, SensingRecipe, Situation
@@ -49,7 +49,7 @@ class QCsmaRecipe(SensingRecipe):
     admission: bool = True
 
     name, policy, records = "q_csma", QCsma, Records(GlauberNode, flow=PricedFlow)
-    margin_db, window = -6.0, 16
+    margin_db, window, control_under_load = -6.0, 16, 0.2
 
     @property
     def bounded_queues(self) -> str:

@@ -51,6 +51,11 @@ class BurstFormat(NamedTuple):
         """Of the preamble and the head, which every burst has."""
         return 4 * len(_PREAMBLES[self.bits_per_symbol]) + 2 * HEAD_BITS // self.bits_per_symbol
 
+    @property
+    def check_symbols(self) -> float:
+        """Of the head's check sum, the one part in which the frames of two links are sure to differ."""
+        return 2 * (8 * HEAD_CHECK_BYTES + TAIL_BITS) / self.bits_per_symbol
+
     def burst_samples(self, frame_bytes: int) -> int:
         body = 0 if frame_bytes == HEAD_BYTES else body_symbols(frame_bytes, self.scheme_for(frame_bytes))
         return (self.head_symbols + body) * SAMPLES_PER_SYMBOL + 2 * HALF_SPAN

@@ -73,7 +73,7 @@ class WindowReceiver:
             return Heard(Sensed.ENERGY, power=excess - 1, clue=clue)
         start, offset = found.signal.start - self._shape.guard, found.signal.frequency_offset + tuning
         signal = found.signal._replace(start=start, frequency_offset=offset)
-        return Heard(Sensed.FRAME, found.frame, signal, excess - 1, clue)
+        return Heard(Sensed.FRAME, found.frame, signal, excess - 1, clue, found.check_snr)
 
 
 def _collided(found: Reception, excess: float) -> bool:

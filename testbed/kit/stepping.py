@@ -67,9 +67,9 @@ class SteppedNetwork:
         return OnTheAir(self._steps[self._index], sent, [radio.listen([window])[0] for radio in self._radios])
 
     def deliver(self, heard: list[Heard]) -> None:
-        for node, (sensed, data, _, power, _) in zip(self.nodes, heard, strict=True):
-            if sensed != Sensed.SILENCE:
-                node.hear(self._index, self.slot, frames.decode(data, 0) if data else None, power)
+        for node, own in zip(self.nodes, heard, strict=True):
+            if own.sensed != Sensed.SILENCE:
+                node.hear(self._index, self.slot, frames.decode(own.frame, 0) if own.frame else None, own)
         self._index += 1
         if self._steps[self._index].action == Action.QUEUES:
             self._end_slot()

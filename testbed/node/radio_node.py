@@ -24,7 +24,6 @@ from testbed.node.payloads import Payloads
 from testbed.node.stepped_mac import SteppedMac
 
 _SECONDS_FOR_THE_HOST = 0.003
-_ANSWERS = (FrameKind.CLEAR, FrameKind.VETO)
 
 
 class RadioNode:
@@ -32,7 +31,7 @@ class RadioNode:
         shared, config = harness.shared, harness.node
         _check_turnaround(shared, radio)
         self._health = Counter[str]()
-        self._weighs_power = shared.settings.least_sinr > 0
+        self._aims_echoes = shared.settings.own_control
         self._unreported = merge_events([])
         self._radio = FaultyRadio(radio, shared.faults, config.id)
         self._stepped = SteppedMac(shared, config, radio.capabilities)
@@ -137,14 +136,14 @@ class RadioNode:
         return self._payloads.filled(frame, slot) if frame.kind == FrameKind.DATA else frame
 
     def _hear(self, index: int, slot: int, heard: Heard, frame: Frame | None) -> None:
-        # An answer that was sent quietly on purpose says nothing of its path.
-        is_quiet = self._weighs_power and frame is not None and frame.kind in _ANSWERS
+        # An ECHO that was sent quietly on purpose says nothing of its path.
+        is_quiet = self._aims_echoes and frame is not None and frame.kind == FrameKind.ECHO
         if heard.signal is not None and not is_quiet:
             snr, offset = round(100 * heard.signal.snr_db), round(heard.signal.frequency_offset * self._rate)
             self._health.update(measured_frames=1, snr_millibels=snr, offset_hertz=offset)
             if frame is not None:
                 self._health.update({f"frames {frame.link}": 1, f"snr {frame.link}": snr})
-        delivered = self._stepped.hear(index, slot, frame, heard.power)
+        delivered = self._stepped.hear(index, slot, frame, heard)
         if frame is not None and delivered is not None:
             self._payloads.receive(frame, slot, delivered, self._health)
 

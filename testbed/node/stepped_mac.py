@@ -14,7 +14,7 @@ from mac.state import Header, Mac
 from phy import frames
 from phy.frames import MAX_SHARERS, Frame, FrameKind, Rider
 from phy.host.compile_cache import Compiler, for_arguments_like
-from phy.radio import Capabilities
+from phy.radio import Capabilities, Heard
 from sim_backend import compiled_policy
 from sim_backend.compiled_policy import for_drivers
 from testbed.model.configs import NodeConfig, SharedConfig
@@ -42,7 +42,7 @@ class SteppedMac(MacNodes):
         # Compiling must not wait until a burst is due.
         self._tables = (*for_drivers(self.mac, self.policy), steps)
         self._act = for_arguments_like(_act, *self._tables, 0, 0, 0, NO_ARRIVALS, self._headers, self._powers)
-        self._take_in = for_arguments_like(_take_in, *self._tables, 0, 0, False, self._headers, 0.0)
+        self._take_in = for_arguments_like(_take_in, *self._tables, 0, 0, False, self._headers, 0.0, 0.0)
 
     def take_steps(self, first: int, end: int, slot: int, arrivals: Arrivals = NO_ARRIVALS) -> None:
         self._act(*self._tables, first, end, slot, arrivals, self._headers, self._powers)
@@ -54,20 +54,23 @@ class SteppedMac(MacNodes):
 
     def frame_in(self, index: int) -> Frame:
         """Without a payload."""
-        *fields, sharers, ages, ends_early = columns(self._headers)[index].item()
+        *fields, sharers, ages, ends_early, price = columns(self._headers)[index].item()
         if (frame := Frame(*fields)).kind != FrameKind.DATA:
-            return frame
+            return frame._replace(price=price) if price else frame
         riders = tuple(map(Rider, ages[: max(sharers - 1, 0)].tolist()))
         return frame._replace(is_shared=sharers > 0, riders=riders, ends_early=ends_early)
 
-    def hear(self, index: int, slot: int, frame: Frame | None, power: float) -> set[int] | None:
+    def hear(self, index: int, slot: int, frame: Frame | None, heard: Heard) -> set[int] | None:
         """A frame, or else energy. If it takes a packet, this gives the sequences of the jobs now whole."""
         if frame is not None:
             ages = [rider.age for rider in frame.riders]
             padded = ages + [0] * (MAX_SHARERS - 1 - len(ages)) if ages else 0
             sharers = frame.is_shared + len(ages)
-            columns(self._headers)[index] = *frame[:_PLAIN_FIELDS], sharers, padded, frame.ends_early
-        first, end = self._take_in(*self._tables, index, slot, frame is not None, self._headers, power)
+            rest = sharers, padded, frame.ends_early, frame.price
+            columns(self._headers)[index] = *frame[:_PLAIN_FIELDS], *rest
+        first, end = self._take_in(
+            *self._tables, index, slot, frame is not None, self._headers, heard.power, heard.sinr
+        )
         if first == end:
             return None
         events = columns(self.mac.log.rows)[first:end].tolist()
@@ -104,8 +107,9 @@ def _take_in(
     decoded: bool,
     headers: Table[Header],
     power: float,
+    sinr: float,
 ) -> tuple[int, int]:
     """The rows of the log that came of it."""
     logged = mac.log.used[0].count
-    hear(mac, mac.nodes[0], steps[index], slot, decoded, headers[index], power)
+    hear(mac, policy, mac.nodes[0], steps[index], slot, decoded, headers[index], power, sinr)
     return logged, mac.log.used[0].count

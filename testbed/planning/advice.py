@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
 from testbed.planning.air_advice import air_warnings
 from testbed.planning.change_advice import change_warnings
+from testbed.planning.crowds import heavy_clique
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.scheme_advice import scheme_warnings
 from testbed.scenario.channel import clock_errors
@@ -45,23 +46,10 @@ def _persistence(scenario: PlannedScenario) -> Iterator[str]:
         demands[flow.link] += flow.config.epsilon if flow.rate else 0.0
     conflicts = scenario.network.conflicts
     cure = "Z then forces drops whatever the schedule. Lower mac.V or lengthen the deadlines."
-    if (least := _heavy_clique(demands, conflicts)) > 1:
+    if (least := sum(demands[link] for link in heavy_clique(demands, conflicts))) > 1:
         yield f"The ε do not fit the capacity region: conflicting links need {least:.2f} of the slots. {cure}"
     elif (most := _greedy_schedule_length(demands, conflicts)) > 1:
         yield f"The ε may not fit the capacity region ({least:.2f} to {most:.2f} of the slots). {cure}"
-
-
-def _heavy_clique(demands: Sequence[float], conflicts: Sequence[set[int]]) -> float:
-    """A lower bound on the time that serves all demands: links in a clique must take turns."""
-    heaviest = 0.0
-    for link, demand in enumerate(demands):
-        candidates, total = set(conflicts[link]), demand
-        while candidates and total + sum(demands[other] for other in candidates) > heaviest:
-            chosen = max(candidates, key=demands.__getitem__)
-            total += demands[chosen]
-            candidates &= conflicts[chosen]
-        heaviest = max(heaviest, total)
-    return heaviest
 
 
 def _greedy_schedule_length(demands: Sequence[float], conflicts: Sequence[set[int]]) -> float:
@@ -146,7 +134,11 @@ def _carriers(scenario: PlannedScenario) -> Iterator[str]:
 
 
 def _sensing(scenario: PlannedScenario) -> Iterator[str]:
-    if scenario.network.physics and scenario.policy.recipe.measures_rivals and not scenario.policy.least_sinr:
+    if (
+        scenario.network.physics
+        and scenario.policy.recipe.measures_rivals
+        and not scenario.policy.weighs_power
+    ):
         yield (
             f"These radios cannot measure and lower their power, so {scenario.spec.mac.policy} does not "
             "weigh interference. Its links give way to all that they hear, and send less."

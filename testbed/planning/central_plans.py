@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mac.plan import SPREAD_ACKS
 from phy.frames import FrameKind
 from sim_backend.outlook import Outlook
 from testbed.model.timeline import Timeline
@@ -17,6 +16,7 @@ from testbed.scenario.resolve import Scenario
 # Under the modem's curves, the share of a link's packets that must survive the others. Few sets come near it.
 _SURVIVING_SHARE = 0.6
 _ACK_BURDEN = 1.0  # more from one link is worth another mini-slot
+_MOST_ACK_SLOTS = 8
 
 
 class Limits(NamedTuple):
@@ -81,8 +81,8 @@ def _spread_acks(data: Coexistence, acks: Coexistence, works: NDArray[np.bool_])
     slots, used = np.full(len(works), -1), 1
     for link in np.argsort(-harm.sum(axis=1), kind="stable"):
         entries = slice(*harm.indptr[link : link + 2])
-        met = np.bincount(slots[harm.indices[entries]] + 1, harm.data[entries], SPREAD_ACKS + 1)[1:]
+        met = np.bincount(slots[harm.indices[entries]] + 1, harm.data[entries], _MOST_ACK_SLOTS + 1)[1:]
         if works[link]:
-            used = min(used + int(met[:used].min() > _ACK_BURDEN), SPREAD_ACKS)
+            used = min(used + int(met[:used].min() > _ACK_BURDEN), _MOST_ACK_SLOTS)
             slots[link] = met[:used].argmin()
     return slots.clip(0)

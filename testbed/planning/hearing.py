@@ -22,7 +22,7 @@ def can_weigh_power(spec: ScenarioSpec) -> bool:
 
 
 def least_sinr(spec: ScenarioSpec) -> float:
-    """Of a physical network. It is where a link's margin starts."""
+    """At which a packet decodes, on a physical network."""
     decoding, sinr = simulated_decoding(spec), 1.0
     if decoding.threshold:
         return decoding.threshold

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mac.jit import columns
 from mac.plan import Action, is_window
+from mac.registry import POLICIES
 from phy.frames import DATA_HEADER_BYTES, FrameKind
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
 from sim_backend.decoding import Decoding, by_curves, by_threshold, chance_of_decoding, kept_share
@@ -26,7 +27,9 @@ def build_medium(scenario: Scenario, timeline: Timeline) -> Medium:
     if scenario.physical is None:
         return graph_medium(with_strengths(spec, scenario.network).gains_db, spec.seed, spec.faults.capture)
     listening = listening_for(scenario, timeline, simulated_decoding(spec))
-    return physical_medium(listening, spec.seed, detector_of(spec.phy.burst_format, spec.phy.false_alarm))
+    has_prices = spec.mac.policy in POLICIES and POLICIES[spec.mac.policy].has_own_control
+    detector = detector_of(spec.phy.burst_format, spec.phy.false_alarm, has_prices)
+    return physical_medium(listening, spec.seed, detector)
 
 
 def listening_for(

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mac.bounds import Bounds, queue_bounds
 from mac.config import FlowConfig, LinkConfig, NodeLinks
 from mac.jit import NONE
+from mac.paper.bounds import Bounds, queue_bounds
 from mac.plan import Plan
 from mac.state import Settings, flow_id
 from phy.frames import NETWORK_IDS

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 
-from mac.bounds import configure_flow
+from mac.paper.bounds import configure_flow
 from mac.state import Settings
 from phy.frames import MAX_AGE, SEQUENCE_NUMBERS
 from testbed.errors import KeyProblemError
@@ -49,6 +49,12 @@ def under_policy(scenario: Scenario, policy: str) -> PlannedScenario:
     return plan_scenario(replace(scenario, spec=spec, policy_source=None))
 
 
+def with_super_slot(scenario: Scenario, super_slot: int) -> PlannedScenario:
+    """Under a built-in policy, which chooses again what the user left to it."""
+    mac = without_defaults(scenario.spec.mac).model_copy(update={"super_slot": super_slot})
+    return plan_scenario(replace(scenario, spec=scenario.spec.model_copy(update={"mac": mac})))
+
+
 def with_control_charged(scenario: PlannedScenario) -> PlannedScenario:
     """The same loads and deadlines in seconds as if control had taken no time, though it does.
 
@@ -74,7 +80,7 @@ def plan_scenario(scenario: Scenario, runs_file: bool = False) -> PlannedScenari
 
 
 def _draft_timeline(scenario: Scenario, runs_file: bool) -> Timeline:
-    """A slot's length depends on no load, and on deadlines only as they are stated. So it comes first."""
+    """A slot's length depends on loads and deadlines only as they are stated. So it comes first."""
     spec, idle = _spec_to_fill(scenario.spec), [[0.0] * len(scenario.network.links)] * len(scenario.traffic)
     policy = choose_policy(scenario, spec, [_DRAFT_DEADLINE], idle, runs_file)
     return lay_out(policy.exchanges, spec, len(scenario.network.nodes))
@@ -106,7 +112,6 @@ def _plan(
     for index, job_type in enumerate(types if refuses_deadlines else []):
         check_deadline(timeline, spec, index, job_type.size, len(network.nodes))
     assert spec.mac.V and spec.utility.drop_penalty
-    notes_power = policy.recipe.reads_power or policy.least_sinr > 0
     settings = Settings(
         spec.seed,
         timeline.super_slot,
@@ -116,9 +121,9 @@ def _plan(
         spec.utility.scale,
         scenario.alpha,
         policy.recipe.splits_jobs,
-        max(exchange.window for exchange in policy.exchanges) if notes_power else 0,
+        max(exchange.window for exchange in policy.exchanges) if policy.recipe.reads_power else 0,
         policy.sensing.faintest_energy,
-        policy.least_sinr,
+        policy.recipe.has_own_control,
         policy.recipe.schedule_period,
         policy.sensing.ignored_share,
     )

@@ -1,7 +1,8 @@
 """From the [mac] table to a policy, with the defaults that follow from the scenario."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from mac.plan import Exchange
+from mac.plan_choice import Crowd
 from mac.recipe import Choices, Recipe, Situation, Thresholds
 from mac.registry import POLICIES
 from sim_backend import max_weight
@@ -16,6 +18,7 @@ from testbed.errors import KeyProblemError
 from testbed.model.configs import PolicyConfig
 from testbed.own_policy.loading import PolicyFile
 from testbed.planning.clock import in_packets
+from testbed.planning.crowds import largest_crowd
 from testbed.planning.hearing import can_weigh_power, least_sinr, senses_energy
 from testbed.planning.layout import airtime_of
 from testbed.scenario.resolve import Scenario
@@ -43,7 +46,7 @@ class ChosenPolicy:
     config: PolicyConfig
     turns: NDArray[np.bool_] | None  # of all links, for a baseline that is told them
     exchanges: list[Exchange]
-    least_sinr: float = 0.0  # if it weighs power
+    weighs_power: bool = False
     ack_slots: list[int] | None = None  # by link, for a baseline that is told them
     sensing: Thresholds = field(default_factory=Thresholds)
 
@@ -87,7 +90,7 @@ def choose_policy(
         PolicyConfig(name, values),
         turns,
         policy.exchanges(mac.window, sequential),
-        situation.least_sinr if recipe.measures_rivals else 0.0,
+        situation.weighs_power and recipe.measures_rivals,
         None if recipe.contends else situation.network.ack_slots(),
         recipe.sensing(situation),
     )
@@ -127,30 +130,34 @@ def _fill_defaults(mac: MacSpec, situation: Situation) -> Recipe:
 def _situation(
     scenario: Scenario, spec: ScenarioSpec, deadlines: list[int], rates: list[list[float]]
 ) -> Situation:
-    weights, drop_penalty = scenario.weights, spec.utility.drop_penalty
+    weights, drop_penalty, loaded = scenario.weights, spec.utility.drop_penalty, scenario.loaded_links or [0]
     assert drop_penalty
+    deadline = min(in_packets(job.deadline, spec) for job in spec.jobs)
+    weighs_power = bool(scenario.network.physics) and can_weigh_power(spec)
     return Situation(
         largest_job=max(traffic.packets for traffic in scenario.traffic),
         largest_fixed_job=max(1 if own.packet_bytes else own.packets for own in scenario.traffic),
         shortest_deadline=min(deadlines),
         longest_deadline=max(deadlines),
-        least_weight=min(map(min, weights)),
+        least_weight=min(of_type[link] for of_type in weights for link in loaded),
         top_weight=max(map(max, weights)),
         drop_penalty=drop_penalty,
-        utility_scale=spec.utility.scale,
-        utility_alpha=scenario.alpha,
-        job_types=len(scenario.traffic),
         senses_energy=senses_energy(spec),
-        least_sinr=least_sinr(spec) if scenario.network.physics and can_weigh_power(spec) else 0.0,
-        deadline_in_packets=min(in_packets(job.deadline, spec) for job in spec.jobs),
+        least_sinr=least_sinr(spec) if weighs_power else 0.0,
+        deadline_in_packets=deadline,
         airtime_of=partial(airtime_of, spec),
-        network=_WholeNetwork(scenario, rates),
+        network=_WholeNetwork(
+            scenario, rates, cache(partial(largest_crowd, scenario, deadline, weighs_power))
+        ),
     )
 
 
 class _WholeNetwork:
-    def __init__(self, scenario: Scenario, rates: list[list[float]]) -> None:
-        self._scenario, self._rates = scenario, rates
+    def __init__(self, scenario: Scenario, rates: list[list[float]], crowd: Callable[[], Crowd]) -> None:
+        self._scenario, self._rates, self._crowd = scenario, rates, crowd
+
+    def crowd(self) -> Crowd:
+        return self._crowd()
 
     def rival_counts(self) -> list[int]:
         return list(map(len, self._scenario.network.conflicts))

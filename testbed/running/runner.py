@@ -26,6 +26,7 @@ from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.planner import ready_to_run
 from testbed.running.charging import Charging
+from testbed.running.empty_turns import empty_turns_warning
 from testbed.scenario.applications import exposures
 
 Optima = tuple[Optimum, Optimum | None]  # per slot, and charged
@@ -139,6 +140,10 @@ def _execute(
             folder.finish(ending.events, outcomes, summary)
     if isinstance(stopped_by, OSError):
         raise stopped_by
+    log = logging.getLogger("intentmac")
+    is_heeded = stopped_by is None and not options.is_repeat and log.isEnabledFor(logging.WARNING)
+    if is_heeded and (warning := empty_turns_warning(scenario, ledger)):
+        log.warning("%s", warning)
     return summary, stopped_by
 
 

@@ -23,7 +23,7 @@ TIMING = ModemTiming(bit_rate=9600, baud=115_200, tx_delay=0.03, tx_tail=0.02, s
 
 def test_the_default_policy_spreads_its_holds_since_a_modem_senses_no_energy():
     scenario = testbed.load_scenario("fim3", {"radio": {"driver": "kiss", "bit_rate": "9.6 kbit/s"}})
-    assert scenario.policy.exchanges[1].hold_slots == 10
+    assert scenario.policy.exchanges[1].hold_slots == 5
 
 
 def test_the_defaults_are_dire_wolf_s_and_a_frame_that_it_would_cut_is_refused():

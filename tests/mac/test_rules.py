@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from mac.draws import Purpose, uniform
 from mac.events import EventKind
-from mac.glauber import activation_probability
+from mac.paper.glauber import activation_probability
 from mac.utility import rate_worth, utility
 from testbed.backends.compiled import CompiledBackend
 from testbed.model.strides import Stride

@@ -14,7 +14,8 @@ def replayed(folder, arrivals, job=None, **keys):
     file = folder / "messages.csv"
     own = {"name": "note", "size": 1, "deadline": 40, "arrivals": "replay", "file": str(file)}
     jobs = [own | {"share_packets": True} | (job or {})]
-    document = {"slots": 200, "network": HIDDEN_PAIR, "jobs": jobs, "mac": {"policy": "tuned"}} | keys
+    mac = {"policy": "tuned", "super_slot": 4, "pipelined": False}
+    document = {"slots": 200, "network": HIDDEN_PAIR, "jobs": jobs, "mac": mac} | keys
     file.write_text("time,link,bytes\n0,ab,1\n")
     seconds = scenario_of(**document).clock.slot
     rows = (f"{(slot + 0.5) * seconds:.9f},{link},{length}\n" for slot, link, length in arrivals)

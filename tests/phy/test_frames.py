@@ -21,6 +21,8 @@ STORED = {
     "6cabc00501020003040000056869": Frame(
         FrameKind.DATA, 5, False, 0, 1, 2, 0x304, 5, b"hi", ends_early=True
     ),
+    "82f3c005": Frame(FrameKind.INTENT, 5, price=0xF3),
+    "8501c005": Frame(FrameKind.CLEAR, 5, flag=True, price=1),
     "2eabc005fffffffffffe0003": Frame(FrameKind.BEACON, 5, payload=bytes.fromhex("fffffffffffe0003")),
 }
 
@@ -34,6 +36,8 @@ def test_stored_frames(text):
 def test_other_networks_and_versions_are_told_apart():
     with pytest.raises(ForeignFrameError):
         decode(bytes.fromhex("22abc005"), 0xABD)
+    with pytest.raises(ForeignFrameError):
+        decode(bytes.fromhex("82f3c005"), 0xABD)
     with pytest.raises(FrameError, match="version 2"):
         decode(bytes.fromhex("42abc005"), 0xABC)
     with pytest.raises(FrameError, match="version 3"):

@@ -82,7 +82,8 @@ def test_an_idle_link_takes_a_burst():
 )
 def test_every_message_of_a_burst_is_counted(keys, least, most):
     """The link needs 200 slots. A limit on a slot's messages refuses the rest at once."""
-    with testbed.connect(network(jobs=[JOBS[0] | {"deadline": 400} | keys])) as session:
+    jobs = [JOBS[0] | {"deadline": 400} | keys]
+    with testbed.connect(network(jobs=jobs), {"mac.super_slot": 8}) as session:
         outcomes = [session.submit("ab", "urgent", bytes(100)) for _ in range(200)]
         told = Counter(outcome.result(60) for outcome in outcomes)
     summary = session.summary

@@ -64,6 +64,7 @@ def test_tshark_shows_every_frame_of_the_run(tmp_path):
         "4": {"contested"},
         "5": {"received"},
         "6": set(fields[3:9]),
+        "8": set(),
     }
     data = [packet for packet in packets if packet["kind"] == "6"]
     named = [(p["slot"], ("ab", "cb")[int(p["link"])], ("message", "clip")[int(p["job_type"])]) for p in data]

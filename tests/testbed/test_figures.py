@@ -118,9 +118,9 @@ def test_an_impossible_deadline_shows_its_arithmetic_and_cures_that_work():
     least, ample = re.findall(r'"(.*?)"', str(refusal.value))[:2]
     assert half_control(rate=0.1, deadline=least).job_types[0].deadline > 1
     assert testbed.run(half_control(rate=0.1, deadline=ample))["on_time"] > 0.99
-    with pytest.raises(testbed.InputError, match=r'phy.sample_rate = "20 MS/s"'):
+    with pytest.raises(testbed.InputError, match=r'phy.sample_rate = "10 MS/s"'):
         testbed.load_scenario("fim3", {"jobs.deadline": "50 ms"})
-    assert testbed.load_scenario("fim3", {"jobs.deadline": "50 ms", "phy.sample_rate": "20 MS/s"})
+    assert testbed.load_scenario("fim3", {"jobs.deadline": "50 ms", "phy.sample_rate": "10 MS/s"})
 
 
 def test_compare_goes_on_with_the_policies_that_can_and_check_agrees_with_run():
@@ -131,7 +131,7 @@ def test_compare_goes_on_with_the_policies_that_can_and_check_agrees_with_run():
     assert "too short for 'message' under policy paper" in result.stderr
     assert command("compare", *slow, "--policy=paper").exit_code == 2
     for output in (command("check", *keys).stdout, command("run", *keys, "--slots=500").stdout):
-        assert "A slot lasts 1.33 ms" in output and " 50.0" in output
+        assert "A slot lasts 1.29 ms" in output and " 50.0" in output
 
 
 def test_a_stored_scenario_keeps_its_defaults_to_its_own_policy(tmp_path):

@@ -65,7 +65,7 @@ def test_what_the_simulator_is_said_to_ignore_changes_nothing(backend, radio, ke
 @pytest.mark.parametrize(
     ("name", "keys"),
     [
-        ("field6", {"phy.false_alarm": 0.1}),
+        ("dense12", {"phy.false_alarm": 0.1}),
         ("field6", {"channel.decode_db": 15}),
         ("hidden-pair", {"faults.capture": 1}),
         ("hidden-pair", FADING | {"channel.snr_db": 9}),

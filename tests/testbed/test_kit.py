@@ -80,7 +80,6 @@ def test_waiting_for_a_frame_that_never_comes_fails():
         (lambda bench: bench.offer("a->b", -1), "jobs is -1"),
         (lambda bench: bench.offer(0), "link must be the name"),
         (lambda bench: bench.lose("CLAER"), "Did you mean 'CLEAR'"),
-        (lambda bench: bench.lose("VETO"), "sends no VETO"),
         (lambda bench: bench.forge("CLEAR", "a->b", at="z"), "no node 'z'"),
         (lambda bench: bench.forge("CLEAR", "a->b", mini_slot=99), "mini_slot is 99"),
         (lambda bench: bench.run("ten"), "slots must be a whole number"),
@@ -116,3 +115,16 @@ def test_the_check_fails_a_policy_that_knows_more_than_its_node(tmp_path):
     file = aloha(tmp_path, "import os", draw="os.urandom(1)[0] / 256")
     with pytest.raises(AssertionError, match="sim and sim-radio first differ in slot"):
         check_policy(file, may_collide=True)
+
+
+def test_a_kind_that_the_policy_never_sends_is_named():
+    with pytest.raises(testbed.InputError, match="sends no VETO"):
+        Bench(network("a->b"), policy="paper").lose("VETO")
+
+
+def test_the_query_of_earlier_releases_can_still_be_named():
+    bench = Bench(network("a->b", rate=0.5))
+    lost = bench.lose("QUERY")
+    bench.forge("QUERY", "a->b", mini_slot=19)
+    bench.run(50)
+    assert lost == bench.frames("QUERY") == [] and bench.jobs()["delivered"] > 10

@@ -60,14 +60,11 @@ def test_impairments_that_the_modem_overcomes_change_nothing(keys, tmp_path):
 
 
 def test_fading_loses_frames_and_runs_repeat(tmp_path):
-    scenario = testbed.load_scenario("hidden-pair", SMALL | {"channel": {"snr_db": 10, "doppler": 20}})
+    keys = SMALL | {"mac.super_slot": 4, "jobs.size": 1, "jobs.rate": 0.9}
+    scenario = testbed.load_scenario("hidden-pair", keys | {"channel": {"snr_db": 10, "doppler": 20}})
     (first, *trace), (_, *again) = (traced(scenario, tmp_path / n, "gnuradio") for n in "12")
     assert trace == again
-    assert (
-        0
-        < first["throughput"]
-        < 0.95 * testbed.run(testbed.load_scenario("hidden-pair", SMALL))["throughput"]
-    )
+    assert 0 < first["throughput"] < 0.95 * testbed.run("hidden-pair", keys)["throughput"]
     assert first["late_jobs"] == first["radio"]["corrupt_jobs"] == 0
 
 

@@ -121,3 +121,16 @@ def test_today_s_dissector_reads_the_early_end_of_a_job(tmp_path):
         "11",
         "12",
     ]
+
+
+@needs_tshark
+def test_today_s_dissector_reads_prices(tmp_path):
+    shutil.copy(STORED.with_name("4") / "air.pcapng", tmp_path)
+    shutil.copy(Path(testbed.__file__).with_name("analysis") / "captures" / "intentmac.lua", tmp_path)
+    packets = dissected(tmp_path, "kind", "version", "price", "network", "short_network")
+    (network,) = {int(packet["network"], 16) for packet in packets if packet["kind"] == "6"}
+    intents = [packet for packet in packets if packet["kind"] == "1"]
+    assert {(packet["version"], int(packet["short_network"], 16)) for packet in intents} == {
+        ("4", network % 16)
+    }
+    assert all(64 < int(packet["price"]) <= 128 for packet in intents)

@@ -95,7 +95,8 @@ def test_a_path_that_ends_within_a_packet_is_weak_and_has_not_faded(tmp_path):
 def test_an_interferer_is_sensed_until_the_radio_learns_it_as_noise(backend, tmp_path):
     """It is too weak to harm a packet."""
     hum = {"name": "hum", "snr_db": 10, "start": "2 s"}
-    scenario = physical(tmp_path, ["ab"], both_ways(ab=40), "tuned", duration="12 s", interferers=[hum])
+    mac = {"policy": "backoff", "super_slot": 4, "pipelined": False, "backoff": {"threshold_db": 0}}
+    scenario = physical(tmp_path, ["ab"], both_ways(ab=40), mac=mac, duration="12 s", interferers=[hum])
     summary, _, packets = traced(scenario, tmp_path / "run", backend)
     sent = [int(packet["slot"]) for packet in packets]
     (gap,) = [(before, after) for before, after in pairwise(sent) if after - before > 10]

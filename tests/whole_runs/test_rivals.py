@@ -3,8 +3,8 @@
 import pytest
 
 import testbed
-from benchmarks.networks import PHYSICAL, SHORT_DEADLINE, among_idle_links, random_keys
-from benchmarks.variants import VARIANTS
+from benchmarks.networks import PHYSICAL, SHORT_DEADLINE, among_idle_links
+from mac.registry import POLICIES
 from tests.air import both_ways, physical
 
 CENTRAL = ["tdma", "max_weight"]
@@ -32,7 +32,8 @@ def test_the_central_policies_meet_a_short_deadline(policy):
 def test_every_policy_s_plan_follows_the_deadline(policy):
     keys = {"mac": {"policy": policy}, "jobs.size": 1}
     short, long = (testbed.load_scenario("fim3", keys | {"jobs.deadline": slots}) for slots in (10, 5000))
-    assert (short.plan.super_slot <= 2, long.plan.super_slot) == (True, 8)
+    assert short.plan.super_slot <= 2
+    assert 1 - long.timeline.shares()["data"] <= POLICIES[policy].control_under_load
 
 
 @pytest.mark.parametrize("policy", CENTRAL)
@@ -64,15 +65,6 @@ def test_a_threshold_can_be_fixed(tmp_path):
     """The two then send together only when their counts end in the same mini-slot."""
     paths, mac = both_ways(ab=30, cd=30, ad=10, cb=10), {"policy": "backoff", "backoff": {"threshold_db": 6}}
     assert testbed.run(physical(tmp_path, ["ab", "cd"], paths, mac=mac))["throughput"] < 1.25
-
-
-def test_without_crossing_super_slots_the_largest_job_is_still_sent():
-    keys = random_keys(3001) | {
-        "slots": 5000,
-        "jobs": [{"name": "j", "size": 7, "deadline": 500, "rate": 0.01}],
-    }
-    scenario = VARIANTS["the same, and no job crosses a super slot"](testbed.load_scenario("fim3", keys))
-    assert not scenario.settings.splits_jobs and testbed.run(scenario)["on_time"] > 0.9
 
 
 @pytest.mark.parametrize("name", ["ring9", "field6"])

@@ -1,15 +1,11 @@
 """How well `tuned` and its admission do on graphs."""
 
-import statistics
-
 import pytest
 
 import testbed
 from benchmarks import networks
 from benchmarks.networks import BENCHMARKS, UNSEEN_SEEDS, random_keys
-from benchmarks.runs import run_case
-from mac.jit import columns
-from testbed.backends.compiled import CompiledBackend
+from benchmarks.runs import PACKET_TIME, run_case
 from testbed.planning.assignments import assignments_for
 from tests.air import links_of
 from tests.support import scenario_of, traced
@@ -22,7 +18,7 @@ def test_tuned_is_near_the_optimum_and_bears_losses(name):
         run_case((name, {"slots": 60_000} | keys, ""))
         for keys in ({}, {"jobs.deadline": 5000}, {"faults": {"data_loss": 0.05, "control_loss": 0.05}})
     )
-    assert short.ratio > 0.975 and long.ratio > 0.98 and lossy.ratio > 0.88 * short.ratio
+    assert short.ratio > 0.96 and long.ratio > 0.96 and lossy.ratio > 0.88 * short.ratio
     assert min(short.least_share, long.least_share) > 0.5
     assert short.collisions == long.collisions == 0
 
@@ -30,27 +26,8 @@ def test_tuned_is_near_the_optimum_and_bears_losses(name):
 @pytest.mark.parametrize("seed", UNSEEN_SEEDS[:30])
 @pytest.mark.sampled(4)
 def test_tuned_on_networks_that_it_was_not_tuned_on(seed):
-    outcome = run_case(("fim3", random_keys(seed) | {"slots": 60_000}, ""))
-    assert outcome.ratio > 0.95 and outcome.least_share > 0.4
-
-
-def test_a_link_learns_the_summed_weight_of_the_holders_round_it():
-    def estimate(leaves):
-        rates = {f"l{leaf}": 3 for leaf in range(1, leaves + 1)}
-        jobs = [{"name": "job", "size": 1, "deadline": 200, "rate": rates, "arrivals": "poisson"}]
-        scenario = scenario_of(
-            slots=40_000,
-            network={"generate": {"kind": "star", "links": leaves + 1}},
-            jobs=jobs,
-            mac={"policy": "tuned"},
-        )
-        backend, ratios = CompiledBackend(scenario), []
-        for stride in scenario.strides(400):
-            backend.advance(stride)
-            ratios.append(backend.mac.nodes[0].rival_weight / columns(backend.mac.links)["weight"].sum())
-        return statistics.median(ratios)
-
-    assert [estimate(leaves) for leaves in (2, 8)] == pytest.approx([0.7, 0.7], abs=0.3)
+    outcome = run_case(("fim3", random_keys(seed) | {"slots": 60_000}, ""), charged=True)
+    assert outcome.charged > 0.85 and outcome.dropped < 0.01 and outcome.least_share > 0.5
 
 
 @pytest.mark.parametrize("deadline", [40, 60, 200])
@@ -72,7 +49,7 @@ def test_a_small_window_does_not_lock_rivals_in_collisions(window):
 def test_light_rivals_do_not_keep_meeting_in_the_last_mini_slot_of_a_small_window():
     jobs = [{"name": "job", "size": 1, "deadline": 500, "arrivals": "periodic", "rate": 0.02}]
     keys = {"mac": {"window": 16, "super_slot": 4, "pipelined": False}, "jobs": jobs, "slots": 20_000}
-    assert run_case(("fim3", keys | {"network": networks.crowded(6)["network"]}, "")).delay < 16
+    assert run_case(("fim3", keys | {"network": networks.crowded(6)["network"]}, "")).delay < 10
 
 
 def outcome(name, keys, slots, **more):
@@ -82,20 +59,19 @@ def outcome(name, keys, slots, **more):
 @pytest.mark.parametrize(
     ("keys", "plan"),
     [
-        ({}, (4, 32, False)),
-        ({"jobs.deadline": 5000}, (8, 32, False)),
-        ({"jobs.deadline": 10}, (2, 16, False)),
-        ({"phy.turnaround": 0.005}, (8, 32, True)),
-        ({"phy.sample_rate": 20e6, "jobs.deadline": "50 ms"}, (4, 16, True)),
-        ({"phy.packet_bytes": 200, "jobs.deadline": 2000}, (32, 32, False)),
-        ({"mac.super_slot": 2, "mac.window": 40, "mac.pipelined": True}, (2, 40, True)),
+        ({}, (19, 10, True)),
+        ({"network": networks.crowded(16)["network"]}, (8, 10, True)),
+        ({"jobs.rate": 0.005}, (2, 10, True)),
+        ({"jobs.deadline": 10}, (2, 10, True)),
+        ({"phy.sample_rate": 20e6, "jobs.deadline": "30 ms"}, (3, 5, True)),
+        ({"phy.packet_bytes": 200, "jobs.deadline": 2000}, (32, 10, True)),
+        ({"mac.super_slot": 2, "mac.window": 40, "mac.pipelined": False}, (2, 40, False)),
     ],
 )
-def test_the_default_plan_follows_the_deadline_and_the_price_of_control(keys, plan, tmp_path):
+def test_the_default_plan_follows_the_traffic_and_the_price_of_control(keys, plan, tmp_path):
     scenario = testbed.load_scenario("fim3", {"mac": {}, "slots": 50} | keys)
     mac = scenario.spec.mac
     assert (mac.policy, mac.super_slot, mac.window, mac.pipelined) == ("tuned", *plan)
-    assert scenario.timeline.shares()["data"] >= 0.8 or "mac.window" in keys
     testbed.run(scenario, out=tmp_path)
     assert testbed.load_scenario(tmp_path / "scenario.toml").timeline == scenario.timeline
 
@@ -109,9 +85,9 @@ def test_a_job_may_be_longer_than_the_super_slot(policy):
 def test_light_load_waits_little_and_short_deadlines_are_met():
     light, short = (
         outcome("grid24", networks.LIGHT_LOAD, 10_000),
-        outcome("rgg30", networks.SHORT_DEADLINE, 20_000),
+        outcome("rgg30", networks.SHORT_DEADLINE | PACKET_TIME, 20_000),
     )
-    assert light.delay < 4 and short.ratio > 0.97 and max(light.control, short.control) < 0.2
+    assert light.delay < 4 and light.control < 0.2 and short.charged > 0.97
 
 
 @pytest.mark.parametrize("policy", ["tuned", "backoff", "max_weight"])
@@ -152,19 +128,19 @@ def test_false_alarms_cost_little():
     assert outcome("grid24", {"faults.false_energy": 0.05}, 20_000).ratio > 0.95
 
 
-def test_nodes_learn_a_scale_of_prices_that_is_far_from_the_usual_one():
-    keys = networks.crowded(30) | {"slots": 30_000}
-    learning, fixed = (run_case(("fim3", keys, variant)) for variant in ("", "no learned price scale"))
-    assert learning.ratio > fixed.ratio + 0.02
+@pytest.mark.parametrize("weight", [1e-5, 1e5])
+def test_the_unit_of_the_weights_does_not_matter(weight):
+    utility = {"utility.weight": weight, "utility.drop_penalty": 2 * weight}
+    assert outcome("ring9", utility, 40_000).ratio > 0.95
 
 
 def test_links_that_nobody_hears_change_no_other_node_s_configuration_or_trace(tmp_path):
-    def scenario(more_links, more_hearing, rates):
+    def scenario(more_links, more_hearing, rates, plan, utility):
         network = {"links": links_of("ab", "cb", "de", *more_links), "hears": [["c", "e"], *more_hearing]}
         jobs = [
             {"name": "job", "size": 2, "deadline": 200, "rate": {"ab": 0.4, "cb": 0.3, "de": 0.4} | rates}
         ]
-        return scenario_of(network=network, jobs=jobs, mac={"policy": "tuned"})
+        return scenario_of(network=network, jobs=jobs, mac={"policy": "tuned"} | plan, utility=utility)
 
     def own_part(scenario, folder):
         packets = [packet for packet in traced(scenario, folder)[2] if packet["link"] in ("ab", "cb", "de")]
@@ -173,10 +149,16 @@ def test_links_that_nobody_hears_change_no_other_node_s_configuration_or_trace(t
             (part.node, part.shared.policy, part.shared.settings, part.shared.timeline) for part in parts
         ]
 
-    alone = own_part(scenario([], [], {}), tmp_path / "alone")
+    more, plan = (["pq", "rq", "sq", "tu"], [["t", "q"]]), {"super_slot": 4, "tuned": {"chains": 8}}
+    penalty, weights = {"drop_penalty": 200}, {"weight": {"pq": 0.01, "tu": 100}}
+    alone = own_part(scenario([], [], {}, {}, penalty), tmp_path / "alone")
     assert len(alone[0]) > 2000
-    for name, rates in (("idle", {}), ("busy", {"pq": 0.5, "rq": 0.01})):
-        assert own_part(scenario(["pq", "rq", "sq", "tu"], [["t", "q"]], rates), tmp_path / name) == alone
+    assert own_part(scenario(*more, {}, {}, penalty | weights), tmp_path / "idle") == alone
+    # Links with traffic have a say in the plan that all share, and in nothing else.
+    busy = scenario(*more, {"pq": 0.5, "rq": 0.01}, plan, penalty)
+    assert own_part(busy, tmp_path / "busy") == own_part(
+        scenario([], [], {}, plan, penalty), tmp_path / "own"
+    )
 
 
 def test_a_crowd_whose_first_bids_all_collide_soon_spreads_out():

@@ -14,6 +14,8 @@ local f = {
     complaint = ProtoField.bool("intentmac.complaint", "Turns were lost", 32, nil, 0x01000000),
     retry = ProtoField.bool("intentmac.retry", "Sent before", 32, nil, 0x01000000),
     network = ProtoField.uint32("intentmac.network", "Network", base.HEX, nil, 0x00FFF000),
+    price = ProtoField.uint32("intentmac.price", "Price", base.DEC, nil, 0x00FF0000),
+    short_network = ProtoField.uint32("intentmac.short_network", "Network's low bits", base.HEX, nil, 0x0000F000),
     link = ProtoField.uint32("intentmac.link", "Link", base.DEC, nil, 0x00000FFF),
     node = ProtoField.uint32("intentmac.node", "Node", base.DEC, nil, 0x00000FFF),
     received = ProtoField.uint32("intentmac.received", "Slots received", base.HEX),
@@ -64,7 +66,10 @@ function protocol.dissector(buffer, info, root)
     local kind = KINDS[word:bitfield(3, 4)] or "unknown"
     local owner = kind == "BEACON" and "node" or "link"
     if kind ~= "BEACON" then tree:add(f.slot, buffer(1, 8)) end
-    for _, field in ipairs({ f.version, f.kind, f.network, f[owner] }) do tree:add(field, word) end
+    local middle = word:bitfield(0, 3) == 4 and { f.price, f.short_network } or { f.network }
+    for _, fields in ipairs({ { f.version, f.kind }, middle, { f[owner] } }) do
+        for _, field in ipairs(fields) do tree:add(field, word) end
+    end
     if bodies[kind] then bodies[kind](tree, buffer) end
     info.cols.protocol = "intentmac"
     info.cols.src = sender() and tostring(sender()) or ""

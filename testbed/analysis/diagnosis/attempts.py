@@ -14,11 +14,10 @@ from testbed.planning.scheme_advice import AMPLE_SNR_DB, extra_snr_db
 
 SYNC, SENSING = "sync", "sensing"
 STAGES = ("INTENT", "CLEAR", "data", "ACK")
-# HOLD, QUERY and the echo go the ways of INTENT and CLEAR.
+# HOLD and the echo go the ways of INTENT and CLEAR.
 _STAGE_OF: dict[int, str] = {
     FrameKind.INTENT: "INTENT",
     FrameKind.HOLD: "INTENT",
-    FrameKind.QUERY: "INTENT",
     FrameKind.CLEAR: "CLEAR",
     FrameKind.ECHO: "CLEAR",
     FrameKind.DATA: "data",

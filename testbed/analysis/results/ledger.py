@@ -81,6 +81,7 @@ class LinkTally(Record):
     last_sent: int = NONE
     last_collision: int = NONE
     collisions: int
+    turns: int
 
 
 class Arrival(Record):
@@ -185,6 +186,8 @@ def _enter(books: Books, events: Events, outcomes: NDArray[np.uint8]) -> None:
         tally = books.flows[event.flow]
         if event.kind == EventKind.REFUSED or event.kind == EventKind.ADMITTED:
             _note_arrival(books, tally, event)
+        elif event.kind == EventKind.SCHEDULED:
+            books.links[tally.link].turns += 1
         elif event.kind == EventKind.SENT:
             tally.packets_sent += 1
             _count_collisions(books, books.links[tally.link], event.slot)
