@@ -15,8 +15,8 @@ from testbed.analysis.results.summary import Summary
 from testbed.scenario.overrides import parse_assignment
 
 POLICIES = ("tuned", "backoff", "tdma")
-# Short packets keep the loopback quick. The window is the one that full packets would get.
-KEYS = {"slots": 3200, "phy.packet_bytes": 200, "channel.decode_db": "modem", "mac.window": 32}
+# Short packets keep the loopback quick. By default their super slots would be too few in so short a run.
+KEYS = {"slots": 3200, "phy.packet_bytes": 200, "channel.decode_db": "modem", "mac.super_slot": 8}
 SEEDS = range(1, 21)
 _CLOSE = 0.15
 

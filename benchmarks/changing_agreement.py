@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import testbed
 from benchmarks.air_agreement import POLICIES
 
-KEYS = {"slots": 3200, "phy.packet_bytes": 200, "channel.decode_db": "modem", "mac.window": 22}
+KEYS = {"slots": 3200, "phy.packet_bytes": 200, "channel.decode_db": "modem", "mac.super_slot": 8}
 _STRENGTHS_DB = {"r0": 25, "t0": 12, "r1": 18, "t1": 15, "r2": 12, "t2": 5, "r3": 8, "t4": 10, "r5": 20}
 _BURSTS = {"name": "wifi", "snr_db": _STRENGTHS_DB, "on": "10 ms", "off": "40 ms", "random": True}
 AIRS: dict[str, dict[str, object]] = {

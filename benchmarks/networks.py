@@ -96,7 +96,8 @@ def among_idle_links(source: str, keys: dict[str, Any], seed: int, folder: Path,
     jobs = [job.model_dump(exclude_none=True) for job in scenario.spec.jobs]
     for job in jobs:
         job["rate"] = job["rate"] if isinstance(job["rate"], dict) else dict.fromkeys(names, job["rate"])
-    return keys | {"network": own, "jobs": jobs}
+    others = {key: value for key, value in keys.items() if not key.startswith("network")}
+    return others | {"network": own, "jobs": jobs}
 
 
 def with_a_walker(seed: int) -> dict[str, Any]:
@@ -109,6 +110,14 @@ def with_bursts_of_noise(links: int) -> dict[str, Any]:
     """For a field. They are on for a fifth of the time, and reach the radios of every other link."""
     snr_db = {f"{end}{link}": snr for link in range(0, links, 2) for end, snr in (("t", 12), ("r", 20))}
     return {"interferers": [{"name": "wifi", "snr_db": snr_db, "on": "0.5 s", "off": "2 s", "random": True}]}
+
+
+def with_lossy_paths(name: str, delivery: float, folder: Path) -> dict[str, Any]:
+    """For a physical network, each of whose paths then delivers this share of its frames."""
+    paths = testbed.load_scenario(name).network.named_paths()
+    file = folder / f"lossy-{name}.csv"
+    file.write_text(paths_as_csv([(ends, Measured(path.snr_db, delivery)) for ends, path in paths]))
+    return {"network.paths": {"file": str(file)}}
 
 
 def crowded(links: int) -> dict[str, Any]:

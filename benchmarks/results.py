@@ -1,4 +1,4 @@
-"""Writes docs/comparison.md and its plots. It takes about half an hour on two cores.
+"""Writes docs/comparison.md and its plots. It takes about a quarter of an hour on two cores.
 
 python -m benchmarks.results [MORE-PHYSICAL-SCENARIOS.toml]...
 """
@@ -23,18 +23,19 @@ from benchmarks.networks import (
     SHORT_DEADLINE,
     UNSEEN_SEEDS,
     VOICE_AND_BULK,
-    crowded,
     q_csma_grid,
     random_air,
     random_keys,
     random_radios,
     room,
+    room_of_pairs,
     with_a_walker,
     with_bursts_of_noise,
+    with_lossy_paths,
 )
 from benchmarks.plots import draw_deadlines, draw_policies
 from benchmarks.runs import PACKET_TIME, SEEDS, Keys, Outcome, Runs, cells, interval, mean, table
-from benchmarks.variants import VARIANTS
+from benchmarks.variants import CONSTANTS, MECHANISMS
 from mac.registry import POLICIES
 from testbed.analysis.optimum.solve import find_optimum
 
@@ -45,6 +46,7 @@ Grids = dict[str, list[list[Outcome]]]  # by policy, the runs on each network
 
 _GRAPHS: dict[str, Network] = {name: (name, {"mac": {}}) for name in BENCHMARKS}
 _FIELDS: dict[str, Network] = {name: (name, {}) for name in PHYSICAL}
+_GIVEN: dict[str, Network] = {Path(file).stem: (file, {}) for file in sys.argv[1:]}
 _SLOTS = 40_000
 
 
@@ -91,20 +93,28 @@ class Page(Runs):
         return {policy: grid[place :: len(policies)] for place, policy in enumerate(policies)}
 
     def policies(self) -> Iterator[str]:
-        physical = dict(_FIELDS)
-        physical |= {Path(file).stem: (file, {}) for file in sys.argv[1:]}
-        physical["room of 16"] = "field6", room(16)
-        groups = [(list(each), self.on(each.values(), {}, charged=True)) for each in (_GRAPHS, physical)]
+        groups = [(list(each), self.on(each.values(), {}, charged=True)) for each in (_GRAPHS, _FIELDS)]
+        if _GIVEN:  # the exact search of `max_weight` would take hours on the largest
+            quick = [policy for policy in POLICIES if policy != "max_weight"]
+            groups.append((list(_GIVEN), self.on(_GIVEN.values(), {}, quick, charged=True)))
         draw_policies(groups, DOCS / "policies.png")
         yield "## Overloaded networks, with control charged"
         yield (
-            "Every link is offered 0.8 packets in a packet's airtime, with a deadline of 500. On the "
-            "physical networks frames decode from an SINR of 6 dB. In the room, sixteen stations that all "
-            f"hear each other send to one hub. {_widest(*(grids for _, grids in groups))}"
+            "Every link is offered 0.8 packets in a packet's airtime, with a deadline of 500, or of 1000 in "
+            "`room30`. On the physical networks frames decode from an SINR of 6 dB. "
+            f"{_widest(*(grids for _, grids in groups))}"
         )
         yield "![Charged utility over the optimum, by policy, with 95% intervals](policies.png)"
         yield "The bars are cut off at −0.15. A policy falls below 0 where its drops cost more than it earns."
         yield from (_by_policy("charged", *group, _CHARGED) for group in groups)
+        means = {
+            policy: [mean(runs, "charged") for _, grids in groups for runs in grids[policy]]
+            for policy in groups[-1][1]
+        }
+        yield table(
+            [f"all {len(means['tuned'])} networks", "mean", "worst"],
+            ([f"`{name}`", f"{statistics.fmean(own):.3f}", f"{min(own):.3f}"] for name, own in means.items()),
+        ).replace(" -", " −")
         yield (
             "These are the plans that the policies ran with, and the share of airtime that their control "
             "took, on `grid24` and then on `field18`:"
@@ -126,9 +136,18 @@ class Page(Runs):
         yield from (
             _by_policy("on time", *each, ("on_time", ".0%"), ("worst_on_time", ".1%")) for each in groups
         )
-        yield "This is the least share of its optimal rate that a link gets under `tuned`:"
+        yield (
+            "This is the least share of its optimal rate that a link gets, and after the slash the share of "
+            "admitted jobs that were dropped:"
+        )
         yield from (
-            _by_policy("least share", names, {"tuned": grids["tuned"]}, ("least_share", ".2f"))
+            _by_policy(
+                "least share",
+                names,
+                {key: grids[key] for key in ("tuned", "tdma")},
+                ("least_share", ".2f"),
+                ("dropped", ".1%"),
+            )
             for names, grids in groups
         )
 
@@ -138,12 +157,13 @@ class Page(Runs):
             f"T = {slots}": self.on(
                 networks, PACKET_TIME | {"mac.super_slot": slots, "mac.pipelined": True}, seeds=SEEDS[:2]
             )
-            for slots in (8, 16, 32)
+            for slots in (4, 8, 16, 32)
         }
-        yield "## With longer super slots"
+        yield "## With other super slots"
         yield (
-            "The default plan spends airtime to keep delays short. These plans are pipelined and spend less. "
-            "Each figure is a mean over `ring9`, `rgg30`, `field6`, `dense12` and 2 seeds."
+            "A short super slot spends airtime on control, and a long one gives a link few turns. "
+            "These are pipelined. Each figure is a mean over `ring9`, `rgg30`, `field6`, `dense12` "
+            "and 2 seeds."
         )
         grids = {policy: [list(chain(*each[policy])) for each in columns.values()] for policy in POLICIES}
         yield _by_policy("charged", columns, grids, _CHARGED)
@@ -157,15 +177,19 @@ class Page(Runs):
         cases |= {
             f"{name}, moving": (name, MOVING_LOAD | {"slots": 100_000}) for name in ("clique4", "grid24")
         }
-        grids = self.on(cases.values(), PACKET_TIME)
+        with TemporaryDirectory() as folder:
+            for name in ("dense12", "field18"):
+                cases[f"{name}, lossy"] = name, with_lossy_paths(name, 0.8, Path(folder))
+            grids = self.on(cases.values(), PACKET_TIME)
         yield "## The modem's curves, lost frames, bursts and a load that moves"
         yield (
             "Under the [curves](air.md#what-decodes), frames decode as our modem's do. On the lossy graph, "
             "5% of all frames are lost. The bursts are of 80 packets on average, on a line of three links "
             "that is mostly idle, for 200,000 packet times. Under the moving load, each link is offered "
             "0.8 packets for about 1000 packet times and then nothing for about 3000, for 100,000 in all. "
-            "The optimum knows only the mean loads and no losses, so no policy can reach it in the last "
-            "four columns. After the slash is the share of jobs that were delivered on time. "
+            "On the lossy fields, every path delivers 80% of its frames. The optimum knows only the mean "
+            "loads and the paths' losses of data, so no policy can reach it in the last six columns. "
+            "After the slash is the share of jobs that were delivered on time. "
             f"{_widest(grids)}"
         )
         yield _by_policy("charged", cases, grids, _CHARGED, ("on_time", ".1%"))
@@ -280,27 +304,45 @@ class Page(Runs):
     def parts(self) -> Iterator[str]:
         yield "## What each part of `tuned` gives"
         yield (
-            "One part is taken away at a time, with no retuning. Each column is a mean per slot over its "
-            "networks and 2 seeds, for 20,000 slots. The random graphs are the first 12 of those above. The "
-            "clique has a deadline of 200. In the last column two links with periodic jobs and a deadline of "
-            "40 slots share a clique with a saturated one. A job that may not cross a super slot must fit in "
-            "one, so that row is to be compared with the one above it."
+            "One part is taken away at a time, with no retuning. The first four columns are means per slot "
+            "over their networks and 2 seeds. The rooms have 20 stations round a hub, and 16 pairs. The last "
+            "two columns have the share of jobs that were on time: for two links with periodic jobs and a "
+            "deadline of 40 slots in a clique with a saturated one, and for the bursts from above."
         )
         groups: dict[str, list[Network]] = {
             "six graphs": list(_GRAPHS.values()),
-            "random graphs": [("fim3", random_keys(seed)) for seed in UNSEEN_SEEDS[:12]],
-            "clique of 30": [("fim3", crowded(30))],
             "four fields": list(_FIELDS.values()),
-            "urgent jobs on time": [("fim3", VOICE_AND_BULK)],
+            "hub": [("field6", room(20))],
+            "pairs": [("field6", room_of_pairs(16))],
+            "urgent jobs": [("fim3", VOICE_AND_BULK)],
+            "bursts": [("fim3", BURSTS)],
         }
         rows = []
-        for variant in VARIANTS:
+        for variant in MECHANISMS:
             cases = (
-                [(name, keys | {"slots": 20_000}, variant) for name, keys in each] for each in groups.values()
+                [(name, keys | {"slots": _SLOTS}, variant) for name, keys in each] for each in groups.values()
             )
-            *ratios, urgent = (list(chain(*self.seeded(group, SEEDS[:2]))) for group in cases)
-            rows.append([variant, *cells(ratios), *cells([urgent], "first_on_time", ".1%")])
+            found = [list(chain(*self.seeded(group, SEEDS[:2]))) for group in cases]
+            rows.append([variant, *cells(found[:-2]), *cells(found[-2:], "first_on_time", ".1%")])
         yield table(["variant", *groups], rows)
+
+    def constants(self) -> Iterator[str]:
+        def charged(variant: str) -> float:
+            networks = (_GRAPHS | _FIELDS | _GIVEN).values()
+            cases = [(name, keys | PACKET_TIME | {"slots": _SLOTS}, variant) for name, keys in networks]
+            return mean(list(chain(*self.seeded(cases, SEEDS[:1]))), "charged")
+
+        usual = charged("")
+        changes = {
+            name: [charged(f"{name} × {factor}") - usual for factor in (0.7, 1.3)] for name in CONSTANTS
+        }
+        worst = min(changes, key=lambda name: min(changes[name]))
+        yield (
+            f"Each of its {len(CONSTANTS)} constants was also moved by 30% each way, on the networks of the "
+            "first section and with one seed. The mean charged figure then changed by "
+            f"{min(changes[worst]):+.3f} at worst, for `{worst.split('.')[-1]}`, and by "
+            f"{max(map(max, changes.values())):+.3f} at best."
+        ).replace(" -", " −")
 
     def outside_check(self) -> Iterator[str]:
         yield "## Q-CSMA on its own grid"
@@ -342,12 +384,11 @@ def main() -> None:
         "optimum. A charged one has [control's airtime charged](results.md#charging-for-control), for "
         "1500-byte packets at 500 kS/s and a 1 ms turnaround.",
         f"Unless a section says otherwise, a figure is a mean over 5 seeds of {_SLOTS:,} slots, or of as "
-        "many packet times if it is charged. For each seed the links are listed in another random order "
-        "among idle links that nobody hears: one for each real link on a graph, and 19 on a physical "
-        "network. Links with neighbouring numbers get separate mini-slots, so `tuned` does better on a "
-        "physical network as it is listed than it does here.",
-        "The `grenoble` networks are [measured ones](air.md#against-the-waveforms), whose scenarios were "
-        "given to that command as arguments.",
+        "many packet times if it is charged. For each seed the links are listed in another random order.",
+        "The scenarios of the third table were given to that command as arguments. The `grenoble` networks "
+        "are [measured ones](air.md#against-the-waveforms). In the rooms all radios hear each other: 16 or "
+        "30 stations send to a hub, 8 send and receive, or 12 pairs have radios of their own. `crowd40` is "
+        "a field of 40 links.",
     ]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         page = Page(pool)
@@ -360,6 +401,7 @@ def main() -> None:
             page.unseen,
             page.deadlines,
             page.parts,
+            page.constants,
             page.outside_check,
             page.optimum,
         ):

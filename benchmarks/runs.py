@@ -75,11 +75,11 @@ def run_case(case: Case, charged: bool = False) -> Outcome:
     )
 
 
-def run_shuffled(case: Case, charged: bool, idle: int) -> Outcome:
+def run_shuffled(case: Case, charged: bool) -> Outcome:
     name, keys, variant = case
     logging.disable(logging.WARNING)
     with TemporaryDirectory() as folder:
-        shuffled = among_idle_links(name, keys, keys["seed"], Path(folder), idle)
+        shuffled = among_idle_links(name, keys, keys["seed"], Path(folder), 0)
         return run_case((name, shuffled, variant), charged)
 
 
@@ -106,9 +106,9 @@ class Runs:
         self._pool = pool
 
     def seeded(
-        self, cases: Sequence[Case], seeds: range = SEEDS, charged: bool = False, idle: int = 0
+        self, cases: Sequence[Case], seeds: range = SEEDS, charged: bool = False
     ) -> list[list[Outcome]]:
-        """Each seed also lists the links in another order, among `idle` times as many that nobody hears."""
+        """Each seed also lists the links in another order."""
         every = [(name, keys | {"seed": seed}, variant) for name, keys, variant in cases for seed in seeds]
-        outcomes = list(self._pool.map(run_shuffled, every, repeat(charged), repeat(idle)))
+        outcomes = list(self._pool.map(run_shuffled, every, repeat(charged)))
         return [outcomes[first : first + len(seeds)] for first in range(0, len(every), len(seeds))]

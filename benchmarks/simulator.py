@@ -52,10 +52,9 @@ def measure(
 
 
 def beside(policy: dict[str, object], checkout: str) -> None:
-    """In turns, since the machine's own speed drifts, and with one plan, since the two may choose others."""
-    keys = policy | {"mac.super_slot": 8, "mac.window": 22, "mac.pipelined": False}
-    for name, slots in (("grid24", 150_000), ("field18", 50_000)):
-        run = keys | {"slots": slots}
+    """In turns, since the machine's own speed drifts. Each chooses what the scenario leaves open."""
+    for name, slots in (("grid24", 150_000), ("field18", 100_000)):
+        run = policy | {"slots": slots}
         pairs = [(measure(run, name), measure(run, name, PYTHONPATH=checkout)) for _ in range(TURNS)]
         for what, field in (("a whole run", 0), ("the loop", 2)):
             ratios = sorted(ours[field] / theirs[field] for ours, theirs in pairs)

@@ -27,6 +27,7 @@ from benchmarks.runs import PACKET_TIME, Keys
 
 _SLOTS, _WORTH_A_CHANGE = 15_000, 0.003
 _MARGINS, _THRESHOLDS = [-9, -6, -3, 0, 3, 6], [6, 12, 18]
+_CONTROL, _LITTLE_CONTROL = [0.02, 0.04, 0.08, 0.12, 0.2], [0.002, 0.003, 0.005, 0.01]
 # A setting is a key of [mac], or else a constant by its full name.
 _OF_CONTENTION: Keys = {"window": [6, 8, 12, 16, 24, 32], "contention": ["sequential", "batched"]}
 _OF_PLANS: Keys = {
@@ -35,6 +36,7 @@ _OF_PLANS: Keys = {
 }
 SETTINGS: dict[str, Keys] = {
     "backoff": {
+        "mac.policies.backoff.BackoffRecipe.control_under_load": _CONTROL,
         "mac.policies.backoff.BackoffRecipe.margin_db": _MARGINS,
         "backoff.min_window": [4, 8, 16, 32],
         "backoff.max_window": [16, 32, 64, 128, 1024],
@@ -45,14 +47,15 @@ SETTINGS: dict[str, Keys] = {
     }
     | _OF_CONTENTION,
     "q_csma": {
+        "mac.policies.q_csma.QCsmaRecipe.control_under_load": _CONTROL,
         "mac.policies.q_csma.QCsmaRecipe.margin_db": _MARGINS,
         "mac.policies.q_csma._LEAST_ACTIVATION": [0.1, 0.3, 1],
         "mac.policies.q_csma._ODDS_IN_A_DEADLINE": [30, 100, 300],
         "q_csma.threshold_db": _THRESHOLDS,
     }
     | _OF_CONTENTION,
-    "tdma": _OF_PLANS,
-    "max_weight": _OF_PLANS,
+    "tdma": _OF_PLANS | {"mac.policies.assigned.TdmaRecipe.control_under_load": _LITTLE_CONTROL},
+    "max_weight": _OF_PLANS | {"mac.policies.assigned.MaxWeightRecipe.control_under_load": _LITTLE_CONTROL},
 }
 
 

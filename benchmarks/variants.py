@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
+from pkgutil import resolve_name
 from unittest.mock import patch
 
 from mac.policies.tuned.schedule import Tuned
@@ -52,11 +52,7 @@ def _moved(name: str, factor: float) -> Variant:
 
     def change(scenario: PlannedScenario) -> PlannedScenario:
         if name in _OF_PLANS:
-            module, *path = name.replace(".TunedRecipe", " TunedRecipe").replace("._", " _").split()
-            value = import_module(module)
-            for part in path[0].split("."):
-                value = getattr(value, part)
-            with patch(name, by_factor(value)):  # type: ignore[arg-type]
+            with patch(name, by_factor(resolve_name(name))):
                 return load_scenario(scenario, {"mac": {}})
         values = scenario.policy.config.values | scenario.settings._asdict()
         return with_values(scenario, **{name: by_factor(values[name])})
