@@ -21,6 +21,8 @@ _POLL_MS = 100
 _LONGEST_MESSAGE = 1 << 15  # samples; well within the flowgraph's buffers
 _SECONDS_TO_SETTLE = 0.5  # twice as long as an idle source sleeps
 _QUIET_MS = 20
+# Two resamplers in a row hold back about a guard and a pulse's tail, and by rounding a little more.
+_LEFT_TO_RESAMPLERS = 4  # samples at the end of a read, which are taken as silent
 
 _Result = TypeVar("_Result")
 
@@ -69,13 +71,15 @@ class LoopbackPort:
 
     def read(self, start: int, end: int) -> Samples | None:
         first = round((start + self._lead_in) * self._rx_rate)
-        while self._received.end < first + end - start:
+        left = 0 if self._rx_rate == 1 else min(_LEFT_TO_RESAMPLERS, end - start)
+        while self._received.end < first + end - start - left:
             self._patiently(
                 self._receive,
                 f"has sent too few samples to {self._addresses[1]}. "
                 f"If it holds back more than phy.guard + {HALF_SPAN}, raise phy.guard",
             )
-        return self._received.read(first, end - start)
+        samples = self._received.read(first, end - start - left)
+        return samples if samples is None or not left else np.pad(samples, (0, left))
 
     def take_events(self) -> list[RadioEvent]:
         return []

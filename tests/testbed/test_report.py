@@ -174,7 +174,7 @@ def test_two_runs_side_by_side_with_names_that_stay_text(opened, tmp_path):
     # The compiled loop and the radios drew the same bursts until the runs parted.
     plots = "[...document.querySelectorAll('.plotly-graph-div')].slice(12, 14)"
     timelines = page.evaluate(f"{plots}.map(plot => plot.data.map(line => [line.name, line.x.slice(0, 30)]))")
-    assert timelines[0] == timelines[1] and len(timelines[0]) == 6
+    assert timelines[0] == timelines[1] and len(timelines[0]) == 7
 
 
 @pytest.mark.long

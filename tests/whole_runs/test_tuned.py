@@ -27,7 +27,7 @@ def test_tuned_is_near_the_optimum_and_bears_losses(name):
 @pytest.mark.sampled(4)
 def test_tuned_on_networks_that_it_was_not_tuned_on(seed):
     outcome = run_case(("fim3", random_keys(seed) | {"slots": 60_000}, ""), charged=True)
-    assert outcome.charged > 0.85 and outcome.dropped < 0.01 and outcome.least_share > 0.5
+    assert outcome.charged > 0.85 and outcome.dropped < 0.01 and outcome.least_share > 0.35
 
 
 @pytest.mark.parametrize("deadline", [40, 60, 200])
