@@ -1,4 +1,4 @@
-"""Writes docs/comparison.md and its plots. It takes about a quarter of an hour on two cores.
+"""Writes docs/comparison.md and its plots. It takes about half an hour on two cores.
 
 python -m benchmarks.results [MORE-PHYSICAL-SCENARIOS.toml]...
 """
@@ -338,8 +338,9 @@ class Page(Runs):
         }
         worst = min(changes, key=lambda name: min(changes[name]))
         yield (
-            f"Each of its {len(CONSTANTS)} constants was also moved by 30% each way, on the networks of the "
-            "first section and with one seed. The mean charged figure then changed by "
+            f"Each of its {len(CONSTANTS)} constants was also moved by 30% each way, or to the nearest "
+            "whole number, on the networks of the first section and with one seed. "
+            "The mean charged figure then changed by "
             f"{min(changes[worst]):+.3f} at worst, for `{worst.split('.')[-1]}`, and by "
             f"{max(map(max, changes.values())):+.3f} at best."
         ).replace(" -", " −")

@@ -26,6 +26,9 @@ def follow(floor: NoiseFloor, noise: float, signals: float, threshold: float) ->
         floor.learned += (noise - floor.learned) * 2 / (CALIBRATION_WINDOWS + 1)
         floor.busy_windows, floor.quietest = 0, math.inf
         return
-    floor.busy_windows, floor.quietest = floor.busy_windows + 1, min(floor.quietest, noise)
+    floor.busy_windows += 1
+    # The modem goes by the quietest fifth, so a few frames from before the noise rose do not count.
+    if floor.busy_windows > BUSY_WINDOWS_TO_RELEARN // 5:
+        floor.quietest = min(floor.quietest, noise)
     if floor.busy_windows == BUSY_WINDOWS_TO_RELEARN:
         floor.learned, floor.busy_windows, floor.quietest = floor.quietest, 0, math.inf

@@ -60,7 +60,7 @@ def test_impairments_that_the_modem_overcomes_change_nothing(keys, tmp_path):
 
 
 def test_fading_loses_frames_and_runs_repeat(tmp_path):
-    keys = SMALL | {"mac.super_slot": 4, "jobs.size": 1, "jobs.rate": 0.9}
+    keys = SMALL | {"mac.policy": "tdma"}
     scenario = testbed.load_scenario("hidden-pair", keys | {"channel": {"snr_db": 10, "doppler": 20}})
     (first, *trace), (_, *again) = (traced(scenario, tmp_path / n, "gnuradio") for n in "12")
     assert trace == again

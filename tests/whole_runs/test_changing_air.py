@@ -95,14 +95,16 @@ def test_a_path_that_ends_within_a_packet_is_weak_and_has_not_faded(tmp_path):
 def test_an_interferer_is_sensed_until_the_radio_learns_it_as_noise(backend, tmp_path):
     """It is too weak to harm a packet."""
     hum = {"name": "hum", "snr_db": 10, "start": "2 s"}
-    mac = {"policy": "backoff", "super_slot": 4, "pipelined": False, "backoff": {"threshold_db": 0}}
+    backoff = {"threshold_db": 0, "min_window": 16, "max_window": 16, "rounds": 1}
+    mac = {"policy": "backoff", "super_slot": 4, "pipelined": False, "backoff": backoff}
     scenario = physical(tmp_path, ["ab"], both_ways(ab=40), mac=mac, duration="12 s", interferers=[hum])
     summary, _, packets = traced(scenario, tmp_path / "run", backend)
     sent = [int(packet["slot"]) for packet in packets]
-    (gap,) = [(before, after) for before, after in pairwise(sent) if after - before > 10]
+    gaps = [(before, after) for before, after in pairwise(sent) if after - before > 1]
     windows = sum(step.action < 16 for step in scenario.plan.steps) / scenario.plan.super_slot
-    assert gap[0] == pytest.approx(2 / scenario.clock.slot, abs=2 * scenario.plan.super_slot)
-    assert gap[1] - gap[0] == pytest.approx(512 / windows, abs=2 * scenario.plan.super_slot)
+    # Its count goes on slowly through busy windows, so it still gets a few turns meanwhile.
+    assert gaps[0][0] == pytest.approx(2 / scenario.clock.slot, abs=2 * scenario.plan.super_slot)
+    assert gaps[-1][1] - gaps[0][0] == pytest.approx(512 / windows, abs=2 * scenario.plan.super_slot)
     assert not lost(summary)
 
 

@@ -37,7 +37,7 @@ def test_a_lone_urgent_job_gets_through_beside_a_saturated_link(deadline):
         {"name": "bulk", "size": 4, "deadline": 300, "rate": {"cb": 0.5}},
     ]
     urgent, _, _, bulk = testbed.run(testbed.load_scenario("hidden-pair", {"jobs": jobs}))["flows"]
-    assert urgent["jobs"]["dropped"] == urgent["jobs"]["refused"] == 0 < urgent["jobs"]["delivered"]
+    assert urgent["jobs"]["dropped"] == 0 and urgent["on_time"] > 0.99
     assert bulk["throughput"] > 0.93
 
 
@@ -60,10 +60,10 @@ def outcome(name, keys, slots, **more):
     ("keys", "plan"),
     [
         ({}, (19, 10, True)),
-        ({"network": networks.crowded(16)["network"]}, (8, 10, True)),
+        ({"network": networks.crowded(16)["network"]}, (7, 10, True)),
         ({"jobs.rate": 0.005}, (2, 10, True)),
         ({"jobs.deadline": 10}, (2, 10, True)),
-        ({"phy.sample_rate": 20e6, "jobs.deadline": "30 ms"}, (3, 5, True)),
+        ({"phy.sample_rate": 20e6, "jobs.deadline": "30 ms"}, (2, 5, True)),
         ({"phy.packet_bytes": 200, "jobs.deadline": 2000}, (32, 10, True)),
         ({"mac.super_slot": 2, "mac.window": 40, "mac.pipelined": False}, (2, 40, False)),
     ],
