@@ -58,6 +58,12 @@ VOICE_AND_BULK: dict[str, Any] = {
         {"name": "bulk", "size": 8, "deadline": 4000, "rate": {"l2": 0.2}},
     ],
 }
+UNEQUAL_WEIGHTS: dict[str, Any] = {
+    "mac": {},
+    "network": {"generate": {"kind": "clique", "links": 8}},
+    "jobs": [{"name": "job", "size": 1, "deadline": 200, "rate": 0.8, "weight": {"l0": 100}}],
+    "utility.drop_penalty": 200,
+}
 
 
 def among_idle_links(source: str, keys: dict[str, Any], seed: int, folder: Path, idle: int) -> dict[str, Any]:

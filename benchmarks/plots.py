@@ -57,4 +57,4 @@ def _lines(axes: Axes, places: Sequence[int], grids: Grids, figure: str) -> None
     axes.set_xticks(places, map(str, places))
     axes.minorticks_off()
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", loc="lower left")
+    axes.legend(fontsize="small", loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)

@@ -21,6 +21,7 @@ from benchmarks.networks import (
     MOVING_LOAD,
     PHYSICAL,
     SHORT_DEADLINE,
+    UNEQUAL_WEIGHTS,
     UNSEEN_SEEDS,
     VOICE_AND_BULK,
     q_csma_grid,
@@ -187,7 +188,8 @@ class Page(Runs):
             "5% of all frames are lost. The bursts are of 80 packets on average, on a line of three links "
             "that is mostly idle, for 200,000 packet times. Under the moving load, each link is offered "
             "0.8 packets for about 1000 packet times and then nothing for about 3000, for 100,000 in all. "
-            "On the lossy fields, every path delivers 80% of its frames. The optimum knows only the mean "
+            "On the lossy fields, every path delivers 80% of its frames, and all but `paper` send each ACK "
+            "three times. The optimum knows only the mean "
             "loads and the paths' losses of data, so no policy can reach it in the last six columns. "
             "After the slash is the share of jobs that were delivered on time. "
             f"{_widest(grids)}"
@@ -304,8 +306,9 @@ class Page(Runs):
     def parts(self) -> Iterator[str]:
         yield "## What each part of `tuned` gives"
         yield (
-            "One part is taken away at a time, with no retuning. The first four columns are means per slot "
-            "over their networks and 2 seeds. The rooms have 20 stations round a hub, and 16 pairs. The last "
+            "One part is taken away at a time, with no retuning. The first five columns are means per slot "
+            "over their networks and 2 seeds. The rooms have 20 stations round a hub, and 16 pairs. With "
+            "unequal weights, one link of a clique of 8 has 100 times the weight of the others. The last "
             "two columns have the share of jobs that were on time: for two links with periodic jobs and a "
             "deadline of 40 slots in a clique with a saturated one, and for the bursts from above."
         )
@@ -314,6 +317,7 @@ class Page(Runs):
             "four fields": list(_FIELDS.values()),
             "hub": [("field6", room(20))],
             "pairs": [("field6", room_of_pairs(16))],
+            "unequal weights": [("fim3", UNEQUAL_WEIGHTS)],
             "urgent jobs": [("fim3", VOICE_AND_BULK)],
             "bursts": [("fim3", BURSTS)],
         }
@@ -338,9 +342,9 @@ class Page(Runs):
         }
         worst = min(changes, key=lambda name: min(changes[name]))
         yield (
-            f"Each of its {len(CONSTANTS)} constants was also moved by 30% each way, or to the nearest "
-            "whole number, on the networks of the first section and with one seed. "
-            "The mean charged figure then changed by "
+            f"Each of its {len(CONSTANTS)} constants, with those of its admission, was also moved by 30% "
+            "each way, or to the nearest whole number, on the networks of the first section and with one "
+            "seed. The mean charged figure then changed by "
             f"{min(changes[worst]):+.3f} at worst, for `{worst.split('.')[-1]}`, and by "
             f"{max(map(max, changes.values())):+.3f} at best."
         ).replace(" -", " −")

@@ -16,7 +16,6 @@ Variant = Callable[[PlannedScenario], PlannedScenario]
 
 _SETTINGS = Settings._fields[Settings._fields.index("service_memory") :]
 _OF_PLANS = (
-    "mac.plan_choice._CROWD_SHARE",
     "mac.policies.tuned.recipe._CHAINS_FOR_A_RIVAL",
     "mac.policies.tuned.recipe.TunedRecipe.control_under_load",
     "mac.policies.tuned.recipe._ROUND",
@@ -73,7 +72,8 @@ MECHANISMS: dict[str, Variant] = {
     "any energy counts": _with(least_sinr=0.0),
     "one ACK mini-slot": lambda scenario: _laid_out(scenario, ack_slots=1),
     "no urgency": _with(urgent_age=math.inf),
-    "no allowance for bursts": _with(caution=1000),
+    "drops do not lower admission": _with(drop_weight=0.0),
+    "no allowance for bursts": _with(caution=math.inf),
 }
 MOVES: dict[str, Variant] = {
     f"{name} × {factor}": _moved(name, factor) for name in CONSTANTS for factor in (0.7, 1.3)

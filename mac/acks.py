@@ -2,6 +2,7 @@
 
 An ACK has a bit for each data slot that it covers. On a graph the links that sent in a super slot do not
 hear each other, so all their receivers can answer in one mini-slot. A plan may also spread them over several.
+A lost ACK wastes a whole turn, so where paths are lossy the plan has those mini-slots more than once.
 
 A packet leaves Q when it is sent, as in the paper, and returns if no ACK names it.
 """
@@ -34,28 +35,29 @@ def remember_sent(mac: Mac, node: Node, slot: int, frame: Header) -> None:
 
 
 @rule
-def _mini_slot_of(mac: Mac, link: InboundLink, step: Step, slot: int) -> int:
+def _mini_slot_of(mac: Mac, link: InboundLink, step: Step, slot: int, copy: int) -> int:
     """Where schedules return, so does the choice. One whose ACKs meet then dies out, and the others last."""
     if link.ack_slot != NONE:
         return link.ack_slot
     occasion = chain_of(mac, slot) if mac.settings.chains > 1 else slot
-    return int(uniform(mac.settings.seed, Purpose.ACK_SLOT, link.id, occasion, 0) * step.ack_slots)
+    return int(uniform(mac.settings.seed, Purpose.ACK_SLOT, link.id, occasion, copy) * step.ack_slots)
 
 
 @rule
 def send_ack(mac: Mac, node: Node, step: Step, slot: int, out: Header) -> bool:
     """After a fault two inbound links may have sent. The last is answered, and the other retries."""
-    answers = False
+    answers, (copy, mini_slot) = False, divmod(step.mini_slot, step.ack_slots)
     for row in range(node.first_inbound, node.end_inbound):
         link = mac.inbound_links[row]
-        if not link.received or step.mini_slot != _mini_slot_of(mac, link, step, slot):
+        if not link.received or mini_slot != _mini_slot_of(mac, link, step, slot, copy):
             continue
         received = 0
         for index in range(step.covers):
             bit = slot_bit(slot + step.covers_from + index)
             if link.received & bit:
-                link.received ^= bit
                 received |= 1 << index
+                if copy == step.ack_copies - 1:
+                    link.received ^= bit
         if received:
             out.link, out.flag, out.received = link.id, False, received
             answers = True

@@ -49,7 +49,8 @@ class Step(Record):
     exchange: int
     hold_slots: int  # of the exchange
     window: int  # W of the exchange
-    ack_slots: int  # that an ACK has to choose from
+    ack_slots: int  # that each copy of an ACK has to choose from
+    ack_copies: int
     covers_from: int  # ACK and SETTLE: the first data slot covered, counted from this step's slot
     covers: int
     precedes_intents: bool  # of local work: some of the exchange's INTENTs are still to come
@@ -97,7 +98,7 @@ def slots_until_settled(super_slot: int) -> int:
     return min(super_slot, MAX_ACK_SLOTS) + _SETTLE_LAG
 
 
-def make_plan(super_slot: int, exchanges: Sequence[Exchange], pipelined: bool) -> Plan:
+def make_plan(super_slot: int, exchanges: Sequence[Exchange], pipelined: bool, ack_copies: int = 1) -> Plan:
     """Unpipelined, the exchanges come before the super slot's first packet. Pipelined, they are spread
     over the end of the super slot before, one turn in each slot as far as the slots go."""
     slots: list[list[_Draft]] = [[] for _ in range(super_slot)]
@@ -111,16 +112,16 @@ def make_plan(super_slot: int, exchanges: Sequence[Exchange], pipelined: bool) -
         used = min(len(turns), super_slot)
         for index, turn in enumerate(turns):
             slots[super_slot - used + index * used // len(turns)] += turn
-        _add_acks(slots, Action.ACK, _ACK_LAG, ack_slots)
+        _add_acks(slots, Action.ACK, _ACK_LAG, ack_slots * ack_copies)
     else:
         slots[0] += [draft for turn in turns for draft in turn]
-        _add_acks(slots, Action.ACK, 0, ack_slots)
+        _add_acks(slots, Action.ACK, 0, ack_slots * ack_copies)
         _add_acks(slots, Action.SETTLE, 0)
         slots[0] += commit
     for drafts in slots:
         drafts.extend([_Draft(Action.DATA), _Draft(Action.QUEUES)])
     placed = [(slot, draft) for slot, drafts in enumerate(slots) for draft in drafts]
-    return Plan(super_slot, _steps(placed, exchanges, ack_slots), _blocks(placed))
+    return Plan(super_slot, _steps(placed, exchanges, ack_slots, ack_copies), _blocks(placed))
 
 
 def _turns(exchanges: Sequence[Exchange]) -> list[list[_Draft]]:
@@ -150,14 +151,14 @@ def _add_acks(slots: list[list[_Draft]], action: Action, lag: int, mini_slots: i
 
 
 def _steps(
-    placed: Sequence[tuple[int, _Draft]], exchanges: Sequence[Exchange], ack_slots: int
+    placed: Sequence[tuple[int, _Draft]], exchanges: Sequence[Exchange], ack_slots: int, ack_copies: int
 ) -> Table[Step]:
     steps = table(Step, len(placed))
     windows = 0
     for step, (slot, draft) in zip(steps, placed, strict=True):
         for name, value in draft._asdict().items():
             setattr(step, name, value)
-        step.slot, step.number, step.ack_slots = slot, windows, ack_slots
+        step.slot, step.number, step.ack_slots, step.ack_copies = slot, windows, ack_slots, ack_copies
         windows += is_window(draft.action)
         if exchanges:
             step.hold_slots = exchanges[draft.exchange].hold_slots

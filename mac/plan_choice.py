@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import product
+from statistics import fmean
 from typing import NamedTuple
 
 from mac.plan import Exchange
@@ -12,6 +13,7 @@ from phy.frames import MAX_ACK_SLOTS
 AirtimeOf = Callable[[int, list[Exchange], bool], tuple[float, float]]
 
 _CROWD_SHARE = 0.2  # of the shortest deadline, in which all of a link's rivals should get their turns
+_MOST_ACK_COPIES, _COST_OF_A_COPY = 3, 0.02
 _LIGHT_LOAD = 0.5  # of the airtime
 MOST_CONTROL = 0.2  # is worth paying at a light load, since a short super slot answers quickly
 _MOST_WAITING = 0.25  # of that control is worth paying, to save a job the super slot that pipelining costs it
@@ -39,6 +41,14 @@ def super_slots_for(crowd: Crowd) -> range:
     """A deadline must hold a few, even for a link that is alone."""
     longest = round(_CROWD_SHARE * crowd.deadline / max(crowd.turns - 1, 2))
     return range(1, min(max(longest, 2), MAX_ACK_SLOTS) + 1)
+
+
+def ack_copies_for(losses: Sequence[float]) -> int:
+    """Another is sent if it saves more turns than it could cost."""
+    copies = 1
+    while copies < _MOST_ACK_COPIES and fmean(loss**copies * (1 - loss) for loss in losses) > _COST_OF_A_COPY:
+        copies += 1
+    return copies
 
 
 def choose_plan(

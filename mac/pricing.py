@@ -10,6 +10,8 @@ from mac.job_queue import link_backlog, waiting_time
 from mac.state import Flow, Mac, Node
 from mac.utility import marginal_utility
 
+_NO_ROOM = 0.1  # a limit that admits nothing. A job is admitted if half of it fits.
+
 
 class Pricing(Record):
     service_rate: float
@@ -54,7 +56,7 @@ def _count_service(mac: Mac, node: Node, flow: PricedFlow, slot: int, served: in
     flow.served_packets += served - lost
     flow._lost_packets += lost
     lost_share = flow._lost_packets / (flow._lost_packets + max(flow.served_packets, 1.0))
-    flow.limit = max(flow.limit - served * lost_share, 0.1)
+    flow.limit = max(flow.limit - served * lost_share, _NO_ROOM)
 
 
 @rule
@@ -80,7 +82,8 @@ def _review(mac: Mac, node: Node, flow: PricedFlow, slot: int) -> None:
     if flow.backlog == 0 and 2 * flow.limit < flow.offered_size:  # it refuses all, and so learns nothing
         memory = min(memory, flow.deadline / settings.deadline_share + settings.super_slot)
     kept = 1 - settings.super_slot / memory
-    flow.served_packets *= kept
+    flow.served_packets = max(flow.served_packets * kept - settings.drop_weight * flow.expired, 0.0)
+    flow.expired = 0
     flow.pressing_slots *= kept
     flow._lost_packets *= kept
     flow.limit = _limit(mac, flow, slot)
@@ -90,16 +93,17 @@ def _review(mac: Mac, node: Node, flow: PricedFlow, slot: int) -> None:
 def _limit(mac: Mac, flow: PricedFlow, slot: int) -> float:
     settings, size = mac.settings, flow.offered_size
     # The service that it can expect while it has packets. A flow that has not had to wait expects all.
-    capacity = min((max(flow.served_packets, 0.0) + 1) / (flow.pressing_slots + 1), 1.0)
+    capacity = min((flow.served_packets + 1) / (flow.pressing_slots + 1), 1.0)
     limit = min(
         settings.deadline_share * flow.deadline * capacity,
         settings.standing_turns * max(settings.super_slot, size),
     )
     if slot - flow.last_empty < min(flow.deadline, settings.service_memory):  # it may be only a burst
         limit = max(limit, max(flow.deadline - _first_wait(mac), size) * capacity**settings.caution)
-    if size == 1:
-        limit = max(limit, settings.least_queue - link_backlog(mac, flow.link) + flow.backlog)
-    return max(min(limit, max(settings.V * flow.utility_weight, size)), 1.0)
+    # Its link may hold a few packets or one job, if they would leave before they grow urgent.
+    few = int(min(max(settings.least_queue, size), settings.urgent_age * flow.deadline * capacity))
+    limit = max(limit, few - link_backlog(mac, flow.link) + flow.backlog - (size - 1) / 2)
+    return max(min(limit, max(settings.V * flow.utility_weight, size)), _NO_ROOM)
 
 
 @rule

@@ -7,7 +7,7 @@ import numpy as np
 from annotated_types import Interval
 from numpy.typing import NDArray
 
-from mac.plan_choice import MOST_CONTROL, AirtimeOf, Crowd, choose_plan, super_slots_for
+from mac.plan_choice import MOST_CONTROL, AirtimeOf, Crowd, ack_copies_for, choose_plan, super_slots_for
 from mac.policy import Policy
 from mac.power import FAINTEST_ENERGY
 from mac.pricing import PricedFlow
@@ -24,6 +24,7 @@ class Choices(Protocol):
     window: int | None
     contention: Literal["sequential", "batched"] | None
     pipelined: bool | None
+    ack_copies: int | None
 
 
 class WholeNetwork(Protocol):
@@ -50,10 +51,12 @@ class Situation:
     longest_deadline: int
     least_weight: float  # U'(0), among the links with traffic
     top_weight: float
+    usual_price: float  # U' at a quarter of a packet a slot, for a weight of 1
     drop_penalty: float  # β
     # Of the radios.
     senses_energy: bool
     least_sinr: float  # at which a packet decodes, or 0 where powers cannot be weighed
+    ack_losses: list[float]  # by link with traffic, when it sends alone
     deadline_in_packets: float  # the shortest, as so many times a packet's airtime
     airtime_of: AirtimeOf
     network: WholeNetwork
@@ -110,6 +113,7 @@ class Recipe:
     def choose(self, choices: Choices, situation: Situation) -> None:
         """Fill in the choices that are still open, and its own fields."""
         choices.contention = choices.contention or self.contention
+        choices.ack_copies = choices.ack_copies or ack_copies_for(situation.ack_losses)
         if None in (choices.super_slot, choices.window, choices.pipelined):
             self._choose_plan(choices, situation)
         # Here V only caps the queues, and so the memory that they take.

@@ -130,7 +130,7 @@ class Flow(FlowSetup):
     tokens: float  # Y
     delay_debt: float  # Z
     returned: int  # packets that came back for want of an ACK, for `mac.pricing` to take
-    last_expiry: int = -NEVER
+    expired: int  # and packets that met their deadline unsent
     safe_until: int  # no job can expire before this slot is past
     open_job: int = NONE  # leads the packet that short messages may still join
     free_bytes: int  # in that packet
@@ -241,7 +241,8 @@ class Settings(NamedTuple):
     deadline_share: float = 0.32  # whose service a standing queue may hold. The rest is for uneven service.
     standing_turns: float = 5.0  # all that such a queue holds beyond so many is delay
     least_queue: float = 3.0  # of a link, or one whose turns are never full would seem to be starved
-    caution: int = 2  # a burst may be far longer, by this power of the flow's share of the slots
+    caution: float = 2.0  # a burst may be far longer, by this power of the flow's share of the slots
+    drop_weight: float = 4.0  # served packets that a dropped one cancels, since it costs more than they earn
     urgent_age: float = 0.75  # as a share of the deadline. A job's urgency then doubles its price.
     urgency_exponent: int = 9
 

@@ -19,7 +19,7 @@ def utility(rate: float, weight: float, scale: float, alpha: float) -> float:
 @rule
 def marginal_utility(rate: float, weight: float, scale: float, alpha: float) -> float:
     """U'(x)."""
-    return weight * math.pow(1 + scale * rate, -alpha)
+    return weight / (1 + scale * rate) if alpha == 1 else weight * math.pow(1 + scale * rate, -alpha)
 
 
 @rule

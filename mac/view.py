@@ -10,7 +10,7 @@ from mac.draws import Purpose, uniform
 from mac.jit import NONE, Record, Table, compile_methods
 from mac.own_rows import OwnRows
 from mac.pricing import Pricing, admit_what_can_be_served
-from mac.state import NEVER, PowerNote, Settings
+from mac.state import PowerNote, Settings
 
 
 class NodeFacts(Record):
@@ -66,7 +66,7 @@ class FlowView(FlowFacts, Pricing):
     # For `mac.toolkit`.
     offered_size: float
     returned: int
-    last_expiry: int = -NEVER
+    expired: int
     _waiting_since: int
 
 

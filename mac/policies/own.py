@@ -135,9 +135,10 @@ def _flow_row(mac: Mac, flow: Flow) -> int:
 @rule
 def _show_flow(policy: OwnPolicy, mac: Mac, row: int) -> None:
     flow, view = mac.flows[row], policy.flows[row]
-    view.backlog, view.last_expiry = flow.backlog, flow.last_expiry
+    view.backlog = flow.backlog
     view._waiting_since = -waiting_time(mac, flow, 0)
     view.returned, flow.returned = view.returned + flow.returned, 0
+    view.expired, flow.expired = view.expired + flow.expired, 0
 
 
 @rule

@@ -51,7 +51,7 @@ class PaperRecipe(Recipe):
     def choose(self, choices: Choices, situation: Situation) -> None:
         choices.super_slot = choices.super_slot or 2 * situation.largest_job
         choices.window = choices.window or min(max(16, 2 * max(situation.network.rival_counts())), 1024)
-        choices.pipelined = bool(choices.pipelined)
+        choices.pipelined, choices.ack_copies = bool(choices.pipelined), choices.ack_copies or 1
         # Measured: the best V grows as the root of the deadline. The floor keeps the drop threshold Vβ
         # above a single job.
         best = 0.3 * math.sqrt(situation.shortest_deadline) / situation.top_weight

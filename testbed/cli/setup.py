@@ -16,12 +16,13 @@ def show_setup(scenario: PlannedScenario) -> None:
         if network.physics is None
         else f"{sum(map(len, network.gains_db)):,} paths"
     )
+    copies = f", {mac.ack_copies} copies of each ACK" if mac.ack_copies != 1 else ""
     stdout.print(
         f"{spec.name}: {len(network.links):,} links, {joined}, {scenario.slots:,} slots "
         f"({worded_time(scenario.slots * scenario.clock.slot)}), seed {spec.seed}\n"
         f"{_air(scenario)}{_changes(scenario)}"
         f"policy {mac.policy}: V = {mac.V:g}, T = {mac.super_slot}, W = {mac.window}, {mac.contention}, "
-        f"{'pipelined' if mac.pipelined else 'unpipelined'}\n{_slot(scenario)}\n",
+        f"{'pipelined' if mac.pipelined else 'unpipelined'}{copies}\n{_slot(scenario)}\n",
         soft_wrap=True,
     )
 

@@ -25,10 +25,11 @@ class Timeline:
     period: int  # of a super slot
     beacons: int  # windows for them, before the first step
     window_ticks: dict[int, int]  # for a beacon, a full packet and an INTENT, by `FrameKind`
+    ack_copies: int = 1
 
     @cached_property
     def plan(self) -> Plan:
-        return make_plan(self.super_slot, self.exchanges, self.pipelined)
+        return make_plan(self.super_slot, self.exchanges, self.pipelined, self.ack_copies)
 
     def span(self, index: int, slot: int) -> tuple[int, int]:
         offset = slot // self.super_slot * self.period

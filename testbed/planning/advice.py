@@ -16,6 +16,7 @@ from testbed.scenario.traces.clock_steps import CLOSE_STEPS
 from testbed.scenario.units import worded_time
 
 _LONGEST_ADVISED = 10**8  # seconds, which every plan's number of slots allows
+_WIDEST_WEIGHT = 1e5  # a frame's price has a factor of 100 more each way, for rates and urgency
 
 
 def warnings_for(scenario: PlannedScenario) -> list[str]:
@@ -35,6 +36,7 @@ def warnings_for(scenario: PlannedScenario) -> list[str]:
         *traffic_warnings(scenario),
         *_carriers(scenario),
         *_sensing(scenario),
+        *_weights(scenario),
         *_names(scenario),
     ]
 
@@ -142,6 +144,17 @@ def _sensing(scenario: PlannedScenario) -> Iterator[str]:
         yield (
             f"These radios cannot measure and lower their power, so {scenario.spec.mac.policy} does not "
             "weigh interference. Its links give way to all that they hear, and send less."
+        )
+
+
+def _weights(scenario: PlannedScenario) -> Iterator[str]:
+    weights = [flow.config.utility_weight for flow in scenario.flows if flow.rate] or [1.0]
+    least, most = min(weights), max(weights)
+    if scenario.policy.recipe.has_own_control and max(most, 1 / least) > _WIDEST_WEIGHT:
+        yield (
+            f"The weights run from {least:g} to {most:g}, and control frames can only tell prices apart for "
+            f"weights from {1 / _WIDEST_WEIGHT:g} to {_WIDEST_WEIGHT:g}. Multiply all weights, and any "
+            "utility.drop_penalty, by one factor that brings them nearer to 1."
         )
 
 

@@ -34,7 +34,8 @@ def _lay_out(
     spec: ScenarioSpec, super_slot: int, exchanges: list[Exchange], pipelined: bool, beacons: int
 ) -> Timeline:
     """Each block starts as early as it can: after the one before, and a turnaround after what it needs."""
-    plan = make_plan(super_slot, exchanges, pipelined)
+    ack_copies = spec.mac.ack_copies or 1
+    plan = make_plan(super_slot, exchanges, pipelined, ack_copies)
     turnaround = round((spec.phy.turnaround or 0) * spec.phy.sample_rate)
     ticks: dict[int, int] = {
         FrameKind.BEACON: window_ticks(spec, BEACON_BYTES),
@@ -61,4 +62,6 @@ def _lay_out(
             back, index = divmod(block.needs, len(spans))
             wait = spans[index][1] + turnaround - spans[block.first][0]
             period = max(period, -(wait // back))
-    return Timeline(plan.super_slot, exchanges, pipelined, turnaround, spans, period, beacons, ticks)
+    return Timeline(
+        plan.super_slot, exchanges, pipelined, turnaround, spans, period, beacons, ticks, ack_copies
+    )

@@ -49,7 +49,7 @@ def under_policy(scenario: Scenario, policy: str) -> PlannedScenario:
     return plan_scenario(replace(scenario, spec=spec, policy_source=None))
 
 
-def with_super_slot(scenario: Scenario, super_slot: int) -> PlannedScenario:
+def with_super_slot(scenario: Scenario, super_slot: int | None) -> PlannedScenario:
     """Under a built-in policy, which chooses again what the user left to it."""
     mac = without_defaults(scenario.spec.mac).model_copy(update={"super_slot": super_slot})
     return plan_scenario(replace(scenario, spec=scenario.spec.model_copy(update={"mac": mac})))

@@ -1,5 +1,6 @@
 """From the [mac] table to a policy, with the defaults that follow from the scenario."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
@@ -13,6 +14,7 @@ from mac.plan import Exchange
 from mac.plan_choice import Crowd
 from mac.recipe import Choices, Recipe, Situation, Thresholds
 from mac.registry import POLICIES
+from mac.utility import marginal_utility
 from sim_backend import max_weight
 from testbed.errors import KeyProblemError
 from testbed.model.configs import PolicyConfig
@@ -34,7 +36,7 @@ class _OwnRecipe(Recipe):
     def choose(self, choices: Choices, situation: Situation) -> None:
         """What its exchanges cost is not known until the file has run, and the file is told W."""
         choices.super_slot = choices.super_slot or max(8, situation.largest_fixed_job)
-        choices.window = choices.window or 32
+        choices.window, choices.ack_copies = choices.window or 32, choices.ack_copies or 1
         if choices.pipelined is None:
             choices.pipelined = choices.contention != "sequential"
         super().choose(choices, situation)
@@ -141,15 +143,23 @@ def _situation(
         longest_deadline=max(deadlines),
         least_weight=min(of_type[link] for of_type in weights for link in loaded),
         top_weight=max(map(max, weights)),
+        usual_price=max(marginal_utility(0.25, 1.0, spec.utility.scale, scenario.alpha), sys.float_info.min),
         drop_penalty=drop_penalty,
         senses_energy=senses_energy(spec),
         least_sinr=least_sinr(spec) if weighs_power else 0.0,
+        ack_losses=_ack_losses(scenario, loaded),
         deadline_in_packets=deadline,
         airtime_of=partial(airtime_of, spec),
         network=_WholeNetwork(
             scenario, rates, cache(partial(largest_crowd, scenario, deadline, weighs_power))
         ),
     )
+
+
+def _ack_losses(scenario: Scenario, links: list[int]) -> list[float]:
+    network, kept = scenario.network, 1 - scenario.spec.faults.control_loss
+    delivery = network.physics.delivery if network.physics else {}
+    return [1 - kept * delivery.get((network.links[link].rx, network.links[link].tx), 1.0) for link in links]
 
 
 class _WholeNetwork:

@@ -1,5 +1,7 @@
 """Whether a run's jobs were dropped because the user's super slot is too long, and which would do."""
 
+from contextlib import suppress
+from dataclasses import replace
 from itertools import takewhile
 
 from mac.jit import columns
@@ -20,36 +22,39 @@ def empty_turns_warning(scenario: PlannedScenario, ledger: Ledger) -> str | None
     turns, sent = columns(ledger.links)["turns"].sum(), columns(ledger.flows)["packets_sent"].sum()
     if _expired_share(ledger) <= _FEW_DROPS or sent >= _WELL_FILLED * turns * super_slot:
         return None
+    may_run_again = not scenario.application_flows and scenario.policy_source is None
+    if may_run_again and scenario.switches and _simulated_drops(scenario) <= _FEW_DROPS:
+        return None  # the outages are to blame
     return (
         f"{_expired_share(ledger):.1%} of the admitted jobs were dropped at their deadline, while "
         f"{1 - sent / (turns * super_slot):.0%} of the slots that links won stayed empty. "
         f"A link takes all {super_slot} slots of a super slot, however little it has to send. "
-        f"{_cure(scenario)}"
+        f"{_cure(scenario) if may_run_again else 'Lower mac.super_slot.'}"
     )
 
 
 def _cure(scenario: PlannedScenario) -> str:
-    if scenario.application_flows or scenario.policy_source is not None:
-        return "Lower mac.super_slot."  # neither real traffic nor a user's code may be run again
-    super_slot = scenario.plan.super_slot
-    while super_slot > 1:
-        super_slot = super_slot * 2 // 3
-        try:
-            trial = with_super_slot(scenario, super_slot)
-        except InputError:  # more control leaves a deadline too few slots
-            break
-        if (share := _expired_share(_simulated(trial))) <= _FEW_DROPS:
-            return f"Set mac.super_slot = {super_slot}: in the simulator, that dropped {share:.1%}."
+    """It starts from the policy's own choice, which also weighs control and refusals."""
+    apart = ", without the outages" if scenario.switches else ""
+    with suppress(InputError):  # more control may leave a deadline too few slots
+        super_slot = min(with_super_slot(scenario, None).plan.super_slot, scenario.plan.super_slot - 1)
+        while super_slot:
+            if (share := _simulated_drops(with_super_slot(scenario, super_slot))) <= _FEW_DROPS:
+                return (
+                    f"Set mac.super_slot = {super_slot}: in the simulator{apart}, that dropped {share:.1%}."
+                )
+            super_slot = super_slot * 2 // 3
     return "No shorter super slot cured that in the simulator. Lengthen the deadline, or use fewer links."
 
 
-def _simulated(scenario: PlannedScenario) -> Ledger:
+def _simulated_drops(scenario: PlannedScenario) -> float:
+    scenario = replace(scenario, switches=[])
     ledger, nodes = Ledger(scenario, finds_causes=False), CompiledBackend(scenario)
     enough = _DEADLINES_IN_A_TRIAL * max(job.deadline for job in scenario.job_types)
     for stride in takewhile(lambda stride: stride.slot < enough, scenario.strides(nodes.longest_stride)):
         ledger.enter(nodes.advance(stride))
         ledger.offer(stride.arrivals)
-    return ledger
+    return _expired_share(ledger)
 
 
 def _expired_share(ledger: Ledger) -> float:

@@ -141,6 +141,7 @@ class _SharedMacSpec(Section):
     window: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     contention: Annotated[Literal["sequential", "batched"], ANY_SPELLING] | None = None
     pipelined: bool | None = None
+    ack_copies: Annotated[Whole, Field(ge=1, le=8)] | None = None
     # In a stored scenario: the policy that was run, and those of the keys that were its defaults.
     defaults: dict[str, bool | int | float | str] | None = None
 

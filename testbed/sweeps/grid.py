@@ -21,8 +21,8 @@ from testbed.scenario.overrides import parse_assignment
 
 MAX_RUNS = 100_000
 # The last parts of the keys that shape a policy's plan, or its defaults for one.
-_SHAPING_A_SLOT = {"mac", "policy", "super_slot", "window", "contention", "pipelined"}
-_SHAPING_A_SLOT |= {"jobs", "deadline", "network", "faults", "missed_energy"}
+_SHAPING_A_SLOT = {"mac", "policy", "super_slot", "window", "contention", "pipelined", "ack_copies"}
+_SHAPING_A_SLOT |= {"jobs", "deadline", "network", "faults", "missed_energy", "control_loss"}
 _UNEQUAL_TIMES = (
     "These runs have as many slots, but not as long ones, so they meet different stretches of the air's "
     "changes. For a fair comparison, give the scenario a duration in place of its slots."

@@ -131,7 +131,7 @@ def test_compare_goes_on_with_the_policies_that_can_and_check_agrees_with_run():
     assert "too short for 'message' under policy paper" in result.stderr
     assert command("compare", *slow, "--policy=paper").exit_code == 2
     for output in (command("check", *keys).stdout, command("run", *keys, "--slots=500").stdout):
-        assert "A slot lasts 1.29 ms" in output and " 50.0" in output
+        assert "A slot lasts 1.28 ms" in output and " 50.0" in output
 
 
 def test_a_stored_scenario_keeps_its_defaults_to_its_own_policy(tmp_path):

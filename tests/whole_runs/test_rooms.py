@@ -37,3 +37,15 @@ def test_no_super_slot_is_named_if_none_works(caplog):
 def test_an_overloaded_room_refuses_what_it_could_not_send(policy):
     keys = room(16) | {"mac.policy": policy, "slots": 50_000}
     assert run_case(("field6", keys, "")).dropped < 0.01
+
+
+@pytest.mark.parametrize(("super_slot", "advice"), [(2, None), (8, "without the outages, that dropped")])
+def test_the_drops_of_an_outage_are_not_blamed_on_the_super_slot(super_slot, advice, caplog):
+    keys = {
+        "mac.super_slot": super_slot,
+        "faults.outages": [{"node": "s0", "stop": "1 s"}],
+        "jobs.rate": "25/s",
+    }
+    jobs = testbed.run(voice_cell(16), keys)["jobs"]
+    assert jobs["dropped"] > 0.01 * (jobs["offered"] - jobs["refused"])
+    assert advice in caplog.text if advice else "stayed empty" not in caplog.text

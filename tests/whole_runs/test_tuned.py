@@ -59,9 +59,9 @@ def outcome(name, keys, slots, **more):
 @pytest.mark.parametrize(
     ("keys", "plan"),
     [
-        ({}, (19, 10, True)),
+        ({}, (17, 10, True)),
         ({"network": networks.crowded(16)["network"]}, (7, 10, True)),
-        ({"jobs.rate": 0.005}, (2, 10, True)),
+        ({"jobs.rate": 0.005}, (2, 10, False)),
         ({"jobs.deadline": 10}, (2, 10, True)),
         ({"phy.sample_rate": 20e6, "jobs.deadline": "30 ms"}, (2, 5, True)),
         ({"phy.packet_bytes": 200, "jobs.deadline": 2000}, (32, 10, True)),

@@ -35,8 +35,9 @@ def send_frame(mac: Mac, node: TunedNode, step: Step, out: Header, echo_level: f
     else:
         out.link, out.price = mac.inbound_links[link].id, int(node.going_price + 0.5)
     out.flag = kind == Action.CLEAR and not has_cleared(node)
-    # The ECHO then reaches a transmitter at `echo_level` if that would just fill the room.
-    set_power(node, Action.CLEAR, echo_level / max(node.room, echo_level) if kind == Action.ECHO else 1.0)
+    # An ECHO reaches a transmitter at `echo_level` if that would just fill the room.
+    share = echo_level / max(node.room, echo_level) if kind == Action.ECHO else 1.0
+    set_power(node, Action.CLEAR, share)  # which is the power of all three answers
     return True
 
 
@@ -88,11 +89,12 @@ def _hear_intent(node: TunedNode, step: Step, own: int, power: float, room: floa
     """
     if own != NONE and node.intent_link == NONE:
         is_busy = node.held != NONE or node.hold_link != NONE
-        left = -1.0 if is_busy else room - node.hold_power
-        if left < 0 or not (node.rival_power or 0 <= node.backoff < step.mini_slot):
+        left = -math.inf if is_busy else room - node.hold_power
+        is_first = node.rival_power == 0 and not 0 <= node.backoff < step.mini_slot
+        if is_first or left < 0:  # a refusal is safe at any time
             node.intent_link, node.first_intent, node.intent_room = own, step.mini_slot, left
-            if left >= 0:
-                return
+        if has_cleared(node):
+            return
     if not has_cleared(node) and node.hold_link == NONE:
         node.rival_power += power if power == math.inf else 0.0
     elif node.rival_power + power > (node.intent_room if has_cleared(node) else node.room):

@@ -15,7 +15,7 @@ from mac.recipe import Choices, Recipe, Situation, Thresholds
 from mac.state import Records, Settings
 
 MAX_CHAINS = 62  # they are the bits of a signed word
-_ROUND = 5  # mini-slots
+_ROUND = 5  # mini-slots, which can part about as many senders
 _CHAINS_FOR_A_RIVAL = 4.0  # more would share the air more finely, but settle more slowly
 
 
@@ -51,5 +51,13 @@ class TunedRecipe(Recipe):
     def build(self, choices: Choices, situation: Situation) -> Tuned:
         # Without energy sensing, two HOLDs in one mini-slot would sound like silence.
         hold_slots = 1 if situation.senses_energy else _ROUND
-        rounds = math.isqrt((choices.window or _ROUND) * 2 // 3)  # a wider window also has wider rounds
-        return Tuned(situation.least_sinr, bool(choices.pipelined), hold_slots, rounds, self.steepness)
+        # Two from a W of 6 and three from 14, so that a wider window also has wider rounds.
+        rounds = math.isqrt((choices.window or _ROUND) * 2 // 3)
+        return Tuned(
+            situation.least_sinr,
+            situation.usual_price,
+            bool(choices.pipelined),
+            hold_slots,
+            rounds,
+            self.steepness,
+        )

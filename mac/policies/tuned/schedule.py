@@ -22,6 +22,7 @@ from phy.frames import MAX_PRICE, PRICE_STEPS
 
 class Tuned(NamedTuple):
     least_sinr: float  # at which a packet decodes, or 0 where power cannot be weighed
+    usual_price: float  # lies in the middle of those that a frame can say
     pipelined: bool
     hold_slots: int
     rounds: int
@@ -34,19 +35,19 @@ class Tuned(NamedTuple):
     need: float = 1.8  # the excess from which a link that does not fit is sure to say its price
     following: float = 0.5  # the share of the way that the going price moves, to the highest in a round
     echo_level: float = 4.0  # over the noise
-    ack_slots: int = 4  # links that send together may still drown each other's ACKs
+    ack_slots: int = 4  # links that send together may still drown each other's ACKs, except on a graph
 
     def exchanges(self, window: int, sequential: bool) -> list[Exchange]:
         """The rounds share the window. In the exchange before them, only the holders speak."""
         sizes = [0, *(len(range(first, window, self.rounds)) for first in range(self.rounds))]
+        ack_slots = self.ack_slots if self.least_sinr else 1
         return [
-            Exchange(self.hold_slots, size, sequential, vetoes=True, ack_slots=self.ack_slots)
-            for size in sizes
+            Exchange(self.hold_slots, size, sequential, vetoes=True, ack_slots=ack_slots) for size in sizes
         ]
 
     def open_exchange(self, mac: Mac, node: TunedNode, step: Step, slot: int) -> None:
-        ahead = mac.settings.super_slot - step.slot if self.pipelined else 0
         node.highest_price, node.rival_power, node.vetoed = 0, 0.0, False
+        ahead = mac.settings.super_slot - step.slot if self.pipelined else 0
         if step.exchange == 0:
             node.held, node.chain = NONE, 1 << chain_of(mac, slot + ahead)
             node.hold_power = node.echo_power = 0.0
@@ -61,12 +62,8 @@ class Tuned(NamedTuple):
         if node.highest_price:
             share = self.following if node.going_price else 1.0
             node.going_price += share * (node.highest_price - node.going_price)
-        if node.cleared and node.clear_blocked:
-            _link(mac, node.bidder).refused = True
-        elif node.cleared and not (node.vetoed or has_cleared(node) or node.hold_link != NONE):
-            node.held, link = node.bidder, _link(mac, node.bidder)
-            link.chains |= node.chain
-            link.packed = link.packed | node.chain if node.hold_power else link.packed & ~node.chain
+        if node.bidder != NONE:
+            _join_if_cleared(node, _link(mac, node.bidder))
 
     def send_control(self, mac: Mac, node: TunedNode, step: Step, out: Header) -> bool:
         return send_frame(mac, node, step, out, self.echo_level)
@@ -92,9 +89,9 @@ def _link(mac: Mac, row: int) -> TunedLink:
 
 
 @rule
-def _price(mac: Mac, node: TunedNode, row: int, slot: int, ahead: int) -> int:
+def _price(policy: Tuned, mac: Mac, node: TunedNode, row: int, slot: int, ahead: int) -> int:
     """For the super slot that begins `ahead` slots from now. It is 0 for a link with nothing to send."""
-    worth = link_worth(mac, row, slot + ahead, ahead if node.serving == row else 0)
+    worth = link_worth(mac, row, slot + ahead, ahead if node.serving == row else 0) / policy.usual_price
     if worth == 0:
         return 0
     return int(min(max(PRICE_STEPS * math.log(worth) + MAX_PRICE / 2 + 1, 1.0), MAX_PRICE))
@@ -115,9 +112,15 @@ def _stay_or_let_go(policy: Tuned, mac: Mac, node: TunedNode, slot: int, ahead: 
             link.chains &= ~(1 << chain_of(mac, link.unanswered_slot))
             link.unanswered_slot = NONE
         if link.chains & node.chain:
-            price = _price(mac, node, row, slot, ahead)
+            price = _price(policy, mac, node, row, slot, ahead)
+            excess = _excess(node, price)
+            for other in range(node.first_link, node.end_link):
+                if other != row:  # the node's other links cannot make themselves heard
+                    excess = min(
+                        excess, (price - _price(policy, mac, node, other, slot, ahead)) / PRICE_STEPS
+                    )
             tenacity = policy.tenacity + (policy.packing if link.packed & node.chain else 0.0)
-            staying = activation_probability(tenacity + policy.steepness * _excess(node, price))
+            staying = activation_probability(tenacity + policy.steepness * excess)
             if price and uniform(mac.settings.seed, Purpose.ACTIVATION, link.id, slot, 0) < staying:
                 node.held, node.own_price = row, price
             else:
@@ -126,24 +129,38 @@ def _stay_or_let_go(policy: Tuned, mac: Mac, node: TunedNode, slot: int, ahead: 
 
 @rule
 def _bid(policy: Tuned, mac: Mac, node: TunedNode, step: Step, slot: int, ahead: int) -> None:
-    """With Gumbel noise on the scores, few bids come early however many there are.
-
-    A link that does not fit bids only to be heard, and the holders in its way then let go.
-    """
-    best, is_warned_off = -math.inf, node.echo_power > policy.echo_level or node.hold_link != NONE
+    """Each link draws a place, where the window runs from 0 to 1, and the earliest bids."""
+    seed, is_warned_off = mac.settings.seed, node.echo_power > policy.echo_level or node.hold_link != NONE
+    earliest = math.inf
     for row in range(node.first_link, node.end_link):
-        link, price = _link(mac, row), _price(mac, node, row, slot, ahead)
-        if price == 0:
+        link, price = _link(mac, row), _price(policy, mac, node, row, slot, ahead)
+        if price == 0 or _sits_out(seed, link, step, slot):
             continue
-        excess = _excess(node, price)
-        draw = uniform(mac.settings.seed, Purpose.BACKOFF, link.id, slot, step.exchange)
-        if is_warned_off or link.refused:
-            chance = min(math.exp(policy.priority * (excess - policy.need)), 1.0)
-            score, place = excess - MAX_PRICE, draw / chance
-        else:
-            score = policy.priority * excess * (step.exchange == 1) - math.log(-math.log(draw + 1e-300))
-            place = max(1 - (score + 1) / policy.score_span, 0.0)
-            place = min(place, 0.999) if step.exchange == policy.rounds else place
-        if place < 1 and score > best:
-            best, node.own_price = score, price
-            bid(node, row, int(place * step.window))
+        excess, draw = _excess(node, price), uniform(seed, Purpose.BACKOFF, link.id, slot, step.exchange)
+        may_fit = not (is_warned_off or link.refused)
+        if may_fit:  # with Gumbel noise on the scores, few bids come early however many there are
+            advantage = policy.priority * excess if step.exchange == 1 else 0.0
+            place = 1 - (advantage - math.log(-math.log(draw + 1e-300)) + 1) / policy.score_span
+        else:  # it bids only to be heard, and the holders in its way then let go
+            place = draw * max(math.exp(policy.priority * (policy.need - excess)), 1.0)
+        if place < earliest and (place < 1 or (may_fit and step.exchange == policy.rounds)):
+            earliest, node.own_price = place, price
+            bid(node, row, min(max(int(place * step.window), 0), step.window - 1))
+
+
+@rule
+def _sits_out(seed: int, link: TunedLink, step: Step, slot: int) -> bool:
+    """A link whose receiver is gone has the highest price of all, and must say so ever less often."""
+    tries = link.unanswered_bids
+    return tries > 1 and uniform(seed, Purpose.ACTIVATION, link.id, slot, step.exchange) > 1 / tries
+
+
+@rule
+def _join_if_cleared(node: TunedNode, link: TunedLink) -> None:
+    link.unanswered_bids = 0 if node.cleared else link.unanswered_bids + (node.backoff == 0)
+    if node.cleared and node.clear_blocked:
+        link.refused = True
+    elif node.cleared and not (node.vetoed or has_cleared(node) or node.hold_link != NONE):
+        node.held = node.bidder
+        link.chains |= node.chain
+        link.packed = link.packed | node.chain if node.hold_power else link.packed & ~node.chain

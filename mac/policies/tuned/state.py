@@ -23,4 +23,5 @@ class TunedNode(Node):
 class TunedLink(Link):
     chains: int  # a bit for each that it holds
     packed: int  # and for each that it won within earshot of another holder
+    unanswered_bids: int  # in a first mini-slot, since its last CLEAR
     refused: bool  # its receiver has said that the coming super slot has no room for it
