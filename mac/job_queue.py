@@ -142,5 +142,5 @@ def expire(mac: Mac, flow: Flow, slot: int, next_free_slot: int) -> None:
                 flow.safe_until = next_free_slot + slots_left - flow.packets
             break
         if job.unacknowledged and slots_left < max(count_bits(job.to_send), 1):
-            flow.expired += count_bits(job.to_send)
+            flow.unsent_at_expiry += count_bits(job.to_send)
             release(mac, flow, number, slot, EventKind.EXPIRED)

@@ -82,8 +82,8 @@ def _review(mac: Mac, node: Node, flow: PricedFlow, slot: int) -> None:
     if flow.backlog == 0 and 2 * flow.limit < flow.offered_size:  # it refuses all, and so learns nothing
         memory = min(memory, flow.deadline / settings.deadline_share + settings.super_slot)
     kept = 1 - settings.super_slot / memory
-    flow.served_packets = max(flow.served_packets * kept - settings.drop_weight * flow.expired, 0.0)
-    flow.expired = 0
+    flow.served_packets = max(flow.served_packets * kept - settings.drop_weight * flow.unsent_at_expiry, 0.0)
+    flow.unsent_at_expiry = 0
     flow.pressing_slots *= kept
     flow._lost_packets *= kept
     flow.limit = _limit(mac, flow, slot)

@@ -130,7 +130,7 @@ class Flow(FlowSetup):
     tokens: float  # Y
     delay_debt: float  # Z
     returned: int  # packets that came back for want of an ACK, for `mac.pricing` to take
-    expired: int  # and packets that met their deadline unsent
+    unsent_at_expiry: int  # packets, likewise
     safe_until: int  # no job can expire before this slot is past
     open_job: int = NONE  # leads the packet that short messages may still join
     free_bytes: int  # in that packet

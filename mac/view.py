@@ -66,7 +66,7 @@ class FlowView(FlowFacts, Pricing):
     # For `mac.toolkit`.
     offered_size: float
     returned: int
-    expired: int
+    unsent_at_expiry: int
     _waiting_since: int
 
 

@@ -138,7 +138,7 @@ def _show_flow(policy: OwnPolicy, mac: Mac, row: int) -> None:
     view.backlog = flow.backlog
     view._waiting_since = -waiting_time(mac, flow, 0)
     view.returned, flow.returned = view.returned + flow.returned, 0
-    view.expired, flow.expired = view.expired + flow.expired, 0
+    view.unsent_at_expiry, flow.unsent_at_expiry = view.unsent_at_expiry + flow.unsent_at_expiry, 0
 
 
 @rule
