@@ -18,7 +18,7 @@ from mac.recipe import Choices, SensingRecipe, Situation
 from mac.service import heaviest_link
 from mac.state import Mac, Node, Records
 
-_MOST_ROUNDS, _DEADLINE_FOR_A_ROUND = 8, 40  # in packet times. Each round lengthens the super slot.
+_MOST_ROUNDS, _DEADLINE_FOR_A_ROUND = 4, 40  # in packet times. Each round lengthens the super slot.
 _SPREAD_ACKS = 3  # links that hear each other below the threshold send together
 
 

@@ -49,7 +49,7 @@ class QCsmaRecipe(SensingRecipe):
     admission: bool = True
 
     name, policy, records = "q_csma", QCsma, Records(GlauberNode, flow=PricedFlow)
-    margin_db, window, control_under_load = -6.0, 16, 0.2
+    margin_db, window, control_under_load = -6.0, 8, 0.2
 
     @property
     def bounded_queues(self) -> str:
