@@ -1,6 +1,6 @@
-"""Real ping and iperf3 over `ip-pair`, in real time. It needs root.
+"""Real ping and iperf3 over `ip-pair`, or over `ip-line` if that is the first argument. It needs root.
 
-The arguments go to `intentmac run`, as in `python -m benchmarks.ip_link --backend gnuradio`.
+Other arguments go to `intentmac run`, as in `python -m benchmarks.ip_link --backend gnuradio`.
 """
 
 import json
@@ -91,12 +91,13 @@ def _troubles(summary: dict[str, Any]) -> str:
 
 
 def main() -> None:
+    scenario, *flags = sys.argv[1:] if sys.argv[1:2] == ["ip-line"] else ["ip-pair", *sys.argv[1:]]
     with ExitStack() as stack:
         left, right = Namespace(stack), Namespace(stack)
         out = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         places = f"--set=nodes.a.tun.namespace={left.path}", f"--set=nodes.b.tun.namespace={right.path}"
-        command = [sys.executable, "-m", "testbed.cli", "run", "ip-pair", "--backend=paced", f"--out={out}"]
-        run = stack.enter_context(_running([*command, *places, *sys.argv[1:]]))
+        command = [sys.executable, "-m", "testbed.cli", "run", scenario, "--backend=paced", f"--out={out}"]
+        run = stack.enter_context(_running([*command, *places, *flags]))
         while _RIGHT not in right.run("ip", "address") or "time=" not in left.run(
             "ping", "-c1", "-W1", _RIGHT
         ):

@@ -4,8 +4,11 @@ An ACK has a bit for each data slot that it covers. On a graph the links that se
 hear each other, so all their receivers can answer in one mini-slot. A plan may also spread them over several.
 A lost ACK wastes a whole turn, so where paths are lossy the plan has those mini-slots more than once.
 
-A packet leaves Q when it is sent, as in the paper, and returns if no ACK names it.
+A packet leaves Q when it is sent, as in the paper, and returns if no ACK names it. A relay's ACK also
+says, for each packet, how many of its flow wait on the rest of the route.
 """
+
+import math
 
 from mac.draws import Purpose, uniform
 from mac.events import EventKind
@@ -15,6 +18,7 @@ from mac.plan import Step
 from mac.state import Header, InboundLink, Link, Mac, Node, SentPacket, chain_of
 
 _REMEMBERED_SLOTS = 62  # more than `slots_until_settled`, and fits a signed word
+_CODES_IN_A_FACTOR_OF_E, _TOP_CODE = 32, 254  # so a byte says up to 2800 packets, within 2%
 
 
 @rule
@@ -32,6 +36,20 @@ def remember_sent(mac: Mac, node: Node, slot: int, frame: Header) -> None:
     sent = _sent_in(mac, node, slot)
     sent.link, sent.flow, sent.job_number = node.serving, node.job_flow, node.job_number
     sent.packet, sent.sharers = frame.packet, frame.sharers
+
+
+@rule
+def note_received(mac: Mac, node: Node, link: InboundLink, slot: int, onward_flow: int) -> None:
+    link.received |= slot_bit(slot)
+    _sent_in(mac, node, slot).onward_flow = onward_flow
+
+
+@rule
+def _code_of_packets_ahead(mac: Mac, onward_flow: int) -> int:
+    if onward_flow == NONE:
+        return 0
+    packets = mac.flows[onward_flow].backlog + mac.flows[onward_flow].packets_ahead
+    return min(int(_CODES_IN_A_FACTOR_OF_E * math.log1p(packets) + 0.5), _TOP_CODE)
 
 
 @rule
@@ -53,9 +71,11 @@ def send_ack(mac: Mac, node: Node, step: Step, slot: int, out: Header) -> bool:
             continue
         received = 0
         for index in range(step.covers):
-            bit = slot_bit(slot + step.covers_from + index)
+            covered = slot + step.covers_from + index
+            bit = slot_bit(covered)
             if link.received & bit:
                 received |= 1 << index
+                out.queued[index] = _code_of_packets_ahead(mac, _sent_in(mac, node, covered).onward_flow)
                 if copy == step.ack_copies - 1:
                     link.received ^= bit
         if received:
@@ -65,10 +85,11 @@ def send_ack(mac: Mac, node: Node, step: Step, slot: int, out: Header) -> bool:
 
 
 @rule
-def hear_ack(link: Link, step: Step, slot: int, received: int) -> None:
+def hear_ack(mac: Mac, node: Node, link: Link, step: Step, slot: int, ack: Header) -> None:
     for index in range(step.covers):
-        if (received >> index) & 1:
+        if (ack.received >> index) & 1:
             link.acknowledged |= slot_bit(slot + step.covers_from + index)
+            _sent_in(mac, node, slot + step.covers_from + index).queued = ack.queued[index]
 
 
 @rule
@@ -94,6 +115,8 @@ def settle(mac: Mac, node: Node, step: Step, slot: int) -> None:
 @rule
 def _settle_packet(mac: Mac, sent: SentPacket, arrived: bool, slot: int) -> None:
     flow, number = mac.flows[sent.flow], sent.job_number
+    if arrived and flow.hops_after:
+        flow.packets_ahead = math.expm1(sent.queued / _CODES_IN_A_FACTOR_OF_E)
     while number + 1 < sent.job_number + sent.sharers and not is_queued(mac, flow, number):
         number += 1  # a rider has taken the lead since
     if not is_queued(mac, flow, number):

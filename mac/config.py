@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from mac import state
 from mac.events import new_log
 from mac.jit import NONE, Record, Table, columns, table
 from mac.plan import slots_until_settled
+from phy.frames import MAX_SHARERS
 
 
 @dataclass(frozen=True)
 class FlowConfig:
+    """It is the same on all hops of a route."""
+
     packets: int
     deadline: int
     max_arrivals: int
@@ -21,15 +25,44 @@ class FlowConfig:
     epsilon: float
     drop_quota: int
     capacity: int
+    span: int  # a power of two. Two jobs that are on their way together differ by less in sequence.
     packet_bytes: int = 0  # if its jobs have lengths of their own
     shares_packets: bool = False
+
+
+class Hop(NamedTuple):
+    """One route's use of one link. First hops are numbered as their routes are, and the others follow."""
+
+    id: int
+    route: int
+    link: int
+    before: int  # hops
+    after: int
+    onward: int  # the next hop, or NONE
 
 
 @dataclass(frozen=True)
 class LinkConfig:
     id: int
-    flows: tuple[FlowConfig, ...]
+    hops: tuple[tuple[Hop, tuple[FlowConfig, ...]], ...]  # each with its job types
     ack_slot: int = NONE  # unless a central plan gives it one
+
+
+class Queue(NamedTuple):
+    id: int
+    job_type: int
+    hop: Hop
+    config: FlowConfig
+
+
+def queues_of(links: Sequence[LinkConfig]) -> list[Queue]:
+    """In the order of their rows."""
+    return [
+        Queue(hop.id * len(types) + job_type, job_type, hop, config)
+        for link in links
+        for hop, types in link.hops
+        for job_type, config in enumerate(types)
+    ]
 
 
 @dataclass(frozen=True)
@@ -39,7 +72,9 @@ class NodeLinks:
     id: int
     outbound: tuple[LinkConfig, ...]
     inbound: tuple[LinkConfig, ...]
-    first_link: int  # the number by which a user's policy knows the first outbound one, on every backend
+    # The numbers by which a user's policy knows its first outbound link and queue, on every backend.
+    first_link: int
+    first_flow: int
 
 
 def power_of_two_from(count: int) -> int:
@@ -52,37 +87,53 @@ def build_mac(
     """Tables for these nodes, with room in the log for `log_slots` slots between two readings."""
     outbound = [link for node in configs for link in node.outbound]
     inbound = [link for node in configs for link in node.inbound]
+    sending, receiving = queues_of(outbound), queues_of(inbound)
     sent_depth = power_of_two_from(slots_until_settled(settings.super_slot))
 
+    links, flows = table(records.link, len(outbound)), table(records.flow, len(sending))
+    flow_rows, counts = columns(flows), _fill(links, flows, outbound, sending, settings.job_types)
+    flow_rows["link"], flow_rows["offered_size"] = np.arange(len(links)).repeat(counts), flow_rows["packets"]
+    flow_rows["hops_before"] = [queue.hop.before for queue in sending]
+    flow_rows["hops_after"] = [queue.hop.after for queue in sending]
+    flow_rows["row"], flow_rows["first_job"] = np.arange(len(flows)), _firsts(flow_rows["capacity"])
+
+    inbound_links, inbound_flows = (
+        table(state.InboundLink, len(inbound)),
+        table(state.InboundFlow, len(receiving)),
+    )
+    _fill(inbound_links, inbound_flows, inbound, receiving, settings.job_types)
+    columns(inbound_links)["ack_slot"] = [link.ack_slot for link in inbound]
+    inbound_rows, first_rows = (
+        columns(inbound_flows),
+        {q.hop.id: row - q.job_type for row, q in enumerate(sending)},
+    )
+    inbound_rows["first_assembly"] = _firsts(inbound_rows["span"])
+    inbound_rows["onward"] = [
+        first_rows[q.hop.onward] + q.job_type if q.hop.after else NONE for q in receiving
+    ]
+
     nodes = table(records.node, len(configs))
-    link_ends = pairwise(accumulate((len(node.outbound) for node in configs), initial=0))
-    inbound_ends = pairwise(accumulate((len(node.inbound) for node in configs), initial=0))
     rows = columns(nodes)
     rows["id"] = [node.id for node in configs]
-    rows["first_link"], rows["end_link"] = zip(*link_ends, strict=True)
-    rows["first_inbound"], rows["end_inbound"] = zip(*inbound_ends, strict=True)
+    rows["first_link"], rows["end_link"] = _ranges([len(node.outbound) for node in configs])
+    rows["first_inbound"], rows["end_inbound"] = _ranges([len(node.inbound) for node in configs])
+    flow_ends = np.cumsum([0, *counts])
+    rows["first_flow"], rows["end_flow"] = flow_ends[rows["first_link"]], flow_ends[rows["end_link"]]
     rows["first_sent"] = np.arange(len(configs)) * sent_depth
     rows["first_note"] = np.arange(len(configs)) * settings.noted_mini_slots
+    rows["handover_rows"] = [2 * sent_depth * _jobs_in_a_packet(node.inbound, "after") for node in configs]
+    rows["first_handover"] = _firsts(rows["handover_rows"])
 
-    links, flows = table(records.link, len(outbound)), table(records.flow, len(outbound) * settings.job_types)
-    jobs = _fill(links, flows, outbound, settings.job_types, "first_job")
-    columns(flows)["link"] = np.arange(len(flows)) // settings.job_types
-    inbound_links = table(state.InboundLink, len(inbound))
-    columns(inbound_links)["ack_slot"] = [link.ack_slot for link in inbound]
-    inbound_flows = table(state.InboundFlow, len(inbound) * settings.job_types)
-    assemblies = _fill(inbound_links, inbound_flows, inbound, settings.job_types, "first_assembly")
-
-    flow_rows = columns(flows)
-    flow_rows["offered_size"], arrivals_per_slot = flow_rows["packets"], int(flow_rows["max_arrivals"].sum())
+    jobs, handovers = int(flow_rows["capacity"].sum()), int(rows["handover_rows"].sum())
+    arrivals_per_slot = int(flow_rows["max_arrivals"][flow_rows["hops_before"] == 0].sum())
     riders = sum(
-        log_slots * flow.max_arrivals + flow.capacity
-        for link in inbound
-        for flow in link.flows
-        if flow.shares_packets
+        log_slots * flow.max_arrivals + flow.capacity for *_, flow in receiving if flow.shares_packets
     )
-
+    relayed_per_slot = sum(
+        _jobs_in_a_packet(node.inbound, end) for node in configs for end in ("before", "after")
+    )
     # A job arrives once and leaves once. In a slot a link is scheduled, sends, receives and delivers once.
-    events_per_slot = 2 * arrivals_per_slot + 2 * len(outbound) + 2 * len(inbound)
+    events_per_slot = 2 * (arrivals_per_slot + len(outbound) + len(inbound) + relayed_per_slot)
     return state.Mac(
         settings=settings,
         nodes=nodes,
@@ -95,20 +146,34 @@ def build_mac(
         power_notes=table(state.PowerNote, len(configs) * settings.noted_mini_slots),
         inbound_links=inbound_links,
         inbound_flows=inbound_flows,
-        assemblies=table(state.Assembly, assemblies),
-        log=new_log(log_slots * events_per_slot + jobs + riders),
+        assemblies=table(state.Assembly, int(inbound_rows["span"].sum())),
+        handovers=table(state.Handover, handovers),
+        log=new_log(log_slots * events_per_slot + jobs + handovers + riders),
     )
 
 
+def _firsts(counts: ArrayLike) -> NDArray[np.int64]:
+    return np.asarray(np.cumsum(counts) - counts)
+
+
+def _ranges(counts: list[int]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    return _firsts(counts), np.cumsum(counts)
+
+
+def _jobs_in_a_packet(links: Sequence[LinkConfig], end: str) -> int:
+    """The most, among the hops that have others before them, or after them."""
+    relayed = [flow for link in links for hop, types in link.hops if getattr(hop, end) for flow in types]
+    return max((MAX_SHARERS if flow.shares_packets else 1 for flow in relayed), default=0)
+
+
 def _fill(
-    links: Table[Record], flows: Table[Record], configs: Sequence[LinkConfig], types: int, ring_start: str
-) -> int:
-    """Fill one end's tables of links and flows, and return how many rows their rings take."""
+    links: Table[Record], flows: Table[Record], configs: Sequence[LinkConfig], queues: list[Queue], types: int
+) -> list[int]:
+    """Fill one end's tables of links and flows, and return how many flows each link has."""
+    counts, rows = [len(link.hops) * types for link in configs], columns(flows)
     columns(links)["id"] = [link.id for link in configs]
-    columns(links)["first_flow"] = np.arange(len(configs)) * types
-    rows = columns(flows)
-    rows["id"] = [state.flow_id(link.id, job_type, types) for link in configs for job_type in range(types)]
+    columns(links)["first_flow"], columns(links)["end_flow"] = _ranges(counts)
+    rows["id"] = [queue.id for queue in queues]
     for name in FlowConfig.__dataclass_fields__.keys() & set(rows.dtype.names):
-        rows[name] = [getattr(flow, name) for link in configs for flow in link.flows]
-    rows[ring_start] = np.cumsum(rows["capacity"]) - rows["capacity"]
-    return int(rows["capacity"].sum())
+        rows[name] = [getattr(queue.config, name) for queue in queues]
+    return counts

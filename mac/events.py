@@ -16,7 +16,7 @@ class EventKind(IntEnum):
     SCHEDULED = 1  # the flow's link has this super slot
     SENT = 2
     RECEIVED = 3  # a packet; this and the next are from the receiver
-    DELIVERED = 4
+    DELIVERED = 4  # over one hop. If another follows, the job is then in that one's queue.
     REFUSED = 5
     ADMITTED = 6
     # The ways in which a job leaves its transmitter, which cannot know whether it was delivered.
@@ -31,7 +31,7 @@ class EventKind(IntEnum):
 class Event(Record):
     slot: int
     kind: int
-    flow: int
+    flow: int  # the id of its queue at that hop
     sequence: int
     admitted_slot: int
     amount: float  # SENT: the share of full power. ADMITTED and REFUSED: the job's own length, or 0.
@@ -85,9 +85,16 @@ def report_job(
 
 @rule
 def report_arrival(
-    log: EventLog, kind: EventKind, slot: int, flow: int, sequence: int, length: int, tick: float
+    log: EventLog,
+    kind: EventKind,
+    slot: int,
+    flow: int,
+    sequence: int,
+    admitted: int,
+    length: int,
+    tick: float,
 ) -> None:
-    _report(log, kind, slot, flow, sequence, NONE if sequence == NONE else slot, float(length), tick)
+    _report(log, kind, slot, flow, sequence, admitted, float(length), tick)
 
 
 @rule

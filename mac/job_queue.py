@@ -1,4 +1,4 @@
-"""A flow's jobs in order of admission.
+"""A flow's jobs at one hop, in the order in which they came.
 
 Q is the number of packets that they have still to send, so the paper's law
 Q(t+1) = max(Q − μ − d·s, 0) + r·s is `take_packet`, `drop_oldest` and `enqueue`, a term each.
@@ -6,8 +6,7 @@ Q(t+1) = max(Q − μ − d·s, 0) + r·s is `take_packet`, `drop_oldest` and `e
 
 from mac.events import EventKind, report_job
 from mac.jit import NONE, rule
-from mac.state import Flow, Job, Mac, ring_place
-from phy.frames import SEQUENCE_NUMBERS
+from mac.state import NEVER, Flow, Job, Mac, ring_place
 
 
 @rule
@@ -26,8 +25,8 @@ def job_at(mac: Mac, flow: Flow, number: int) -> Job:
 
 @rule
 def report_on(mac: Mac, kind: EventKind, slot: int, flow: Flow, number: int) -> None:
-    admitted_slot = job_at(mac, flow, number).admitted_slot
-    report_job(mac.log, kind, slot, flow.id, number % SEQUENCE_NUMBERS, admitted_slot, 0.0)
+    job = job_at(mac, flow, number)
+    report_job(mac.log, kind, slot, flow.id, job.sequence, job.admitted_slot, 0.0)
 
 
 @rule
@@ -37,10 +36,13 @@ def room(flow: Flow) -> int:
 
 
 @rule
-def enqueue(mac: Mac, flow: Flow, slot: int, packets: int, last_slot: int) -> Job:
+def enqueue(mac: Mac, flow: Flow, sequence: int, admitted_slot: int, packets: int, last_slot: int) -> Job:
     """A job that rides in another's packet has none to send, and still waits for that one's ACK."""
     job = job_at(mac, flow, flow.admitted)
-    job.admitted_slot, job.last_slot = slot, min(last_slot, slot + flow.deadline)
+    job.sequence, job.admitted_slot = sequence, admitted_slot
+    later_hops = flow.hops_after * (1 if flow.packet_bytes else flow.packets)  # take at least so many slots
+    job.last_slot = min(last_slot, admitted_slot + flow.deadline) - later_hops
+    flow.safe_until = min(flow.safe_until, job.last_slot + 1 - flow.packets)
     job.to_send = (1 << packets) - 1
     job.unacknowledged = job.to_send | 1
     job.sent_before = job.sharers = 0
@@ -69,8 +71,8 @@ def waiting_time(mac: Mac, flow: Flow, slot: int) -> int:
 
 @rule
 def link_backlog(mac: Mac, link: int) -> int:
-    first, packets = mac.links[link].first_flow, 0
-    for row in range(first, first + mac.settings.job_types):
+    packets = 0
+    for row in range(mac.links[link].first_flow, mac.links[link].end_flow):
         packets += mac.flows[row].backlog
     return packets
 
@@ -134,13 +136,14 @@ def expire(mac: Mac, flow: Flow, slot: int, next_free_slot: int) -> None:
     """The last resort: give up jobs that cannot finish by their deadline, or have reached it."""
     if next_free_slot <= flow.safe_until:
         return
+    flow.safe_until = NEVER
     for number in range(flow.oldest, flow.admitted):
         job = job_at(mac, flow, number)
         slots_left = job.last_slot + 1 - next_free_slot
-        if slots_left >= flow.packets:
-            if number == flow.oldest:
-                flow.safe_until = next_free_slot + slots_left - flow.packets
-            break
         if job.unacknowledged and slots_left < max(count_bits(job.to_send), 1):
             flow.unsent_at_expiry += count_bits(job.to_send)
             release(mac, flow, number, slot, EventKind.EXPIRED)
+        elif job.unacknowledged:
+            flow.safe_until = min(flow.safe_until, job.last_slot + 1 - flow.packets)
+            if slots_left >= flow.packets and flow.hops_before == 0:
+                break  # at a source the deadlines are in order. At a relay, retries have mixed them.

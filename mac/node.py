@@ -8,7 +8,7 @@ and the node behaves the same. That is what lets a slow radio and the simulator 
 import numpy as np
 from numpy.typing import NDArray
 
-from mac import acks, contention, hold, intake, job_queue, service
+from mac import acks, contention, hold, intake, job_queue, relay, service
 from mac.jit import NONE, rule
 from mac.plan import Action, Step, goes_forward
 from mac.policy import Policy
@@ -29,6 +29,7 @@ def speak(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: Head
     if action == Action.DATA:
         sends = service.send_data(mac, policy, node, step, slot, out)
     elif action == Action.ACK:
+        relay.take_over(mac, node, slot, slot - step.unheard_slots)
         sends = acks.send_ack(mac, node, step, slot, out)
     elif mac.settings.own_control:
         sends = policy.send_control(mac, node, step, out)  # type: ignore[attr-defined]
@@ -73,12 +74,14 @@ def work(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, arrivals: 
     """Take a step that is not a window. A node that has no link to send on has only OPEN and CLOSE to do."""
     action = step.action
     if action == Action.QUEUES:
+        relay.take_over(mac, node, slot, slot - step.unheard_slots)
         _update_queues(mac, policy, node, slot, arrivals)
     elif action == Action.SETTLE:
         acks.settle(mac, node, step, slot)
     elif action == Action.SERVE:
         service.begin_service(mac, node, slot)
     elif action == Action.OPEN and node.running:
+        relay.take_over(mac, node, slot, slot - step.unheard_slots)
         hold.forget_holds(node, step)
         contention.forget_contention(node)
         forget_powers(mac, node)
@@ -115,7 +118,7 @@ def hear(
             hear_data(mac, node, mac.inbound_links[own], slot, frame)
     elif action == Action.ACK:
         if own != NONE:
-            acks.hear_ack(mac.links[own], step, slot, frame.received)
+            acks.hear_ack(mac, node, mac.links[own], step, slot, frame)
     elif mac.settings.own_control:
         if heeds(mac, node, step):
             price = 0 if link_id == NONE else frame.price
@@ -133,8 +136,7 @@ def hear(
 @rule
 def _update_queues(mac: Mac, policy: Policy, node: Node, slot: int, arrivals: Arrivals) -> None:
     """The policy decides from Q(t). Then the queues move to t + 1."""
-    types = mac.settings.job_types
-    for row in range(node.first_link * types, node.end_link * types):
+    for row in range(node.first_flow, node.end_flow):
         flow = mac.flows[row]
         offered, fitting, admitted = int(arrivals[row]), 0, 0
         if node.running:

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-from mac.jit import Record, Table, rule, table
+import numpy as np
+
+from mac.jit import Record, Table, columns, rule, table
 from phy.frames import MAX_ACK_SLOTS, FrameKind
 
 
@@ -53,6 +55,7 @@ class Step(Record):
     ack_copies: int
     covers_from: int  # ACK and SETTLE: the first data slot covered, counted from this step's slot
     covers: int
+    unheard_slots: int  # even the slowest radio has heard the packets of up to so many slots before this step
     precedes_intents: bool  # of local work: some of the exchange's INTENTs are still to come
 
 
@@ -121,7 +124,9 @@ def make_plan(super_slot: int, exchanges: Sequence[Exchange], pipelined: bool, a
     for drafts in slots:
         drafts.extend([_Draft(Action.DATA), _Draft(Action.QUEUES)])
     placed = [(slot, draft) for slot, drafts in enumerate(slots) for draft in drafts]
-    return Plan(super_slot, _steps(placed, exchanges, ack_slots, ack_copies), _blocks(placed))
+    plan = Plan(super_slot, _steps(placed, exchanges, ack_slots, ack_copies), _blocks(placed))
+    _note_unheard_slots(plan)
+    return plan
 
 
 def _turns(exchanges: Sequence[Exchange]) -> list[list[_Draft]]:
@@ -180,6 +185,18 @@ def _blocks(placed: Sequence[tuple[int, _Draft]]) -> tuple[Block, ...]:
         else:
             blocks.append(Block(slot, index, index + 1, needs))
     return tuple(blocks)
+
+
+def _note_unheard_slots(plan: Plan) -> None:
+    """A radio hears its windows in order, so a block that waits for one has all packets before it."""
+    steps, count = columns(plan.steps), len(plan.steps)
+    packets = np.flatnonzero(steps["action"] == Action.DATA)
+    heard = max(block.needs for block in plan.blocks if block.needs is not None) - count
+    for block in plan.blocks:
+        heard = heard if block.needs is None else max(heard, block.needs)
+        back, index = divmod(heard, count)
+        last_slot = back * plan.super_slot + np.searchsorted(packets, index, "right") - 1
+        steps["unheard_slots"][block.first : block.end] = block.slot - last_slot
 
 
 _ANSWERS: dict[Action, tuple[Action, ...]] = {

@@ -14,6 +14,7 @@ AirtimeOf = Callable[[int, list[Exchange], bool], tuple[float, float]]
 
 _CROWD_SHARE = 0.2  # of the shortest deadline, in which all of a link's rivals should get their turns
 _MOST_ACK_COPIES, _COST_OF_A_COPY = 3, 0.02
+_WASTE_OF_A_CYCLE = 0.6  # at relays, if a crowd's turns took a hop's whole deadline
 _LIGHT_LOAD = 0.5  # of the airtime
 MOST_CONTROL = 0.2  # is worth paying at a light load, since a short super slot answers quickly
 _MOST_WAITING = 0.25  # of that control is worth paying, to save a job the super slot that pipelining costs it
@@ -22,9 +23,10 @@ _MOST_WAITING = 0.25  # of that control is worth paying, to save a job the super
 class Crowd(NamedTuple):
     """Of links that all conflict with each other. Times are in packet times, and loads in packets in one."""
 
-    deadline: float  # the shortest
+    deadline: float  # the shortest, for each hop of the longest route
     loads: list[float]  # of each link in the largest such set. One that is unknown is infinite.
     heaviest_load: float  # of any such set, as far as that is known
+    hops: int = 1  # of the longest route
 
     @property
     def turns(self) -> float:
@@ -32,9 +34,14 @@ class Crowd(NamedTuple):
         return sum(min(load * self.deadline, 1.0) for load in self.loads)
 
     def wasted_share(self, super_slot: int) -> float:
-        """Of the airtime. A link must take a turn before its jobs are late, even if that is not full."""
+        """Of the airtime. A link must take a turn before its jobs are late, even if that is not full.
+
+        On a route, the fewer turns a deadline has, the more often a relay has nothing for its turn.
+        """
         rarest = 1 / ((1 - _CROWD_SHARE) * self.deadline)
-        return sum(max(super_slot * min(load, rarest) - load, 0.0) for load in self.loads)
+        cycle = super_slot * self.turns * min(self.heaviest_load, 1.0) / self.deadline
+        unfilled = sum(max(super_slot * min(load, rarest) - load, 0.0) for load in self.loads)
+        return unfilled + _WASTE_OF_A_CYCLE * cycle * (1 - 1 / self.hops)
 
 
 def super_slots_for(crowd: Crowd) -> range:

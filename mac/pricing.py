@@ -3,6 +3,9 @@
 In the paper a queue is both the price and the buffer, so a short deadline forces a coarse price. Here the
 price is U' of the measured service rate, and the queue only holds what can be sent in time. The constants
 are in `mac.state.Settings`.
+
+On a route the limit is for the queues of all hops together, and each hop has the part of the price that it
+holds of their packets. So the hops' prices add up to U' when the source stops admitting.
 """
 
 from mac.jit import Record, rule
@@ -35,23 +38,40 @@ def admit_what_can_be_served(
     mac: Mac, node: Node, flow: PricedFlow, slot: int, offered: int, served: int
 ) -> int:
     """Call it in every slot. It also keeps the flow's price up to date."""
-    if flow.backlog == 0:
+    ahead = _here_and_ahead(flow)
+    if ahead == 0:
         flow.last_empty = slot
     if served or flow.returned:
         _count_service(mac, node, flow, slot, served)
-    elif slot - flow.last_empty > _first_wait(mac):
-        flow.pressing_slots += min(flow.backlog / mac.settings.least_queue, 1.0)
+    elif slot - flow.last_empty > _first_wait(mac) * _hops(flow):
+        flow.pressing_slots += min(ahead / mac.settings.least_queue, 1.0)
     if slot >= flow._next_review:
         flow._next_review = slot + mac.settings.super_slot
         _review(mac, node, flow, slot)
-    return min(offered, max(int((flow.limit - flow.backlog) / flow.offered_size + 0.5), 0)) if offered else 0
+    return min(offered, max(int((flow.limit - ahead) / flow.offered_size + 0.5), 0)) if offered else 0
+
+
+@rule
+def _hops(flow: PricedFlow) -> int:
+    return flow.hops_before + 1 + flow.hops_after
+
+
+@rule
+def _here_and_ahead(flow: PricedFlow) -> float:
+    return flow.backlog + flow.packets_ahead
+
+
+@rule
+def _on_the_route(flow: PricedFlow) -> float:
+    """Little's law tells a relay how many packets are behind it."""
+    return max(flow.service_rate, 0.0) * flow.age_on_arrival + _here_and_ahead(flow)
 
 
 @rule
 def _count_service(mac: Mac, node: Node, flow: PricedFlow, slot: int, served: int) -> None:
     """A packet that was lost was no service, and one that is likely to come back makes no room."""
     lost, flow.returned = flow.returned, 0
-    flow.pressing_slots += _fullness(flow)
+    flow.pressing_slots += min(_here_and_ahead(flow) / flow.limit, 1.0)
     flow.service_rate += (served - lost) / _memory(mac, node, slot)
     flow.served_packets += served - lost
     flow._lost_packets += lost
@@ -87,19 +107,23 @@ def _review(mac: Mac, node: Node, flow: PricedFlow, slot: int) -> None:
     flow.pressing_slots *= kept
     flow._lost_packets *= kept
     flow.limit = _limit(mac, flow, slot)
+    if flow.packets_ahead:  # they move on, though a source that waits for room gets no ACK to say so
+        leaving = max(flow.service_rate, 0.0) + (flow.packets_ahead + 1) / flow.deadline
+        flow.packets_ahead = max(flow.packets_ahead - leaving * settings.super_slot, 0.0)
 
 
 @rule
 def _limit(mac: Mac, flow: PricedFlow, slot: int) -> float:
-    settings, size = mac.settings, flow.offered_size
-    # The service that it can expect while it has packets. A flow that has not had to wait expects all.
-    capacity = min((flow.served_packets + 1) / (flow.pressing_slots + 1), 1.0)
+    settings, size, hops = mac.settings, flow.offered_size, _hops(flow)
+    # The service that it can expect while it has packets. A flow that has not had to wait expects all,
+    # or half if a relay must receive and send each packet.
+    capacity = min((flow.served_packets + 1) / (flow.pressing_slots + 1), 1 / min(hops, 2))
     limit = min(
         settings.deadline_share * flow.deadline * capacity,
-        settings.standing_turns * max(settings.super_slot, size),
+        settings.standing_turns * max(settings.super_slot, size) * hops,
     )
     if slot - flow.last_empty < min(flow.deadline, settings.service_memory):  # it may be only a burst
-        limit = max(limit, max(flow.deadline - _first_wait(mac), size) * capacity**settings.caution)
+        limit = max(limit, max(flow.deadline - _first_wait(mac) * hops, size) * capacity**settings.caution)
     # Its link may hold a few packets or one job, if they would leave before they grow urgent.
     few = int(min(max(settings.least_queue, size), settings.urgent_age * flow.deadline * capacity))
     limit = max(limit, few - link_backlog(mac, flow.link) + flow.backlog - (size - 1) / 2)
@@ -107,8 +131,10 @@ def _limit(mac: Mac, flow: PricedFlow, slot: int) -> float:
 
 
 @rule
-def _fullness(flow: PricedFlow) -> float:
-    return min(flow.backlog / flow.limit, 1.0)
+def _fullness(flow: PricedFlow, leaving: int) -> float:
+    """Once so many more of its packets have been sent."""
+    left = max(flow.backlog - leaving, min(flow.backlog, 1))
+    return left / max(flow.limit, _on_the_route(flow) - flow.backlog + left)
 
 
 @rule
@@ -122,23 +148,24 @@ def _urgency(mac: Mac, flow: PricedFlow, slot: int) -> float:
 @rule
 def packet_worth(mac: Mac, flow: PricedFlow, slot: int) -> float:
     """w_mi. A flow that refuses nothing gains less from service than U', and is priced by how full it is."""
-    return flow.price * (_fullness(flow) + _urgency(mac, flow, slot))
+    return flow.price * (_fullness(flow, 0) + _urgency(mac, flow, slot))
 
 
 @rule
 def precedence(mac: Mac, flow: PricedFlow, slot: int) -> float:
     """Among a link's own flows. One with little to send must be served anyway, and gains from going first."""
-    return flow.price * (1 + _urgency(mac, flow, slot))
+    share = flow.backlog / _on_the_route(flow) if flow.backlog else 1.0
+    return flow.price * (share + _urgency(mac, flow, slot))
 
 
 @rule
 def link_worth(mac: Mac, link: int, slot: int, leaving: int) -> float:
     """w_i for a super slot that begins at `slot`, before which the link can still send `leaving` packets."""
-    first, heaviest = mac.links[link].first_flow, 0.0
-    for row in range(first, first + mac.settings.job_types):
+    heaviest = 0.0
+    for row in range(mac.links[link].first_flow, mac.links[link].end_flow):
         flow: PricedFlow = mac.flows[row]  # type: ignore[assignment]
         if flow.backlog and leaving:
-            heaviest = max(heaviest, flow.price * min(max(flow.backlog - leaving, 1) / flow.limit, 1.0))
+            heaviest = max(heaviest, flow.price * _fullness(flow, leaving))
         elif flow.backlog:
             heaviest = max(heaviest, packet_worth(mac, flow, slot))
     return heaviest

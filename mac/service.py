@@ -9,7 +9,6 @@ from mac.plan import Step
 from mac.policy import Policy
 from mac.power import sending_power
 from mac.state import Header, Mac, Node
-from phy.frames import SEQUENCE_NUMBERS
 
 
 @rule
@@ -17,7 +16,7 @@ def link_weight(mac: Mac, policy: Policy, link: int, slot: int) -> float:
     """w_i = max over m of w_mi."""
     first = mac.links[link].first_flow
     heaviest = policy.weight(mac, mac.flows[first], slot)
-    for row in range(first + 1, first + mac.settings.job_types):
+    for row in range(first + 1, mac.links[link].end_flow):
         heaviest = max(heaviest, policy.weight(mac, mac.flows[row], slot))
     return heaviest
 
@@ -45,8 +44,7 @@ def begin_service(mac: Mac, node: Node, slot: int) -> None:
 def choose_flow(mac: Mac, policy: Policy, link: int, slot: int, slots_left: int) -> int:
     """m* = argmax w_mi among the types with a waiting job that fits in the super slot, or NONE."""
     chosen, heaviest = NONE, 0.0
-    first = mac.links[link].first_flow
-    for row in range(first, first + mac.settings.job_types):
+    for row in range(mac.links[link].first_flow, mac.links[link].end_flow):
         flow = mac.flows[row]
         number = first_waiting(mac, flow)
         if number == NONE:
@@ -82,7 +80,7 @@ def send_data(mac: Mac, policy: Policy, node: Node, step: Step, slot: int, out: 
     node.served_flow = node.job_flow
     out.link = link.id
     out.job_type = node.job_flow - link.first_flow
-    out.sequence = node.job_number % SEQUENCE_NUMBERS
+    out.sequence = job.sequence
     out.age = slot - job.admitted_slot
     out.packet = next_packet(job)
     out.flag = (job.sent_before >> out.packet) & 1 == 1

@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 
 from mac.events import EventLog
 from mac.jit import NONE, Record, Table, rule
-from phy.frames import MAX_SHARERS
+from phy.frames import MAX_ACK_SLOTS, MAX_SHARERS
 
 NEVER = 1 << 62  # later than any mini-slot
 MAX_JOB_PACKETS = 62  # a job's packets are bits of a signed 64-bit word
 
 if TYPE_CHECKING:
     RiderAges = NDArray[np.int32]
+    Codes = NDArray[np.uint8]
 else:
-    RiderAges = np.dtype((np.int32, MAX_SHARERS - 1))
+    RiderAges, Codes = np.dtype((np.int32, MAX_SHARERS - 1)), np.dtype((np.uint8, MAX_ACK_SLOTS))
 
 
 class NodeSetup(Record):
@@ -28,10 +29,14 @@ class NodeSetup(Record):
     # Its rows in the other tables.
     first_link: int
     end_link: int
+    first_flow: int
+    end_flow: int
     first_inbound: int
     end_inbound: int
     first_sent: int
     first_note: int
+    first_handover: int
+    handover_rows: int
     # What its radio can do.
     measures_power: bool = True
     controls_power: bool = True
@@ -79,14 +84,19 @@ class Node(NodeSetup):
     job_number: int = NONE
     served_flow: int = NONE
 
+    # `mac.relay`: the jobs that have arrived for a next hop, and those of them that are queued for it.
+    handed_over: int
+    taken_over: int
+
 
 class LinkSetup(Record):
     id: int
     first_flow: int
+    end_flow: int
 
 
 class Link(LinkSetup):
-    """A link at its transmitter. Its flows are one row for each job type."""
+    """A link at its transmitter. It has a row of `Flow` for each route that takes it and each job type."""
 
     acknowledged: int  # bits of data slots (`mac.acks.slot_bit`)
     unanswered_slot: int = NONE  # the latest in which it sent, and then got no ACK at all
@@ -94,7 +104,8 @@ class Link(LinkSetup):
 
 class FlowSetup(Record):
     id: int  # `flow_id`
-    link: int  # its row
+    row: int
+    link: int  # the link's row
     packets: int  # s_m, the most that a job has
     deadline: int  # D_m
     max_arrivals: int  # A_max
@@ -103,6 +114,8 @@ class FlowSetup(Record):
     utility_weight: float  # U'(0)
     packet_bytes: int  # or 0 if its jobs have no lengths of their own
     shares_packets: bool
+    hops_before: int  # on its route
+    hops_after: int
 
     # Jobs are numbered as admitted, and kept in a ring until they are acknowledged or given up.
     first_job: int
@@ -124,13 +137,15 @@ class FlowSetup(Record):
 
 
 class Flow(FlowSetup):
-    """One job type m on one link i."""
+    """The queue of one job type m and one route on one link i."""
 
     backlog: int  # Q
     tokens: float  # Y
     delay_debt: float  # Z
     returned: int  # packets that came back for want of an ACK, for `mac.pricing` to take
     unsent_at_expiry: int  # packets, likewise
+    packets_ahead: float  # in the queues of its later hops, as the latest ACK said
+    age_on_arrival: float  # the mean lately, at a relay
     safe_until: int  # no job can expire before this slot is past
     open_job: int = NONE  # leads the packet that short messages may still join
     free_bytes: int  # in that packet
@@ -153,8 +168,9 @@ class OfferedJob(Record):
 
 
 class Job(Record):
+    sequence: int  # this and the next are from its source
     admitted_slot: int
-    last_slot: int
+    last_slot: int  # in which it may still be sent on this hop
     to_send: int  # a bit for each packet
     unacknowledged: int  # 0 once the job has left the queue
     sent_before: int
@@ -162,13 +178,26 @@ class Job(Record):
 
 
 class SentPacket(Record):
-    """What went out in a recent slot, until its acknowledgement is due."""
+    """What went out or came in in a recent slot, until its acknowledgement is due."""
 
     link: int = NONE
     flow: int
     job_number: int
     packet: int
     sharers: int
+    queued: int  # the code that the ACK had for it
+    onward_flow: int = NONE  # of one that came in
+
+
+class Handover(Record):
+    """A job that has arrived whole, on its way to the queue of its next hop."""
+
+    slot: int
+    flow: int  # the row of that queue
+    sequence: int
+    admitted_slot: int
+    packets: int
+    place: int  # among those that share a packet, or NONE
 
 
 class PowerNote(Record):
@@ -194,12 +223,14 @@ class InboundFlow(Record):
     deadline: int
     shares_packets: bool
     first_assembly: int
-    capacity: int  # as at the transmitter
+    span: int  # `mac.config.FlowConfig`
+    onward: int  # the row of `Flow` for its next hop, or NONE at the end of its route
 
 
 class Assembly(Record):
     admitted_slot: int = NONE
     missing: int  # a bit for each packet
+    packets: int
 
 
 class Header(Record):
@@ -217,6 +248,7 @@ class Header(Record):
     rider_ages: RiderAges
     ends_early: bool
     price: int
+    queued: Codes
 
 
 class Settings(NamedTuple):
@@ -260,17 +292,14 @@ class Mac(NamedTuple):
     inbound_links: Table[InboundLink]
     inbound_flows: Table[InboundFlow]
     assemblies: Table[Assembly]
+    handovers: Table[Handover]
     log: EventLog
 
 
 @rule
-def flow_id(link: int, job_type: int, job_types: int) -> int:
-    return link * job_types + job_type
-
-
-@rule
-def link_of(flow: int, job_types: int) -> int:
-    return flow // job_types
+def flow_id(hop: int, job_type: int, job_types: int) -> int:
+    """Of a queue. A route's first hop has the route's own number, so a flow has the id of its first queue."""
+    return hop * job_types + job_type
 
 
 @rule

@@ -83,9 +83,10 @@ def bid(node: Node, link: int, backoff: int) -> None:
 
 @_tool
 def link_flows(mac: Mac, link: int) -> Sequence[Flow]:
-    """One for each job type, in the scenario's order."""
-    first = mac.links[link].first_flow - mac.flows.first
-    return mac.flows.rows[first : first + mac.settings.job_types]
+    """One for each job type, in the scenario's order, and that for each route which takes the link."""
+    return mac.flows.rows[
+        mac.links[link].first_flow - mac.flows.first : mac.links[link].end_flow - mac.flows.first
+    ]
 
 
 @_tool

@@ -44,6 +44,7 @@ class NodeView(NodeFacts):
 class LinkFacts(Record):
     id: int
     first_flow: int
+    end_flow: int
 
 
 class LinkView(LinkFacts):
@@ -57,6 +58,8 @@ class FlowFacts(Record):
     packet_bytes: int
     deadline: int
     utility_weight: float
+    hops_before: int
+    hops_after: int
     backlog: int
 
 
@@ -66,6 +69,7 @@ class FlowView(FlowFacts, Pricing):
     # For `mac.toolkit`.
     offered_size: float
     returned: int
+    packets_ahead: float
     unsent_at_expiry: int
     _waiting_since: int
 

@@ -10,6 +10,7 @@ VERSION, SHARED_VERSION, EARLY_END_VERSION = 1, 2, 3
 # body, and two thirds more airtime.
 PRICED_VERSION, MAX_PRICE, _PRICED_NETWORK_IDS = 4, 255, 1 << 4
 PRICE_STEPS = 8  # in a factor of e. A price of 128 is a weight of 1.
+RELAY_ACK_VERSION = 2  # a byte for each slot, in place of a bit
 HEADER_BYTES = 4
 DATA_HEADER_BYTES = HEADER_BYTES + 8
 LINK_IDS = 1 << 12
@@ -39,6 +40,7 @@ _WITH_BODIES = (FrameKind.ACK, FrameKind.DATA, FrameKind.BEACON)
 _BARE_KINDS = frozenset(FrameKind).difference(_WITH_BODIES)
 _VERSIONS: dict[int, tuple[int, ...]] = dict.fromkeys(_BARE_KINDS, (VERSION, PRICED_VERSION))
 _VERSIONS[FrameKind.DATA] = VERSION, SHARED_VERSION, EARLY_END_VERSION
+_VERSIONS[FrameKind.ACK] = VERSION, RELAY_ACK_VERSION
 
 
 class Rider(NamedTuple):
@@ -53,7 +55,7 @@ class Frame(NamedTuple):
     link: int
     flag: bool = False  # CLEAR and ECHO: a holder is in the way. DATA: sent before.
     received: int = 0  # ACK: a bit for each data slot it covers, the earliest lowest
-    job_type: int = 0
+    job_type: int = 0  # or, where routes share the link, the place of the job's queue among all of the link's
     packet: int = 0  # its place in the job
     sequence: int = 0
     age: int = 0  # slots since the job was admitted
@@ -62,6 +64,9 @@ class Frame(NamedTuple):
     riders: tuple[Rider, ...] = ()
     ends_early: bool = False  # its job has no later packets, though its type has room for them
     price: int = 0  # of a control frame, or 0 if it has none
+    queued: bytes = (
+        b""  # a relay's ACK: by slot, a code below 255 for the packets ahead on that packet's route
+    )
 
     def jobs(self) -> Iterator[tuple[int, int, bytes]]:
         """The sequence number, age and payload of each that a DATA frame carries."""
@@ -83,19 +88,23 @@ class ForeignFrameError(FrameError):
     """A well-formed frame of another network or run."""
 
 
-def ack_bytes(slots_covered: int) -> int:
+def ack_bytes(slots_covered: int, of_relay: bool = False) -> int:
     """The most that an ACK of so many slots takes."""
-    return HEADER_BYTES + (slots_covered + 7) // 8
+    return HEADER_BYTES + (slots_covered if of_relay else (slots_covered + 7) // 8)
 
 
 def encode(frame: Frame, network: int) -> bytes:
     if not (0 <= frame.link < LINK_IDS and 0 <= network < NETWORK_IDS):
         raise ValueError(f"link {frame.link} or network {network} does not fit in a frame")
     version = SHARED_VERSION if frame.is_shared else EARLY_END_VERSION if frame.ends_early else VERSION
+    if frame.queued:
+        version = RELAY_ACK_VERSION
     if frame.price:
         version, network = PRICED_VERSION, frame.price * _PRICED_NETWORK_IDS + network % _PRICED_NETWORK_IDS
     word = version << 29 | frame.kind << 25 | frame.flag << 24 | network << 12 | frame.link
     header = word.to_bytes(HEADER_BYTES)
+    if frame.queued:
+        return header + bytes((code + 1) * (frame.received >> at & 1) for at, code in enumerate(frame.queued))
     if frame.kind == FrameKind.ACK:
         return header + frame.received.to_bytes(max(1, (frame.received.bit_length() + 7) // 8), "little")
     if frame.kind == FrameKind.DATA:
@@ -130,8 +139,12 @@ def decode(data: bytes, network: int) -> Frame:
     if version not in _VERSIONS.get(kind, (VERSION,)):
         raise FrameError(f"no frame of version {version} has kind {kind}")
     head = Frame(kind, word % LINK_IDS, bool(word >> 24 & 1), ends_early=version == EARLY_END_VERSION)
-    frame = _with_body(head, body)
-    if version == SHARED_VERSION:
+    frame = (
+        _of_relay(head, body)
+        if (kind, version) == (FrameKind.ACK, RELAY_ACK_VERSION)
+        else _with_body(head, body)
+    )
+    if (kind, version) == (FrameKind.DATA, SHARED_VERSION):
         frame = _with_riders(frame)
     if version == PRICED_VERSION:
         (price, theirs), network = divmod(theirs, _PRICED_NETWORK_IDS), network % _PRICED_NETWORK_IDS
@@ -183,6 +196,13 @@ def _with_body(frame: Frame, body: bytes) -> Frame:
                 payload=body[8:],
             )
     raise FrameError(f"no frame has kind {frame.kind} and a body of {len(body)} bytes")
+
+
+def _of_relay(ack: Frame, body: bytes) -> Frame:
+    if not 0 < len(body) <= MAX_ACK_SLOTS:
+        raise FrameError(f"no ACK covers {len(body)} slots")
+    received = sum(1 << at for at, byte in enumerate(body) if byte)
+    return ack._replace(received=received, queued=bytes(max(byte - 1, 0) for byte in body))
 
 
 def _with_riders(frame: Frame) -> Frame:

@@ -58,6 +58,9 @@ class Seat(Record):
 
     first_row: int
     end_row: int
+    first_flow_row: int
+    end_flow_row: int
+    first_flow: int  # the number of the first of those
     first_note: int
     is_excused: bool  # its hooks are no longer called
 
@@ -95,7 +98,7 @@ class OwnPolicy(NamedTuple):
     def weight(self, mac: Mac, flow: Flow, slot: int) -> float:
         row, call = self.owners[flow.link], self.calls[0]
         _show_flows(self, mac, mac.nodes[row])
-        if not _call(self, mac, row, Hook.WEIGHT, _flow_row(mac, flow), slot):
+        if not _call(self, mac, row, Hook.WEIGHT, flow.row, slot):
             return 0.0
         if math.isnan(call.weight):
             call.breach = Breach.WEIGHT.value
@@ -104,11 +107,11 @@ class OwnPolicy(NamedTuple):
     def manage_queue(
         self, mac: Mac, node: Node, flow: Flow, slot: int, offered: int, served: int
     ) -> tuple[int, int]:
-        call, flow_row = self.calls[0], _flow_row(mac, flow)
+        call, flow_row = self.calls[0], flow.row
         if call.breach:
             return 0, 0
         # A node's flows take their turns in order, so only the one before can have changed.
-        if flow_row == node.first_link * mac.settings.job_types:
+        if flow_row == node.first_flow:
             _show_flows(self, mac, node)
         else:
             _show_flow(self, mac, flow_row - 1)
@@ -128,14 +131,9 @@ def _row_of(mac: Mac, node: Node) -> int:
 
 
 @rule
-def _flow_row(mac: Mac, flow: Flow) -> int:
-    return mac.links[flow.link].first_flow + flow.id % mac.settings.job_types
-
-
-@rule
 def _show_flow(policy: OwnPolicy, mac: Mac, row: int) -> None:
     flow, view = mac.flows[row], policy.flows[row]
-    view.backlog = flow.backlog
+    view.backlog, view.packets_ahead = flow.backlog, flow.packets_ahead
     view._waiting_since = -waiting_time(mac, flow, 0)
     view.returned, flow.returned = view.returned + flow.returned, 0
     view.unsent_at_expiry, flow.unsent_at_expiry = view.unsent_at_expiry + flow.unsent_at_expiry, 0
@@ -143,7 +141,7 @@ def _show_flow(policy: OwnPolicy, mac: Mac, row: int) -> None:
 
 @rule
 def _show_flows(policy: OwnPolicy, mac: Mac, node: Node) -> None:
-    for row in range(node.first_link * mac.settings.job_types, node.end_link * mac.settings.job_types):
+    for row in range(node.first_flow, node.end_flow):
         _show_flow(policy, mac, row)
 
 

@@ -15,8 +15,8 @@ from testbed.scenario.csv_text import unguard
 Row = dict[str, Any]
 
 TRACES = ("jobs", "slots")
-_OF_A_RUN, _OF_A_SWEEP = ("flows", "types", *TRACES), ("means", "types", "runs")
-_NAMES = ("link", "type", "outcome")  # columns that are text even if they look like numbers
+_OF_A_RUN, _OF_A_SWEEP = ("flows", "types", "hops", *TRACES), ("means", "types", "runs")
+_NAMES = ("link", "route", "type", "outcome")  # columns that are text even if they look like numbers
 
 
 class RunResult(dict[str, Any]):
@@ -39,8 +39,8 @@ def rows(
 ) -> list[Row]:
     """One table of a run or a sweep, from what `run`, `compare` or `sweep` returned, or from their folder.
 
-    A run has "flows", the default, and "types", and with `trace=True` also "jobs" and "slots". A sweep has
-    "means", the default, "types" and "runs".
+    A run has "flows", the default, and "types", with routes also "hops", and with `trace=True` also "jobs"
+    and "slots". A sweep has "means", the default, "types" and "runs".
     """
     check_type("table", table, str | None, "the name of a table")
     if isinstance(result, SweepResult):
@@ -51,6 +51,8 @@ def rows(
     if not (isinstance(result, Mapping) and isinstance(result.get("flows"), list)):
         raise ArgumentError("rows takes what run, compare or sweep returned, or the folder that one wrote.")
     if (table := _among(table, _OF_A_RUN)) not in TRACES:
+        if table == "hops" and table not in result:
+            raise InputError("This run has no table of hops, since its scenario has no routes.")
         return [_flat(row) for row in result[table]]
     if isinstance(result, RunResult) and table in result.traces:
         return _parse(result.traces[table])

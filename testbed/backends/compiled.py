@@ -27,7 +27,11 @@ class CompiledBackend:
     reports = ()
 
     def __init__(self, scenario: PlannedScenario, is_muted: bool = False) -> None:
-        load = sum(max(flow.config.max_arrivals, 1) for flow in scenario.flows)
+        load = (
+            sum(max(flow.config.max_arrivals, 1) for flow in scenario.flows)
+            + len(scenario.queues.flows)
+            - len(scenario.flows)
+        )
         self.longest_stride = max(_FLOW_SLOTS_IN_A_STRIDE // load, 1)
         chosen, links = scenario.policy, scenario.node_links
         rows = [link.id for node in links for link in node.outbound]
@@ -62,7 +66,7 @@ class CompiledBackend:
         for switch in stride.switches:
             self.nodes.apply(switch, switch.node)
         note_offered(self.mac, stride.jobs)
-        self._loop.advance(stride.slot, stride.arrivals.take(self._ids, axis=1))
+        self._loop.advance(stride.slot, stride.arrivals_at(self._ids))
         self.nodes.check()
         return take_events(self.mac.log)
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mac.events import EventKind, Events
-from mac.jit import columns, table
+from mac.jit import NONE, columns, table
 from mac.state import Flow
 from phy.frames import FrameKind, kind_of, link_of_frame
 from phy.radio import RadioError, Trouble
@@ -50,9 +50,9 @@ class RadioBackend:
         self, scenario: PlannedScenario, sources: Sequence[Reporter], real_time: bool = False
     ) -> None:
         self._scenario, self._sources, self._real_time = scenario, sources, real_time
-        self._flows = table(Flow, len(scenario.flows))
-        self._earlier_backlog = np.zeros(len(scenario.flows), np.int64)  # summed before a node restarted
-        self._transmitters = np.array([scenario.network.links[flow.link].tx for flow in scenario.flows])
+        self._flows = table(Flow, len(scenario.queues.flows))
+        self._earlier_backlog = np.zeros(len(self._flows), np.int64)  # summed before a node restarted
+        self._transmitters = scenario.network.ends[scenario.queues.links, 0]  # by queue
         self.health = [Counter[str]() for _ in scenario.network.nodes]
         self.reports: list[Report] = []
         self.submissions = Submissions(scenario.application_flows)
@@ -87,11 +87,7 @@ class RadioBackend:
             silent = np.isin(self._transmitters, absent)
             absent_flows.update(np.flatnonzero(silent).tolist())
             events = self._stand_in_for(absent, silent, stride, events)
-        for _, kind, flow, sequence, admitted_slot, *_ in events[
-            events["kind"] >= EventKind.ADMITTED
-        ].tolist():
-            change = self._held.add if kind == EventKind.ADMITTED else self._held.discard
-            change((flow, sequence, admitted_slot))
+        self._follow_jobs(events)
         if self._scenario.application_flows:
             events = self.submissions.settle(stride.slot, reports, events, absent_flows)
         self._seconds = time.monotonic() - self._started
@@ -140,6 +136,18 @@ class RadioBackend:
         radio["diagnosis"] = self._diagnosis.findings()
         return Ending(merge_events([queued, self.submissions.close(slots)]), self._flows, {"radio": radio})
 
+    def _follow_jobs(self, events: Events) -> None:
+        onward = self._scenario.queues.onward
+        for _, kind, queue, sequence, admitted_slot, *_ in events[
+            events["kind"] >= EventKind.DELIVERED
+        ].tolist():
+            if kind == EventKind.ADMITTED:
+                self._held.add((queue, sequence, admitted_slot))
+            elif kind > EventKind.ADMITTED:
+                self._held.discard((queue, sequence, admitted_slot))
+            elif kind == EventKind.DELIVERED and onward[queue] != NONE:
+                self._held.add((int(onward[queue]), sequence, admitted_slot))
+
     def _note_queues(self, report: Report) -> None:
         flows, ids = columns(self._flows), report.flows["id"]
         flows["backlog_sum"][ids] = self._earlier_backlog[ids] + report.flows["backlog_sum"]
@@ -155,7 +163,7 @@ class RadioBackend:
         self.flows()["backlog"][silent] = 0
         self._earlier_backlog[silent] = columns(self._flows)["backlog_sum"][silent]
         rows = [(stride.slot, EventKind.ABANDONED, *job, 0, 0) for job in self._held if silent[job[0]]]
-        unlisted = stride.arrivals.sum(axis=0, dtype=np.int64) * silent
+        unlisted = stride.arrivals.sum(axis=0, dtype=np.int64) * silent[: len(self._scenario.flows)]
         listed = stride.jobs[silent[stride.jobs["flow"]]]
         unlisted[listed["flow"]] = 0
         jobs = listed[["flow", "length"]].tolist()

@@ -22,6 +22,7 @@ def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
     if advice := recommendation(scenario.spec, scenario.in_steady_noise):
         advice += " That leaves nothing for the air's changes." * scenario.air_changes
         stdout.print(f"{advice}\n", soft_wrap=True)
+    _show_routes(scenario)
     _show_job_types(scenario)
     optimum = find_optimum(scenario, seconds)
     found = (
@@ -43,6 +44,9 @@ def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
             "deadlines in time are for one exchange.\n",
             soft_wrap=True,
         )
+    if scenario.spec.longest_route > 1:
+        stdout.print("The paper's bounds are for one hop, so they are left out.", soft_wrap=True)
+        return
     try:
         is_paper = scenario.spec.mac.policy == PaperRecipe.name
         of_paper = scenario if is_paper else under_policy(scenario, PaperRecipe.name)
@@ -53,6 +57,15 @@ def show_bounds(scenario: PlannedScenario, seconds: float | None) -> None:
     else:
         _show_lemma_1(of_paper)
         _show_theorem_4(of_paper, seconds)
+
+
+def _show_routes(scenario: PlannedScenario) -> None:
+    """As lines, since a table would leave some out."""
+    if scenario.spec.routes:
+        for route in scenario.routes:
+            way = " -> ".join(scenario.network.nodes[node] for node in scenario.nodes_on(route))
+            stdout.print(f"route {route.name}: {way}", soft_wrap=True)
+        stdout.print()
 
 
 def _show_job_types(scenario: PlannedScenario) -> None:
@@ -70,7 +83,8 @@ def _show_job_types(scenario: PlannedScenario) -> None:
         figures = scenario.deadline_ms(index), rate and rate / slot, packets
         rows.append([job.name, *(f"{size:,}" for size in sizes), *map(rounded, figures)])
     headings = ["size\n(packets)", "size\n(bytes)", "deadline\n(slots)", "deadline\n(ms)"]
-    show_table(["type"], [*headings, "jobs/s,\nall links", "packets a slot,\nall links"], rows)
+    of_all = f"all {scenario.route_ids.noun}s"
+    show_table(["type"], [*headings, f"jobs/s,\n{of_all}", f"packets a slot,\n{of_all}"], rows)
 
 
 def _show_lemma_1(scenario: PlannedScenario) -> None:

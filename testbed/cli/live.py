@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from rich.live import Live
 from rich.table import Table
 
-from mac.jit import columns
 from testbed.backends.radios import RadioBackend
 from testbed.cli.tables import make_table
 from testbed.cli.terminal import stderr
@@ -28,16 +28,14 @@ class LinkBoard:
 
     def note(self, step: Progress) -> None:
         assert isinstance(step.backend, RadioBackend)
-        self._delivered.append(
-            (step.ledger.slots, self._by_link(step.ledger.packets("delivered")).sum(axis=1))
-        )
+        self._delivered.append((step.ledger.slots, step.ledger.by_link("crossed_load")))
         self._recent.append({report.node: report.health for report in step.backend.reports})
 
     def table(self, step: Progress, most_rows: int) -> Table:
         assert isinstance(step.backend, RadioBackend)
         (then, before), (now, after) = self._delivered[0], self._delivered[-1]
-        queues = self._by_link(step.backend.flows()["backlog"]).sum(axis=1)
-        drops = self._by_link(columns(step.ledger.flows)["dropped"]).sum(axis=1)
+        queues = np.bincount(self._scenario.queues.links, step.backend.flows()["backlog"])
+        drops = step.ledger.by_link("dropped")
         rates, rows = (after - before) / max(now - then, 1), []
         for index, (name, *ends) in enumerate(self._scenario.network.links[:most_rows]):
             frames, snr = (
@@ -45,7 +43,7 @@ class LinkBoard:
                 for key in ("frames", "snr")
             )
             late = sum(step.backend.health[node]["late"] for node in ends)
-            figures = f"{rates[index]:.3f}", f"{queues[index]:,}", f"{drops[index]:,}"
+            figures = f"{rates[index]:.3f}", f"{queues[index]:,.0f}", f"{drops[index]:,.0f}"
             rows.append(
                 [
                     name,
@@ -64,9 +62,6 @@ class LinkBoard:
         if any(node not in latest for node in ends):
             return "node gone"
         return "lost" if any(latest[node]["unsynced"] for node in ends) else "ok"
-
-    def _by_link(self, values: Any) -> Any:
-        return values.reshape(-1, len(self._scenario.job_types))
 
 
 @contextmanager

@@ -20,11 +20,24 @@ def show_setup(scenario: PlannedScenario) -> None:
     stdout.print(
         f"{spec.name}: {len(network.links):,} links, {joined}, {scenario.slots:,} slots "
         f"({worded_time(scenario.slots * scenario.clock.slot)}), seed {spec.seed}\n"
-        f"{_air(scenario)}{_changes(scenario)}"
+        f"{_routes(scenario)}{_air(scenario)}{_changes(scenario)}"
         f"policy {mac.policy}: V = {mac.V:g}, T = {mac.super_slot}, W = {mac.window}, {mac.contention}, "
         f"{'pipelined' if mac.pipelined else 'unpipelined'}{copies}\n{_slot(scenario)}\n",
         soft_wrap=True,
     )
+
+
+def _routes(scenario: PlannedScenario) -> str:
+    if scenario.spec.routes is None:
+        return ""
+    count, hops, unrouted = len(scenario.routes), scenario.spec.longest_route, scenario.network.unrouted
+    text = (
+        f"{count:,} route{'s' * (count > 1)} of up to {hops} hop{'s' * (hops > 1)}, fixed for the whole run\n"
+    )
+    if unrouted:
+        names = some_of(list(map(repr, unrouted)), _MOST_NAMED)
+        text += f"radios that no route takes, and that are left out: {names}\n"
+    return text
 
 
 def _air(scenario: PlannedScenario) -> str:
@@ -35,7 +48,7 @@ def _air(scenario: PlannedScenario) -> str:
     text = f"in the simulator, frames decode {rule}"
     if physics.neglected:
         text += f"; the paths left out would lower an SINR by at most {neglect_db(physics.neglected):.2f} dB"
-    if physics.unused:
+    if physics.unused and not scenario.spec.routes:
         names = some_of(list(map(repr, physics.unused)), _MOST_NAMED)
         text += f"\nradios of the file that no link uses, and that are left out: {names}"
     return text + "\n"

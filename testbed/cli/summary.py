@@ -21,6 +21,7 @@ def show_summary(scenario: PlannedScenario, summary: Summary) -> None:
     stdout.print(f"{wording.verdict(summary)}\n")
     show_table(*wording.by_type(summary))
     show_table(*wording.by_flow(summary, scenario.is_timed))
+    show_table(*wording.by_hop(summary))
     lines = [
         "Jobs: " + ", ".join(f"{summary['jobs'][name]:,} {name}" for name in JOB_COUNTS) + ".",
         f"Delivered {wording.rounded(summary['bit_rate'], 1e3)} kbit/s, or {summary['throughput']:.4f} "

@@ -128,7 +128,7 @@ class Controller(ExitStack):
             socket.connect(address)
         except zmq.ZMQError as error:
             raise RadioError(f"Cannot reach node {name!r} at {address}: {error.strerror}.") from None
-        return Peer(address, socket, assignment, process, len(self._scenario.flows))
+        return Peer(address, socket, assignment, process, len(self._scenario.queues.flows))
 
     def _converse(self) -> None:
         last_round = time.monotonic()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
+from mac.config import queues_of
 from mac.jit import NONE, columns
 from mac.plan import Action, Step, goes_forward
 from phy.frames import MAX_ACK_SLOTS, MAX_AGE, SEQUENCE_NUMBERS, Frame, FrameKind
@@ -36,6 +37,9 @@ class Bench:
         introduce_policy(self._scenario)
         self._network, self._running = self._scenario.network, SteppedNetwork(self._scenario)
         self._types = index_names([job.name for job in self._scenario.job_types], "jobs")
+        self._queues = {
+            link.id: queues_of([link]) for node in self._scenario.node_links for link in node.outbound
+        }
         self._frames: list[Transmission] = []
         self._losses: list[Loss] = []
         self._forgeries: list[Forgery] = []
@@ -52,7 +56,7 @@ class Bench:
 
     def offer(self, link: str, jobs: int = 1, type: str | None = None) -> None:
         """Jobs arrive at the end of this slot, or over several if the scenario allows fewer in one."""
-        flow = self._scenario.flows_of(self._link(link))[self._type(type) or 0]
+        flow = self._scenario.flows_of(self._route(link))[self._type(type) or 0]
         if not self._scenario.flows[flow].config.max_arrivals:
             raise InputError(f"The scenario gives {link!r} no such jobs, so it has no queue. Give it a rate.")
         self._running.offers[flow] += _count("jobs", jobs)
@@ -161,8 +165,10 @@ class Bench:
     def backlog(self, link: str, type: str | None = None) -> int:
         """The packets that wait to be sent."""
         flows = columns(self._running.nodes[self._network.links[self._link(link)].tx].mac.flows)
-        own = self._flows(link, type)
-        return sum(backlog for flow, backlog in flows[["id", "backlog"]].tolist() if flow in own)
+        own = [
+            queue.id for queue in self._queues[self._link(link)] if self._type(type) in (None, queue.job_type)
+        ]
+        return sum(backlog for queue, backlog in flows[["id", "backlog"]].tolist() if queue in own)
 
     def jobs(self, link: str | None = None, type: str | None = None) -> dict[str, int]:
         """How many were offered, refused, delivered and dropped, and how many are queued."""
@@ -174,6 +180,12 @@ class Bench:
     def frames(self, kind: str | None = None, link: str | None = None) -> list[Transmission]:
         """Those so far, in order."""
         return _among(self._frames, None if kind is None else self._kind(kind).name, self._link_name(link))
+
+    def follow(self, route: str, job: int = 0, type: str | None = None) -> list[Transmission]:
+        """The DATA frames so far of the route's job with that number, on all its hops and in order."""
+        name, types = self._scenario.routes[self._route(route)].name, self._scenario.job_types
+        wanted = name, types[self._type(type) or 0].name, _count("job", job)
+        return [frame for frame in self._frames if (frame.route, frame.type, frame.job) == wanted]
 
     def ladder(self, last: int = 30) -> str:
         """The last so many frames, as text."""
@@ -216,8 +228,12 @@ class Bench:
         )
         if frame.kind != FrameKind.DATA:
             return described
-        job_type = self._scenario.job_types[frame.job_type].name
-        return described._replace(type=job_type, job=frame.sequence, packet=frame.packet)
+        queue = self._queues[frame.link][frame.job_type]
+        job_type, route = (
+            self._scenario.job_types[queue.job_type].name,
+            self._scenario.routes[queue.hop.route].name,
+        )
+        return described._replace(type=job_type, job=frame.sequence, packet=frame.packet, route=route)
 
     def _ends(self, frame: Frame) -> tuple[int, int]:
         link = self._network.links[frame.link]
@@ -235,16 +251,19 @@ class Bench:
         return action
 
     def _flows(self, link: str | None, type: str | None) -> list[int]:
-        number, job_type = None if link is None else self._link(link), self._type(type)
+        number, job_type = None if link is None else self._route(link), self._type(type)
         flows = enumerate(self._scenario.flows)
         return [
             index
             for index, flow in flows
-            if number in (None, flow.link) and job_type in (None, flow.job_type)
+            if number in (None, flow.route) and job_type in (None, flow.job_type)
         ]
 
     def _link(self, name: str) -> int:
         return _named("link", name, self._network.link_ids)
+
+    def _route(self, name: str) -> int:
+        return _named("link", name, self._scenario.route_ids)
 
     def _link_name(self, name: str | None) -> str | None:
         return None if name is None else self._network.links[self._link(name)].name

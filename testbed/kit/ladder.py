@@ -23,6 +23,7 @@ class Transmission(NamedTuple):
     type: str | None = None
     job: int | None = None
     packet: int | None = None
+    route: str | None = None
 
 
 def draw_ladder(frames: Sequence[Transmission], nodes: Sequence[str]) -> str:
@@ -51,7 +52,8 @@ def _label(frame: Transmission) -> str:
 def _remark(frame: Transmission) -> str:
     parts = [frame.link]
     if frame.kind == "DATA":
-        parts.append(f"{frame.type} {frame.job}, packet {frame.packet}{' again' * frame.flag}")
+        route = f" of {frame.route}" if frame.route not in (None, frame.link) else ""
+        parts.append(f"{frame.type} {frame.job}{route}, packet {frame.packet}{' again' * frame.flag}")
     elif frame.flag:
         parts.append("flagged")
     return ", ".join([*parts, frame.fate] if frame.fate != "heard" else parts)

@@ -96,7 +96,7 @@ class SteppedNetwork:
             own = columns(node.mac.flows)["id"]
             if len(jobs := self._stride.jobs):
                 note_offered(node.mac, jobs[np.isin(jobs["flow"], own)])
-            node.take_steps(self._index, self._index + 1, self.slot, arrivals[0, own])
+            node.take_steps(self._index, self._index + 1, self.slot, self._stride.arrivals_at(own)[0])
             logs.append(take_events(node.mac.log))
         self.ledger.offer(arrivals)
         self.ledger.enter(merge_events(logs))

@@ -34,7 +34,7 @@ class Pattern(IntEnum):
 
 class _Source(Record):
     pattern: int
-    link: int
+    route: int
     job_type: int
     step_ticks: float
     step: int  # the next
@@ -65,7 +65,7 @@ class Process(NamedTuple):
 
 
 class ArrivalSource(NamedTuple):
-    link: int
+    route: int
     job_type: int
     flow: int
     process: Process | None
@@ -87,10 +87,10 @@ class ArrivalStream:
         self._time_limits = np.array([source.time_limit or math.inf for source in flows])
         self._sources, self._most_listed = table(_Source, len(flows)), 0
         tails: list[float] = []
-        for (link, job_type, _, flow, time_limit), source in zip(flows, self._sources, strict=True):
+        for (route, job_type, _, flow, time_limit), source in zip(flows, self._sources, strict=True):
             if flow is None or not flow.rate:
                 continue
-            source.pattern, source.link, source.job_type = Pattern.INDEPENDENT, link, job_type
+            source.pattern, source.route, source.job_type = Pattern.INDEPENDENT, route, job_type
             source.step_ticks, source.is_timed = flow.step_ticks, bool(flow.step_ticks or time_limit)
             self._most_listed += flow.most_in_a_slot if source.is_timed else 0
             source.first_tail, share_on = len(tails), share_of_time_on(flow.on_steps, flow.off_steps)
@@ -102,11 +102,11 @@ class ArrivalStream:
             if flow.on_steps and flow.off_steps:
                 source.pattern = Pattern.BURSTY
                 source.stop_chance, source.start_chance = 1 / flow.on_steps, 1 / flow.off_steps
-                source.on = uniform(seed, Purpose.PHASE, link, 0, job_type) < share_on
+                source.on = uniform(seed, Purpose.PHASE, route, 0, job_type) < share_on
             elif flow.arrivals == "periodic":
                 source.pattern = Pattern.PERIODIC
                 source.jobs, source.period = Fraction(flow.rate).limit_denominator(10**9).as_integer_ratio()
-                source.credit = int(uniform(seed, Purpose.PHASE, link, 0, job_type) * source.period)
+                source.credit = int(uniform(seed, Purpose.PHASE, route, 0, job_type) * source.period)
         self._tails = np.array(tails, np.float64)
 
     def take(self, slots: int) -> Arrivals:
@@ -171,14 +171,14 @@ def _draw(
     count = 0
     for flow in range(len(sources)):
         source, row = sources[flow], 0
-        link, job_type = source.link, source.job_type  # so that their part of the hash is worked out once
+        route, job_type = source.route, source.job_type  # so that their part of the hash is worked out once
         while source.pattern != Pattern.NOTHING:
             tick = source.step * source.step_ticks if source.step_ticks else ends[source.step - first]
             if tick + TICK_ROUNDING >= ends[-1]:
                 break
             while tick + TICK_ROUNDING >= ends[row + 1]:
                 row += 1
-            draw = uniform(seed, Purpose.ARRIVAL, link, source.step, job_type)
+            draw = uniform(seed, Purpose.ARRIVAL, route, source.step, job_type)
             arrived = _arrivals_in(source, tails, seed, draw)
             out[row, flow] += arrived
             source.step += 1
@@ -195,7 +195,7 @@ def _arrivals_in(source: _Source, tails: NDArray[np.float64], seed: int, draw: f
         return count
     if source.pattern == Pattern.BURSTY:
         chance = source.stop_chance if source.on else source.start_chance
-        if uniform(seed, Purpose.BURST_STATE, source.link, source.step, source.job_type) < chance:
+        if uniform(seed, Purpose.BURST_STATE, source.route, source.step, source.job_type) < chance:
             source.on = not source.on
         if not source.on:
             return 0

@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from firmware_host.sdr.beacon_plan import BeaconPlan
-from mac.config import FlowConfig, NodeLinks
-from mac.state import Settings, flow_id
+from mac.config import NodeLinks, Queue, queues_of
+from mac.state import Settings
 from phy.modem.burst import BurstFormat
 from phy.modem.schemes import Scheme
 from sim_backend.faults import Faults
@@ -83,7 +83,7 @@ class NodeConfig:
     name: str
     links: NodeLinks
     link_names: dict[int, str]
-    sources: list[ArrivalSource]  # for each flow that it sends
+    sources: list[ArrivalSource]  # for each queue that it sends from
     replay: list[list[float]]  # as `ArrivalStream` takes it
     switches: list[Switch]
     turns: Turns | None  # of its links, under a baseline that is planned centrally
@@ -99,13 +99,9 @@ class NodeConfig:
         return self.links.id
 
     @cached_property
-    def flows(self) -> dict[int, FlowConfig]:
-        """That it sends or receives."""
-        return {
-            flow_id(link.id, job_type, len(link.flows)): flow
-            for link in (*self.links.outbound, *self.links.inbound)
-            for job_type, flow in enumerate(link.flows)
-        }
+    def queues(self) -> dict[int, Queue]:
+        """That it sends or receives from, by id."""
+        return {queue.id: queue for queue in queues_of((*self.links.outbound, *self.links.inbound))}
 
 
 class Taps(NamedTuple):

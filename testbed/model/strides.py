@@ -4,6 +4,9 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mac.intake import OfferedJobs
 from mac.node import Arrivals
 from testbed.model.arrivals import NO_JOBS, ArrivalStream
@@ -26,6 +29,12 @@ class Stride(NamedTuple):
     @property
     def end(self) -> int:
         return self.slot + len(self.arrivals)
+
+    def arrivals_at(self, queues: NDArray[np.int64]) -> Arrivals:
+        """A column for each, from a stride of all flows. A relay's id is beyond those, and it gets none."""
+        arrivals = self.arrivals.take(queues, axis=1, mode="clip")
+        arrivals[:, queues >= self.arrivals.shape[1]] = 0
+        return arrivals
 
 
 def strides(

@@ -93,5 +93,5 @@ class Gateways(ExitStack):
         self._mailbox.count("unroutable_messages")
 
     def _oversize(self, flow: int, message: bytes) -> str:
-        types, packets = self._shared.job_types, self._node.flows[flow].packets
+        types, packets = self._shared.job_types, self._node.queues[flow].config.packets
         return oversize(len(message), packets, self._shared.phy.packet_bytes, types[flow % len(types)])

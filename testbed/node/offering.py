@@ -23,7 +23,8 @@ from testbed.node.payloads import Payloads
 class Offering:
     def __init__(self, harness: Harness, mac: Mac, payloads: Payloads) -> None:
         self._mac, self._payloads, self._mailbox = mac, payloads, harness.mailbox
-        self._timeline, self._configs = harness.shared.timeline, harness.node.flows
+        self._timeline = harness.shared.timeline
+        self._configs = {queue.id: queue.config for queue in harness.node.queues.values()}
         self._ticks_a_second = harness.shared.phy.sample_rate * harness.assignment.speed
         self._sources = {source.flow: source for source in harness.node.sources}
         self._rows = {flow: row for row, flow in enumerate(self._sources)}

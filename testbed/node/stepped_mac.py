@@ -12,7 +12,7 @@ from mac.policy import Policy
 from mac.power import sending_power
 from mac.state import Header, Mac
 from phy import frames
-from phy.frames import MAX_SHARERS, Frame, FrameKind, Rider
+from phy.frames import MAX_ACK_SLOTS, MAX_SHARERS, Frame, FrameKind, Rider
 from phy.host.compile_cache import Compiler, for_arguments_like
 from phy.radio import Capabilities, Heard
 from sim_backend import compiled_policy
@@ -54,8 +54,13 @@ class SteppedMac(MacNodes):
 
     def frame_in(self, index: int) -> Frame:
         """Without a payload."""
-        *fields, sharers, ages, ends_early, price = columns(self._headers)[index].item()
-        if (frame := Frame(*fields)).kind != FrameKind.DATA:
+        *fields, sharers, ages, ends_early, price, queued = columns(self._headers)[index].item()
+        if (frame := Frame(*fields)).kind == FrameKind.ACK:
+            codes = bytes(
+                queued[at] * (frame.received >> at & 1) for at in range(frame.received.bit_length())
+            )
+            return frame._replace(queued=codes) if any(codes) else frame
+        if frame.kind != FrameKind.DATA:
             return frame._replace(price=price) if price else frame
         riders = tuple(map(Rider, ages[: max(sharers - 1, 0)].tolist()))
         return frame._replace(is_shared=sharers > 0, riders=riders, ends_early=ends_early)
@@ -66,7 +71,8 @@ class SteppedMac(MacNodes):
             ages = [rider.age for rider in frame.riders]
             padded = ages + [0] * (MAX_SHARERS - 1 - len(ages)) if ages else 0
             sharers = frame.is_shared + len(ages)
-            rest = sharers, padded, frame.ends_early, frame.price
+            queued = list(frame.queued.ljust(MAX_ACK_SLOTS, b"\0")) if frame.queued else 0
+            rest = sharers, padded, frame.ends_early, frame.price, queued
             columns(self._headers)[index] = *frame[:_PLAIN_FIELDS], *rest
         first, end = self._take_in(
             *self._tables, index, slot, frame is not None, self._headers, heard.power, heard.sinr

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Literal
 
 from mac.events import EventKind
-from mac.state import link_of
 from phy.radio import RadioError
 from testbed.errors import InputError, PolicyError
 from testbed.model.configs import Assignment
@@ -112,9 +111,10 @@ class Worker(threading.Thread):
 
 def _log_line(assignment: Assignment, report: Report) -> str:
     types, links = assignment.shared.job_types, assignment.node.link_names
+    names = {q.id: (links[q.hop.link], types[q.job_type]) for q in assignment.node.queues.values()}
     events = [
-        (slot, EventKind(kind).name.lower(), links[link_of(flow, len(types))], types[flow % len(types)], *job)
-        for slot, kind, flow, *job, _, _ in report.events.tolist()
+        (slot, EventKind(kind).name.lower(), *names[queue], *job)
+        for slot, kind, queue, *job, _, _ in report.events.tolist()
     ]
     entry = {"node": assignment.node.name, "slot": report.slot, "end": report.end, "health": report.health}
     return json.dumps(entry | {"events": events}) + "\n"

@@ -63,11 +63,11 @@ def _enter(addresses: Any) -> None:
 
     call, shared = carray(calls, 1, _CALL)[0], carray(settings, 1, SETTINGS)[0]
     seat, node = carray(seats, call.node + 1, _SEAT)[call.node], carray(nodes, call.node + 1, NODE)[call.node]
-    types, flow_rows = shared.job_types, carray(flows, seat.end_row * shared.job_types, FLOW)
+    flow_rows = carray(flows, seat.end_flow_row, FLOW)
     mac = MacView(
         shared,
         compiled_rows(carray(links, seat.end_row, LINK)[seat.first_row :], node.first_link),
-        compiled_rows(flow_rows[seat.first_row * types :], node.first_link * types),
+        compiled_rows(flow_rows[seat.first_flow_row :], seat.first_flow),
         carray(notes, seat.first_note + shared.noted_mini_slots, _NOTE)[seat.first_note :],
     )
     _copy_row(nodes, call.node, node_before, NODE_WORDS)

@@ -82,10 +82,10 @@ class PolicyHost:
 
     def _reset(self, row: int, views: Views) -> None:
         tables: Any = self._tables
-        first, end, types = tables.seats[row].first_row, tables.seats[row].end_row, self._settings.job_types
+        seat = tables.seats[row]
         reset(tables.nodes[row : row + 1], views.node, keep=NodeFacts)
-        reset(tables.links[first:end], views.link, keep=LinkFacts)
-        reset(tables.flows[first * types : end * types], views.flow, keep=FlowFacts)
+        reset(tables.links[seat.first_row : seat.end_row], views.link, keep=LinkFacts)
+        reset(tables.flows[seat.first_flow_row : seat.end_flow_row], views.flow, keep=FlowFacts)
 
     def _load_copy(self, row: int, slot: int) -> None:
         copy = self._file.run(self._settings.seed, self._ids[row], slot)

@@ -50,12 +50,12 @@ class PythonHooks:
         }
 
     def seat(self, row: int, policy: Any) -> None:
-        seat, node, types = self._tables.seats[row], self._nodes[row], self._settings.job_types
+        seat, node = self._tables.seats[row], self._nodes[row]
         first, end = int(seat.first_row), int(seat.end_row)
         mac = self._mac_view(
             self._settings,
             OwnRows(self._links[first:end], node.first_link, "link"),
-            OwnRows(self._flows[first * types : end * types], node.first_link * types, "flow"),
+            OwnRows(self._flows[seat.first_flow_row : seat.end_flow_row], int(seat.first_flow), "flow"),
             self._notes[seat.first_note : seat.first_note + self._settings.noted_mini_slots],
         )
         self.places[row] = _Place(policy, mac, node)

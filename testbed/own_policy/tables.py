@@ -63,6 +63,8 @@ def new_tables(views: Views, copy: Copy, mac: Mac, nodes: Sequence[NodeLinks]) -
     real_nodes, real_links, real_flows = columns(mac.nodes), columns(mac.links), columns(mac.flows)
     seats, shift = tables.seats, nodes[0].first_link
     seats["first_row"], seats["end_row"] = real_nodes["first_link"], real_nodes["end_link"]
+    seats["first_flow_row"], seats["end_flow_row"] = real_nodes["first_flow"], real_nodes["end_flow"]
+    seats["first_flow"] = [node.first_flow for node in nodes]
     seats["first_note"] = real_nodes["first_note"]
     for shown, real, facts in (
         (tables.nodes, real_nodes, NodeFacts),
@@ -73,5 +75,6 @@ def new_tables(views: Views, copy: Copy, mac: Mac, nodes: Sequence[NodeLinks]) -
             shown[name] = real[name]
     for shown, name in ((tables.nodes, "first_link"), (tables.nodes, "end_link"), (tables.flows, "link")):
         shown[name] += shift
-    tables.links["first_flow"] += shift * mac.settings.job_types
+    for name in ("first_flow", "end_flow"):
+        tables.links[name] += nodes[0].first_flow
     return tables

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from phy.modem.acquisition import MAX_ACQUIRED_OFFSET
+from testbed.errors import some_of
 from testbed.planning.air_advice import air_warnings
 from testbed.planning.change_advice import change_warnings
 from testbed.planning.crowds import heavy_clique
@@ -16,6 +17,7 @@ from testbed.scenario.traces.clock_steps import CLOSE_STEPS
 from testbed.scenario.units import worded_time
 
 _LONGEST_ADVISED = 10**8  # seconds, which every plan's number of slots allows
+_MOST_NAMED = 20
 _WIDEST_WEIGHT = 1e5  # a frame's price has a factor of 100 more each way, for rates and urgency
 
 
@@ -37,6 +39,7 @@ def warnings_for(scenario: PlannedScenario) -> list[str]:
         *_carriers(scenario),
         *_sensing(scenario),
         *_weights(scenario),
+        *_cut_routes(scenario),
         *_names(scenario),
     ]
 
@@ -45,7 +48,8 @@ def _persistence(scenario: PlannedScenario) -> Iterator[str]:
     """Theorem 4 assumes that every backlogged queue can be served at rate ε."""
     demands = [0.0] * len(scenario.network.links)
     for flow in scenario.flows:
-        demands[flow.link] += flow.config.epsilon if flow.rate else 0.0
+        for link in scenario.routes[flow.route].links:
+            demands[link] += flow.config.epsilon if flow.rate else 0.0
     conflicts = scenario.network.conflicts
     cure = "Z then forces drops whatever the schedule. Lower mac.V or lengthen the deadlines."
     if (least := sum(demands[link] for link in heavy_clique(demands, conflicts))) > 1:
@@ -155,6 +159,16 @@ def _weights(scenario: PlannedScenario) -> Iterator[str]:
             f"The weights run from {least:g} to {most:g}, and control frames can only tell prices apart for "
             f"weights from {1 / _WIDEST_WEIGHT:g} to {_WIDEST_WEIGHT:g}. Multiply all weights, and any "
             "utility.drop_penalty, by one factor that brings them nearer to 1."
+        )
+
+
+def _cut_routes(scenario: PlannedScenario) -> Iterator[str]:
+    stopping = dict.fromkeys(switch.node for switch in scenario.switches) if scenario.spec.routes else ()
+    for node in stopping:
+        cut = [repr(route.name) for route in scenario.routes if node in scenario.nodes_on(route)]
+        yield (
+            f"The outage of {scenario.network.nodes[node]!r} cuts route{'s' * (len(cut) > 1)} "
+            f"{some_of(cut, _MOST_NAMED)}. Routes stay fixed during a run, so no job goes another way."
         )
 
 

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from phy.frames import FrameKind
 from sim_backend.decoding import Decoding, chance_of_decoding
 from testbed.errors import some_of
-from testbed.planning.media import LEAST_WORKING_SHARE, shares_delivered, simulated_decoding
+from testbed.planning.media import shares_delivered
 from testbed.planning.planned import PlannedScenario
+from testbed.scenario.decoding import LEAST_WORKING_SHARE, simulated_decoding, worded_strength
 from testbed.scenario.network import Network
 from testbed.scenario.radios import time_masters
 from testbed.scenario.spec import ScenarioSpec
@@ -73,9 +74,9 @@ def link_warnings(network: Network, decoding: Decoding) -> Iterator[str]:
     shares = (shares_delivered(network, decoding, kind) for kind in (FrameKind.DATA, FrameKind.ACK))
     for (name, tx, rx), there, back in zip(network.links, *shares, strict=True):
         if there < LEAST_WORKING_SHARE:
-            weak.append(f"{name!r} ({_strength(network, tx, rx)})")
+            weak.append(f"{name!r} ({worded_strength(network, tx, rx)})")
         elif back < LEAST_WORKING_SHARE:
-            one_way.append(f"{name!r} (back: {_strength(network, rx, tx)})")
+            one_way.append(f"{name!r} (back: {worded_strength(network, rx, tx)})")
         elif min(there, back) < _SOUND_SHARE:
             lossy.append(f"{name!r} ({1 - there:.0%} of its data, {1 - back:.0%} of its ACKs)")
     if weak:
@@ -88,16 +89,6 @@ def link_warnings(network: Network, decoding: Decoding) -> Iterator[str]:
         )
     if lossy:
         yield f"Losing frames even alone: {_listed(lossy)}."
-
-
-def _strength(network: Network, sender: int, listener: int) -> str:
-    assert network.physics
-    if listener not in network.gains_db[sender]:
-        return "no path"
-    delivery = network.physics.delivery.get((sender, listener))
-    return f"{network.gains_db[sender][listener]:.1f} dB" + (
-        "" if delivery is None else f", delivery {delivery:.0%}"
-    )
 
 
 def _listed(links: list[str]) -> str:

@@ -4,14 +4,15 @@ import math
 from typing import Any
 
 from firmware_host.sdr.beacon_plan import BeaconPlan
+from mac.config import queues_of
 from phy.frames import LINK_IDS
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
 from sim_backend.decoding import kept_share
 from testbed.errors import InputError
 from testbed.model.configs import Assignment, NodeConfig, SharedConfig, Shares, Waveform
 from testbed.model.reports import MOST_WAITING
-from testbed.planning.media import modem_decoding
 from testbed.planning.planned import PlannedScenario
+from testbed.scenario.decoding import modem_decoding
 from testbed.scenario.radios import time_masters
 
 
@@ -84,10 +85,9 @@ def _mailbox_size(scenario: PlannedScenario, flow: int) -> int:
 
 def _node_config(scenario: PlannedScenario, node: int, keeps_the_time: bool) -> NodeConfig:
     links, radio, turns = scenario.node_links[node], scenario.spec.radio, scenario.policy.turns
-    sent, received = (
-        [flow for link in own for flow in scenario.flows_of(link.id)]
-        for own in (links.outbound, links.inbound)
-    )
+    sent, inbound = [queue.id for queue in queues_of(links.outbound)], queues_of(links.inbound)
+    passing = scenario.queues.flows[[*sent, *(queue.id for queue in inbound)]].tolist()
+    ending = scenario.queues.flows[[queue.id for queue in inbound if not queue.hop.after]].tolist()
     real = scenario.application_flows
     sources, replay, _ = scenario.arrivals_of(sent)
     return NodeConfig(
@@ -98,9 +98,9 @@ def _node_config(scenario: PlannedScenario, node: int, keeps_the_time: bool) -> 
         replay.tolist(),
         [switch for switch in scenario.switches if switch.node == node],
         None if turns is None else turns[:, [link.id for link in links.outbound]].tolist(),
-        {flow: _mailbox_size(scenario, flow) for flow in (*sent, *received) if flow in real},
+        {flow: _mailbox_size(scenario, flow) for flow in passing if flow in real},
         {flow: scenario.gateways[flow].listen for flow in sent if flow in scenario.gateways},
-        {flow: scenario.gateways[flow].deliver for flow in received if flow in scenario.gateways},
+        {flow: scenario.gateways[flow].deliver for flow in ending if flow in scenario.gateways},
         scenario.tuns.get(node),
         radio.model_dump() | scenario.node_specs[node].model_dump(exclude={"tun", "address"})
         if radio

@@ -10,7 +10,8 @@ from phy.frames import FrameKind
 from sim_backend.outlook import Outlook
 from testbed.model.timeline import Timeline
 from testbed.planning.coexistence import RELIABLE_SHARE, Coexistence, reliably, rivals_by
-from testbed.planning.media import LEAST_WORKING_SHARE, listening_for, packet_windows, simulated_decoding
+from testbed.planning.media import listening_for, packet_windows
+from testbed.scenario.decoding import LEAST_WORKING_SHARE, simulated_decoding
 from testbed.scenario.resolve import Scenario
 
 # Under the modem's curves, the share of a link's packets that must survive the others. Few sets come near it.

@@ -11,18 +11,28 @@ from testbed.planning.central_plans import Limits
 _MOST_TRIES, _LINKS_IN_ALL_TRIES = 60, 1500
 
 
-def tdma_turns(limits: Limits, links: list[int]) -> NDArray[np.bool_]:
-    """The fairest of many colourings, by the product of the links' shares. It knows no loads."""
-    own, shuffler = limits.among(links), random.Random(0)
+def tdma_turns(limits: Limits, routes: list[tuple[int, ...]]) -> NDArray[np.bool_]:
+    """The fairest of many colourings, by the product of the routes' shares. It knows no loads.
+
+    A link gets at least one turn for each route that takes it.
+    """
+    links, places = np.unique([link for route in routes for link in route], return_inverse=True)
+    own, shuffler = limits.among(links.tolist()), random.Random(0)
     graph = nx.from_dict_of_lists(dict(enumerate(own.rivals)))
-    order, cycles = list(graph), []
-    for attempt in range(min(_LINKS_IN_ALL_TRIES // (len(links) + 1), _MOST_TRIES) + 1):
+    order, cycles = places.tolist(), []
+    for attempt in range(min(_LINKS_IN_ALL_TRIES // (len(order) + 1), _MOST_TRIES) + 1):
         strategy = "DSATUR" if len(links) <= 500 else "largest_first"
         cycles.append(_cycle(own, order, {} if attempt else nx.greedy_color(graph, strategy)))
         shuffler.shuffle(order)
-    best = max(cycles, key=lambda cycle: round(np.log(cycle.mean(axis=0)).sum(), 9))
+    firsts = np.cumsum([0, *map(len, routes)])[:-1]
+
+    def fairness(cycle: NDArray[np.bool_]) -> float:
+        shares = np.minimum.reduceat((cycle.mean(axis=0) / np.bincount(places))[places], firsts)
+        return round(float(np.log(shares).sum()), 9)
+
+    best = max(cycles, key=fairness)
     turns = np.zeros((len(best), len(limits.rivals)), np.bool_)
-    turns[:, links] = best
+    turns[:, links.tolist()] = best
     return turns
 
 
@@ -32,7 +42,9 @@ def _cycle(limits: Limits, order: list[int], colours: dict[int, int]) -> NDArray
     # A colouring keeps pairs apart, but many weak interferers together can still be too much.
     placed = {link for link, colour in colours.items() if cycle.join(link, colour)}
     for link in order:
-        if link not in placed and not cycle.join(link):
+        if link in placed:
+            placed.remove(link)
+        elif not cycle.join(link):
             cycle.lengthen()
             cycle.join(link)
     while order:

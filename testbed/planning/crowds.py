@@ -19,12 +19,13 @@ def largest_crowd(scenario: Scenario, deadline: float, weighs_power: bool) -> Cr
     """`deadline` is in packet times. Real traffic is taken to be light, and to come on every link."""
     spec, network = scenario.spec, scenario.network
     rivals = _harmful_pairs(network, least_sinr(spec)) if weighs_power else network.conflicts
-    loads = np.sum([_loads(scenario, traffic) for traffic in scenario.traffic], axis=0)
+    of_routes = np.sum([_loads(scenario, traffic) for traffic in scenario.traffic], axis=0)
+    loads = np.bincount([hop.link for hop in scenario.hops], of_routes[[hop.route for hop in scenario.hops]])
     is_real = any(job.arrivals == "application" for job in spec.jobs)
     turns = np.ones_like(loads) if is_real else np.minimum(loads * deadline, 1)
     largest, heaviest = (heavy_clique(demands.tolist(), rivals) for demands in (turns, loads))
     own = [math.inf if is_real else float(loads[link]) for link in largest]
-    return Crowd(deadline, sorted(own), math.fsum(loads[heaviest]))
+    return Crowd(deadline, sorted(own), math.fsum(loads[heaviest]), spec.longest_route)
 
 
 def heavy_clique(demands: Sequence[float], conflicts: Sequence[set[int]]) -> list[int]:
@@ -42,7 +43,7 @@ def heavy_clique(demands: Sequence[float], conflicts: Sequence[set[int]]) -> lis
 
 
 def _loads(scenario: Scenario, traffic: Traffic) -> list[float]:
-    """By link, in packets in a packet's airtime."""
+    """By route, in packets in a packet's airtime."""
     spec, trace, rates = scenario.spec, traffic.trace, np.array(traffic.rates) * traffic.packets
     unit = 1 / packet_seconds(spec) if traffic.in_seconds else in_packets(1.0, spec)
     if trace is not None and len(trace.times):

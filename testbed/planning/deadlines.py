@@ -10,6 +10,7 @@ from testbed.model.timeline import Timeline
 from testbed.planning.clock import ROUNDING, Clock
 from testbed.planning.layout import lay_out
 from testbed.scenario.radios import frame_driver
+from testbed.scenario.resolve import Scenario
 from testbed.scenario.spec import ScenarioSpec
 from testbed.scenario.units import Time, worded_time
 
@@ -53,6 +54,17 @@ def check_deadline(timeline: Timeline, spec: ScenarioSpec, job_type: int, packet
         f'Raise the deadline to "{needed}", or to "{roomy}" for time to win the channel.'
         f"{_faster_radio(timeline, spec, deadline, ample, nodes)}{of_a_trace}",
     )
+
+
+def check_longest_route(scenario: Scenario, job_type: int, packets: int, is_hopeless: bool) -> None:
+    if is_hopeless:
+        route, job = max(scenario.routes, key=lambda route: len(route.links)), scenario.spec.jobs[job_type]
+        raise DeadlineError(
+            f"jobs.{job_type}.deadline",
+            f"is too short for {job.name!r} on route {route.name!r}. Its {len(route.links)} hops take over "
+            f"{packets * len(route.links)} slots, and each must also win the channel. Raise the deadline, or "
+            "use a shorter route.",
+        )
 
 
 def _rounded_up(seconds: float) -> str:

@@ -2,7 +2,7 @@
 
 from phy.frames import FrameKind
 from sim_backend.decoding import chance_of_decoding
-from testbed.planning.media import simulated_decoding
+from testbed.scenario.decoding import simulated_decoding
 from testbed.scenario.radios import frame_driver
 from testbed.scenario.spec import ScenarioSpec
 

@@ -34,7 +34,7 @@ def _lay_out(
     spec: ScenarioSpec, super_slot: int, exchanges: list[Exchange], pipelined: bool, beacons: int
 ) -> Timeline:
     """Each block starts as early as it can: after the one before, and a turnaround after what it needs."""
-    ack_copies = spec.mac.ack_copies or 1
+    ack_copies, has_relays = spec.mac.ack_copies or 1, spec.longest_route > 1
     plan = make_plan(super_slot, exchanges, pipelined, ack_copies)
     turnaround = round((spec.phy.turnaround or 0) * spec.phy.sample_rate)
     ticks: dict[int, int] = {
@@ -45,7 +45,7 @@ def _lay_out(
 
     def length(step: Step) -> int:
         if step.action == Action.ACK:
-            return window_ticks(spec, ack_bytes(int(step.covers)))
+            return window_ticks(spec, ack_bytes(int(step.covers), has_relays))
         return ticks.get(step.action, ticks[FrameKind.INTENT]) if is_window(step.action) else 0
 
     spans: list[tuple[int, int]] = []

@@ -6,20 +6,18 @@ from numpy.typing import ArrayLike, NDArray
 from mac.jit import columns
 from mac.plan import Action, is_window
 from mac.registry import POLICIES
-from phy.frames import DATA_HEADER_BYTES, FrameKind
+from phy.frames import FrameKind
 from phy.modem.pulse import HALF_SPAN, SAMPLES_PER_SYMBOL
-from sim_backend.decoding import Decoding, by_curves, by_threshold, chance_of_decoding, kept_share
+from sim_backend.decoding import Decoding
 from sim_backend.graph_medium import graph_medium
 from sim_backend.listening import BurstTiming, Listening, new_listening
 from sim_backend.medium import Medium
 from sim_backend.physical_medium import detector_of, physical_medium
 from testbed.model.timeline import Timeline
 from testbed.scenario.air import with_strengths
+from testbed.scenario.decoding import share_delivered, simulated_decoding
 from testbed.scenario.network import Network
 from testbed.scenario.resolve import Scenario
-from testbed.scenario.spec import ScenarioSpec
-
-LEAST_WORKING_SHARE = 0.1  # of its frames that a link must deliver each way, to count as working
 
 
 def build_medium(scenario: Scenario, timeline: Timeline) -> Medium:
@@ -56,22 +54,6 @@ def packet_windows(timeline: Timeline) -> NDArray[np.int64]:
     return np.asarray(steps["number"][steps["action"] == Action.DATA])
 
 
-def simulated_decoding(spec: ScenarioSpec) -> Decoding:
-    decode_db = spec.channel.decode_db
-    return by_threshold(decode_db) if isinstance(decode_db, float) else modem_decoding(spec)
-
-
-def modem_decoding(spec: ScenarioSpec) -> Decoding:
-    return by_curves(spec.phy.scheme, DATA_HEADER_BYTES + spec.phy.packet_bytes)
-
-
-def kept_shares(network: Network, decoding: Decoding) -> dict[tuple[int, int], float]:
-    """Of the paths that lose frames which would decode."""
-    delivery = network.physics.delivery if network.physics else {}
-    kept = {ends: kept_share(decoding, network.snr(*ends), share) for ends, share in delivery.items()}
-    return {ends: share for ends, share in kept.items() if share < 1}
-
-
 def ends_for(network: Network, kind: FrameKind) -> NDArray[np.int64]:
     """Each link's sender and listener: of its DATA frames, or of the frames of another kind that go back."""
     return network.ends if kind == FrameKind.DATA else network.ends[:, ::-1]
@@ -79,8 +61,4 @@ def ends_for(network: Network, kind: FrameKind) -> NDArray[np.int64]:
 
 def shares_delivered(network: Network, decoding: Decoding, kind: FrameKind) -> list[float]:
     """Of each link's frames of that kind, when it is alone."""
-    kept = kept_shares(network, decoding)
-    paths = map(tuple, ends_for(network, kind).tolist())
-    return [
-        chance_of_decoding(decoding, kind, network.snr(*ends), 0.0) * kept.get(ends, 1.0) for ends in paths
-    ]
+    return [share_delivered(network, decoding, kind, *ends) for ends in ends_for(network, kind).tolist()]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mac.config import FlowConfig, LinkConfig, NodeLinks
+from mac.config import FlowConfig, Hop, LinkConfig, NodeLinks
 from mac.jit import NONE
 from mac.paper.bounds import Bounds, queue_bounds
 from mac.plan import Plan
@@ -36,10 +36,19 @@ class JobType(NamedTuple):
 
 
 class ScenarioFlow(NamedTuple):
-    link: int
+    route: int
     job_type: int
     rate: float
     config: FlowConfig
+
+
+class Queues(NamedTuple):
+    """By id. A flow has one at each hop, and its first has the flow's own id."""
+
+    flows: NDArray[np.int64]
+    links: NDArray[np.int64]
+    hops_before: NDArray[np.int64]
+    onward: NDArray[np.int64]  # the next hop's, or NONE
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +79,7 @@ class PlannedScenario(Scenario):
         return [switch.slot for switch in self.switches]
 
     def names_of(self, flow: ScenarioFlow) -> tuple[str, str]:
-        return self.network.links[flow.link].name, self.spec.jobs[flow.job_type].name
+        return self.routes[flow.route].name, self.spec.jobs[flow.job_type].name
 
     def deadline_ms(self, job_type: int) -> float:
         """From a job's arrival. For a deadline in slots, it is the longest that those allow."""
@@ -78,12 +87,25 @@ class PlannedScenario(Scenario):
         return 1e3 * (job.time_limit or self.timeline.longest_run(job.deadline + 1)) / self.clock.sample_rate
 
     def bounds_of(self, flow: ScenarioFlow) -> Bounds:
-        own = flow.config
-        return queue_bounds(self.settings, own.packets, own.deadline, own.max_arrivals, own.utility_weight)
+        own, hops = flow.config, len(self.routes[flow.route].links)
+        return queue_bounds(
+            self.settings, own.packets, own.deadline, own.max_arrivals, own.utility_weight, hops
+        )
 
-    def flows_of(self, link: int) -> range:
+    def flows_of(self, route: int) -> range:
+        """Or the queues of the hop with that id."""
         types = len(self.spec.jobs)
-        return range(flow_id(link, 0, types), flow_id(link + 1, 0, types))
+        return range(flow_id(route, 0, types), flow_id(route + 1, 0, types))
+
+    @cached_property
+    def queues(self) -> Queues:
+        types, (_, routes, links, before, _, onward) = len(self.job_types), np.array(self.hops).T[:, :, None]
+        job_types, onwards = (
+            np.arange(types),
+            np.where(onward == NONE, NONE, onward * types + np.arange(types)),
+        )
+        flows = routes * types + job_types
+        return Queues(flows.ravel(), links.repeat(types), before.repeat(types), onwards.ravel())
 
     def flows_of_type(self, job_type: int) -> range:
         return range(job_type, len(self.flows), len(self.job_types))
@@ -104,27 +126,40 @@ class PlannedScenario(Scenario):
     def node_links(self) -> list[NodeLinks]:
         outbound: list[list[LinkConfig]] = [[] for _ in self.network.nodes]
         inbound: list[list[LinkConfig]] = [[] for _ in self.network.nodes]
-        for index, link in enumerate(self.network.links):
-            flows = tuple(self.flows[flow].config for flow in self.flows_of(index))
-            config = LinkConfig(index, flows, self.policy.ack_slots[index] if self.policy.ack_slots else NONE)
+        by_link: list[list[tuple[Hop, tuple[FlowConfig, ...]]]] = [[] for _ in self.network.links]
+        for hop in self.hops:
+            by_link[hop.link].append(
+                (hop, tuple(self.flows[flow].config for flow in self.flows_of(hop.route)))
+            )
+        for index, (link, hops) in enumerate(zip(self.network.links, by_link, strict=True)):
+            config = LinkConfig(
+                index, tuple(hops), self.policy.ack_slots[index] if self.policy.ack_slots else NONE
+            )
             outbound[link.tx].append(config)
             inbound[link.rx].append(config)
         first_links = accumulate(map(len, outbound), initial=0)
+        first_hops = accumulate((sum(len(link.hops) for link in own) for own in outbound), initial=0)
         return [
-            NodeLinks(node, tuple(outbound[node]), tuple(inbound[node]), next(first_links))
-            for node in range(len(inbound))
+            NodeLinks(
+                node,
+                tuple(own),
+                tuple(inbound[node]),
+                next(first_links),
+                next(first_hops) * len(self.job_types),
+            )
+            for node, own in enumerate(outbound)
         ]
 
-    def arrivals_of(self, flows: Sequence[int]) -> tuple[list[ArrivalSource], NDArray[np.float64], Timeline]:
-        """For an `ArrivalStream` with a column for each of these flows."""
+    def arrivals_of(self, queues: Sequence[int]) -> tuple[list[ArrivalSource], NDArray[np.float64], Timeline]:
+        """For an `ArrivalStream` with a column for each of these queues. A relay's stays empty."""
         sources = []
-        for flow in flows:
-            link, job_type, *_ = self.flows[flow]
+        for queue in queues:
+            hop, job_type = divmod(queue, len(self.job_types))
             job = self.job_types[job_type]
-            process = job.offer.processes[link] if job.offer.processes else None
-            sources.append(ArrivalSource(link, job_type, flow, process, job.time_limit))
-        column_of, parts = np.full(len(self.flows), -1), [np.zeros((5, 0))]
-        column_of[list(flows)] = range(len(flows))
+            process = job.offer.processes[hop] if job.offer.processes and hop < len(self.routes) else None
+            sources.append(ArrivalSource(hop, job_type, queue, process, job.time_limit))
+        column_of, parts = np.full(len(self.queues.flows), -1), [np.zeros((5, 0))]
+        column_of[list(queues)] = range(len(queues))
         for job_type, job in enumerate(self.job_types):
             if (replay := job.offer.replay) is not None:
                 places = column_of[flow_id(replay.links, job_type, len(self.traffic))]  # type: ignore[arg-type]

@@ -11,7 +11,7 @@ from phy.frames import MAX_AGE, SEQUENCE_NUMBERS
 from testbed.errors import KeyProblemError
 from testbed.model.timeline import Timeline
 from testbed.planning.clock import Clock
-from testbed.planning.deadlines import check_deadline, slots_within
+from testbed.planning.deadlines import check_deadline, check_longest_route, slots_within
 from testbed.planning.layout import lay_out
 from testbed.planning.offers import plan_offer
 from testbed.planning.outages import build_switches
@@ -81,7 +81,7 @@ def plan_scenario(scenario: Scenario, runs_file: bool = False) -> PlannedScenari
 
 def _draft_timeline(scenario: Scenario, runs_file: bool) -> Timeline:
     """A slot's length depends on loads and deadlines only as they are stated. So it comes first."""
-    spec, idle = _spec_to_fill(scenario.spec), [[0.0] * len(scenario.network.links)] * len(scenario.traffic)
+    spec, idle = _spec_to_fill(scenario.spec), [[0.0] * len(scenario.routes)] * len(scenario.traffic)
     policy = choose_policy(scenario, spec, [_DRAFT_DEADLINE], idle, runs_file)
     return lay_out(policy.exchanges, spec, len(scenario.network.nodes))
 
@@ -99,18 +99,22 @@ def _plan(
     clock = Clock.of(timeline, spec)
     if (slots := clock.slots_until(spec.duration or spec.slots or 1)) > _MOST_SLOTS:
         raise KeyProblemError("duration", f"is over {_MOST_SLOTS:,} slots. Make it shorter.")
-    types = []
+    types, hops = [], spec.longest_route
     for index, (job, traffic) in enumerate(zip(spec.jobs, scenario.traffic, strict=True)):
         offer = plan_offer(job, f"jobs.{index}", traffic, clock, slots)
         deadline, size = slots_within(timeline, spec, job.deadline), traffic.packets
         time_limit = clock.time_limit(job.deadline)
-        if is_hopeless := deadline <= size:
-            deadline, offer = size + 1, replace(offer, processes=None, replay=None)
+        deadline -= (
+            hops > 1 and time_limit is not None
+        )  # a relay does not know when in its slot a job arrived
+        if is_hopeless := deadline <= size * hops:
+            deadline, offer = size * hops + 1, replace(offer, processes=None, replay=None)
         types.append(JobType(job.name, size, min(deadline, MAX_AGE), offer, is_hopeless, time_limit))
     deadlines, rates = [job.deadline for job in types], [job.offer.rates for job in types]
     policy = choose_policy(scenario, spec, deadlines, rates, runs_file)
     for index, job_type in enumerate(types if refuses_deadlines else []):
         check_deadline(timeline, spec, index, job_type.size, len(network.nodes))
+        check_longest_route(scenario, index, job_type.size, job_type.is_hopeless)
     assert spec.mac.V and spec.utility.drop_penalty
     settings = Settings(
         spec.seed,
@@ -130,23 +134,24 @@ def _plan(
     configure = cache(configure_flow)
     flows = [
         ScenarioFlow(
-            link,
+            route,
             index,
-            offer.rates[link],
+            offer.rates[route],
             configure(
                 settings,
                 size,
                 deadline,
-                offer.max_arrivals[link],
-                scenario.weights[index][link],
+                offer.max_arrivals[route],
+                scenario.weights[index][route],
                 scenario.traffic[index].packet_bytes,
                 scenario.traffic[index].shares_packets,
+                len(links),
             ),
         )
-        for link in range(len(network.links))
+        for route, (_, links) in enumerate(scenario.routes)
         for index, (_, size, deadline, offer, *_) in enumerate(types)
     ]
-    _check_memory(flows, slots)
+    _check_memory(flows, [len(scenario.routes[flow.route].links) for flow in flows], slots)
     inherited = {field.name: getattr(scenario, field.name) for field in fields(Scenario)}
     inherited["spec"] = spec
     return PlannedScenario(
@@ -163,8 +168,11 @@ def _plan(
     )
 
 
-def _check_memory(flows: list[ScenarioFlow], slots: int) -> None:
-    if (jobs := sum(flow.config.capacity for flow in flows)) > SEQUENCE_NUMBERS:
+def _check_memory(flows: list[ScenarioFlow], hops: list[int], slots: int) -> None:
+    rows = (
+        max(flow.config.capacity, flow.config.span) * count for flow, count in zip(flows, hops, strict=True)
+    )
+    if (jobs := sum(rows)) > SEQUENCE_NUMBERS:
         raise KeyProblemError(
             "mac.V",
             f"the queues need room for {jobs:,} jobs, over the limit of {SEQUENCE_NUMBERS:,}. "

@@ -61,7 +61,7 @@ def policies_for(scenario: Scenario) -> list[str]:
 def choose_policy(
     scenario: Scenario, spec: ScenarioSpec, deadlines: list[int], rates: list[list[float]], runs_file: bool
 ) -> ChosenPolicy:
-    """Fills in `spec.mac`. `rates` are jobs a slot, by job type and link.
+    """Fills in `spec.mac`. `rates` are jobs a slot, by job type and route.
 
     A policy file that may not run is taken to have one exchange.
     """
@@ -132,22 +132,23 @@ def _fill_defaults(mac: MacSpec, situation: Situation) -> Recipe:
 def _situation(
     scenario: Scenario, spec: ScenarioSpec, deadlines: list[int], rates: list[list[float]]
 ) -> Situation:
-    weights, drop_penalty, loaded = scenario.weights, spec.utility.drop_penalty, scenario.loaded_links or [0]
+    weights, drop_penalty, loaded = scenario.weights, spec.utility.drop_penalty, scenario.loaded_routes or [0]
     assert drop_penalty
-    deadline = min(in_packets(job.deadline, spec) for job in spec.jobs)
+    # Each hop has only its part of it.
+    deadline = min(in_packets(job.deadline, spec) for job in spec.jobs) / spec.longest_route
     weighs_power = bool(scenario.network.physics) and can_weigh_power(spec)
     return Situation(
         largest_job=max(traffic.packets for traffic in scenario.traffic),
         largest_fixed_job=max(1 if own.packet_bytes else own.packets for own in scenario.traffic),
         shortest_deadline=min(deadlines),
         longest_deadline=max(deadlines),
-        least_weight=min(of_type[link] for of_type in weights for link in loaded),
+        least_weight=min(of_type[route] for of_type in weights for route in loaded),
         top_weight=max(map(max, weights)),
         usual_price=max(marginal_utility(0.25, 1.0, spec.utility.scale, scenario.alpha), sys.float_info.min),
         drop_penalty=drop_penalty,
         senses_energy=senses_energy(spec),
         least_sinr=least_sinr(spec) if weighs_power else 0.0,
-        ack_losses=_ack_losses(scenario, loaded),
+        ack_losses=_ack_losses(scenario, scenario.loaded_links or [0]),
         deadline_in_packets=deadline,
         airtime_of=partial(airtime_of, spec),
         network=_WholeNetwork(
@@ -188,6 +189,8 @@ class _WholeNetwork:
     def _turns(self) -> NDArray[np.bool_]:
         from testbed.planning.colouring import tdma_turns  # only this waits for NetworkX
 
-        by_link = enumerate(zip(*self._rates, strict=True))
-        working = [link for link, rates in by_link if any(rates) and self._limits.worth[link]]
+        by_route = zip(self._scenario.routes, *self._rates, strict=True)
+        working = [
+            links for (_, links), *rates in by_route if any(rates) and self._limits.worth[list(links)].all()
+        ]
         return tdma_turns(self._limits, working)

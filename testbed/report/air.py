@@ -6,6 +6,7 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 import plotly.graph_objects as go
+from numpy.typing import NDArray
 from plotly.colors import sample_colorscale
 
 from testbed.analysis.results.details import WEAKEST_DRAWN_DB
@@ -17,11 +18,17 @@ _BANDS_DB = (WEAKEST_DRAWN_DB, 0, 6, 15, math.inf)
 _DB_FOR_TEN_TIMES_THE_DISTANCE = 40  # more than most air has, so that strong paths stay long enough to see
 
 
-def radios(air: Document) -> go.Figure:
-    names, strengths = air["nodes"], {(a, b): snr_db for a, b, snr_db in air["paths"]}
-    places, placed = np.array(air["positions"] or _places_from(len(names), strengths)), bool(air["positions"])
+def radio_places(air: Document) -> tuple[go.Figure, NDArray[np.float64]]:
+    """An empty plot for the radios, and where each goes in it."""
+    placed, strengths = bool(air["positions"]), {(a, b): snr_db for a, b, snr_db in air["paths"]}
     axis = {"visible": placed, "zeroline": False}
     plot = figure(560, xaxis=axis, yaxis=axis | {"scaleanchor": "x" if placed else None}, showlegend=True)
+    return plot, np.array(air["positions"] or _places_from(len(air["nodes"]), strengths))
+
+
+def radios(air: Document) -> go.Figure:
+    names, strengths = air["nodes"], {(a, b): snr_db for a, b, snr_db in air["paths"]}
+    plot, places = radio_places(air)
     pairs = sorted({(min(ends), max(ends)) for ends in strengths})
     stronger = {(a, b): max(strengths.get(ends, -math.inf) for ends in ((a, b), (b, a))) for a, b in pairs}
     for band, (low, high) in enumerate(pairwise(_BANDS_DB)):
@@ -62,6 +69,10 @@ def radios(air: Document) -> go.Figure:
         hoverinfo="skip",
     )
     _add_tracks_and_interferers(plot, air)
+    return add_radios(plot, names, places)
+
+
+def add_radios(plot: go.Figure, names: list[str], places: NDArray[np.float64]) -> go.Figure:
     return plot.add_scatter(
         x=places[:, 0].tolist(),
         y=places[:, 1].tolist(),

@@ -11,6 +11,7 @@ from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
 from phy.frames import FrameKind
+from testbed.analysis.results.wording import carrier
 from testbed.scenario.units import worded_time
 from testbed.sweeps.wording import Document
 
@@ -43,6 +44,10 @@ def by_link(summary: Document, key: str) -> dict[str, float]:
     return totals
 
 
+def link_count(summary: Document) -> int:
+    return len({entry["link"] for entry in summary.get("hops", summary["flows"])})
+
+
 def network(summary: Document, details: Document) -> go.Figure:
     names, graph = details["links"], nx.Graph(details["conflicts"])
     graph.add_nodes_from(range(len(names)))
@@ -59,6 +64,11 @@ def network(summary: Document, details: Document) -> go.Figure:
     )
     plot.add_scatter(x=x, y=y, mode="lines", line={"color": "#bbb", "width": 1}, hoverinfo="skip")
     rates, few = by_link(summary, "throughput"), len(names) <= MOST_LABELS
+    if "hops" in summary:
+        carried = np.reshape(details["delivered"], (len(names), len(details["delays"]), -1))[:, :, -1].sum(
+            axis=1
+        )
+        rates = dict(zip(names, (carried / details["slots"][-1]).tolist(), strict=True))
     x, y = ([places[link][axis] for link in range(len(names))] for axis in (0, 1))
     marker = {
         "color": [rates[name] for name in names],
@@ -82,7 +92,7 @@ def throughput(summary: Document) -> go.Figure:
     rates = dict(list(by_link(summary, "throughput").items())[:MOST_BARS])
     plot = figure(
         320,
-        xaxis={"type": "category", "title": "link", "tickangle": -90 * (len(rates) > 12)},
+        xaxis={"type": "category", "title": carrier(summary), "tickangle": -90 * (len(rates) > 12)},
         yaxis={"title": "packets per slot"},
         showlegend=True,
     )
@@ -228,9 +238,11 @@ def timeline(details: Document) -> go.Figure:
 
 
 def airtime(summary: Document) -> go.Figure:
-    shares, links = summary["airtime"], len(by_link(summary, "throughput"))
+    shares, links = summary["airtime"], link_count(summary)
     sending = shares["data"] * summary["packets_sent"] / max(summary["slots"], 1) / links
-    delivering = shares["data"] * summary["throughput"] / links
+    delivering = (
+        shares["data"] * sum(flow["throughput"] * flow.get("hops", 1) for flow in summary["flows"]) / links
+    )
     parts = {
         "sending jobs that arrived": delivering,
         "sending what did not, or not yet": max(sending - delivering, 0),

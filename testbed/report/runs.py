@@ -13,6 +13,7 @@ from testbed.report import air, figures
 from testbed.report.difference import first_difference
 from testbed.report.over_time import SHOWN_AT_FIRST, links_over_time
 from testbed.report.page import cards, columns, heading, plot, table, text, worded_table
+from testbed.report.routes import routes
 from testbed.scenario.units import worded_time
 from testbed.sweeps.wording import Document
 
@@ -42,6 +43,8 @@ def run_parts(runs: Sequence[Run]) -> Iterator[Markup]:
     if len(runs) == 2:
         yield heading("Where they differ", first_difference(runs[0].folder, runs[1].folder))
     yield section("Network", "", _network)
+    if any("hops" in run.summary for run in runs):
+        yield section("Routes", "They stay fixed during the run.", _routes)
     yield section("Throughput", "", lambda run: plot(figures.throughput(run.summary)))
     if any("delivered" in run.details for run in runs):
         yield section("Links over time", "", _over_time)
@@ -89,7 +92,7 @@ def _verdict(run: Run) -> Markup:
         entries.append((f"{summary['late_jobs']:,}", "jobs outlived their deadline", False))
     if not summary["complete"]:
         entries.insert(0, ("incomplete", "the run was cut short", False))
-    links, shown = len(figures.by_link(summary, "throughput")), len(run.details["links"])
+    links, shown = figures.link_count(summary), len(run.details["links"])
     about = (
         f"{run.folder.resolve().name}: policy {summary['policy']} on backend {summary['backend']}, "
         f"{links:,} links, {summary['slots']:,} slots of {worded_time(summary['slot_ms'] / 1e3)}, "
@@ -103,7 +106,7 @@ def _verdict(run: Run) -> Markup:
 
 
 def _network(run: Run) -> Markup:
-    if "air" not in run.details:
+    if "air" not in run.details or run.details["air"].get("is_graph"):
         return text("A dot is a link, and a line joins two that conflict.") + plot(figures.network(*run[1:]))
     where = (
         "The radios are drawn where they stand, seen from above."
@@ -117,6 +120,13 @@ def _network(run: Run) -> Markup:
         )
     lines = "A line shows the SNR of a pair's stronger direction. Point at its middle to see both."
     return text(f"{where} {lines}") + plot(air.radios(run.details["air"]))
+
+
+def _routes(run: Run) -> Markup:
+    if "hops" not in run.summary:
+        return text("This scenario has no routes.")
+    names, headings, rows = wording.by_hop(run.summary)
+    return plot(routes(run.details["air"])) + worded_table((names, headings, rows[:_MOST_ROWS]))
 
 
 def _over_time(run: Run) -> Markup:

@@ -19,7 +19,7 @@ def empty_turns_warning(scenario: PlannedScenario, ledger: Ledger) -> str | None
     mac, super_slot = scenario.spec.mac, scenario.plan.super_slot
     if "super_slot" in (mac.defaults or ()) or not scenario.policy.recipe.splits_jobs:
         return None
-    turns, sent = columns(ledger.links)["turns"].sum(), columns(ledger.flows)["packets_sent"].sum()
+    turns, sent = columns(ledger.links)["turns"].sum(), columns(ledger.hops)["packets_sent"].sum()
     if _expired_share(ledger) <= _FEW_DROPS or sent >= _WELL_FILLED * turns * super_slot:
         return None
     may_run_again = not scenario.application_flows and scenario.policy_source is None

@@ -7,7 +7,9 @@ from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import zmq
+from numpy.typing import NDArray
 
 from mac.events import Events
 from phy.radio import RadioError
@@ -40,6 +42,7 @@ class Progress(NamedTuple):
     ledger: Ledger
     backend: Backend
     events: Events
+    outcomes: NDArray[np.uint8]  # of each event
     optima: Optima | None  # those of real traffic are known only after the run
 
 
@@ -108,7 +111,7 @@ def _execute(
             )
             stopped_by: BaseException | None = None
             try:
-                watch(Progress(ledger, nodes, merge_events([]), optima))
+                watch(Progress(ledger, nodes, merge_events([]), np.zeros(0, np.uint8), optima))
                 for stride in scenario.strides(longest):
                     options.check()
                     events = nodes.advance(stride)
@@ -117,7 +120,7 @@ def _execute(
                     if folder is not None:
                         folder.add(events, outcomes, nodes)
                     charging.follow()
-                    watch(Progress(ledger, nodes, events, optima))
+                    watch(Progress(ledger, nodes, events, outcomes, optima))
             except (RunError, OSError, KeyboardInterrupt) as error:
                 if interruption.insisted:
                     raise

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from mac.events import EventKind
 from mac.jit import NONE
+from testbed.analysis.results.ledger import Outcome
 from testbed.analysis.results.summary import Summary
 from testbed.backends.radios import RadioBackend
 from testbed.errors import InputError, RunError, suggest
@@ -42,7 +42,7 @@ class Session:
         self._lock = threading.RLock()
         self._tickets = 0
         self._unoffered: dict[int, Future[str]] = {}
-        self._admitted: dict[tuple[int, int, int], Future[str]] = {}
+        self._admitted: dict[tuple[int, int], Future[str]] = {}  # by flow and sequence
         self._inbox: queue.Queue[Message] = queue.Queue(MOST_UNREAD)
         self._backend: RadioBackend | None = None
         self._failure: BaseException | None = None
@@ -63,7 +63,8 @@ class Session:
         """Its result is "refused", "delivered" or "dropped", or "queued" if the run ends first."""
         if (flow := self._flows.get((link, type))) is None:
             known = suggest(f"{type} on {link}", (f"{kind} on {name}" for name, kind in self._flows))
-            raise InputError(f"There are no application jobs of type {type!r} on link {link!r}. {known}")
+            place = f"{self._scenario.route_ids.noun} {link!r}"
+            raise InputError(f"There are no application jobs of type {type!r} on {place}. {known}")
         payload = bytes(memoryview(payload))
         packets, packet_bytes = (
             self._scenario.flows[flow].config.packets,
@@ -136,16 +137,17 @@ class Session:
                         with suppress(queue.Empty):
                             self._inbox.get_nowait()
                     self._inbox.put(Message(*self._scenario.names_of(self._scenario.flows[flow]), payload))
-            for ticket, flow, sequence, slot in step.backend.submissions.receipts:
+            for ticket, flow, sequence, _ in step.backend.submissions.receipts:
                 if sequence == NONE:
                     self._unoffered.pop(ticket).set_result("refused")
                 else:
-                    self._admitted[flow, sequence, slot] = self._unoffered.pop(ticket)
+                    self._admitted[flow, sequence] = self._unoffered.pop(ticket)
             self._settle(step)
 
     def _settle(self, step: Progress) -> None:
-        for _, kind, *job, _, _ in step.events.tolist():
-            if (kind == EventKind.DELIVERED or kind > EventKind.ADMITTED) and tuple(job) in self._admitted:
-                self._admitted.pop(tuple(job)).set_result(
-                    "delivered" if kind == EventKind.DELIVERED else "dropped"
-                )
+        ended = step.outcomes != Outcome.NOTHING
+        for (hop, sequence), outcome in zip(
+            step.events[ended][["flow", "sequence"]].tolist(), step.outcomes[ended], strict=True
+        ):
+            if future := self._admitted.pop((int(self._scenario.queues.flows[hop]), sequence), None):
+                future.set_result(Outcome(outcome).name.lower())

@@ -20,11 +20,11 @@ from testbed.host.interruption import Interruption
 from testbed.model.reports import Report
 from testbed.node.survey import frames_in_a_turn
 from testbed.planning.air_advice import link_warnings
-from testbed.planning.media import modem_decoding
 from testbed.planning.options import Options
 from testbed.planning.planned import PlannedScenario
 from testbed.planning.scheme_advice import AMPLE_SNR_DB, extra_snr_db, recommendation
 from testbed.scenario.changing_paths import over_time
+from testbed.scenario.decoding import modem_decoding
 from testbed.scenario.measured_paths import MOST_SNR_DB, Measured, MeasuredPaths
 from testbed.scenario.network import Network, Physics
 from testbed.scenario.path_file import paths_as_csv

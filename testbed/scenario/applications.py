@@ -8,11 +8,10 @@ from testbed.errors import KeyProblemError
 from testbed.host.addresses import split_udp_address
 from testbed.model.configs import Match
 from testbed.scenario.checks import Names, forbid, index_names, look_up
-from testbed.scenario.network import Network
 from testbed.scenario.spec import GatewaySpec, MatchSpec, ScenarioSpec
 
 
-def check_applications(spec: ScenarioSpec, network: Network, types: Names) -> dict[int, GatewaySpec]:
+def check_applications(spec: ScenarioSpec, routes: Names, types: Names) -> dict[int, GatewaySpec]:
     """The gateways, by flow."""
     for index, job in enumerate(spec.jobs):
         if job.arrivals == "application" and job.match:
@@ -24,7 +23,7 @@ def check_applications(spec: ScenarioSpec, network: Network, types: Names) -> di
     for index, gateway in enumerate(spec.gateways):
         key = f"gateways.{index}"
         job_type = look_up(gateway.type, types, "job type", f"{key}.type")
-        flow = flow_id(look_up(gateway.link, network.link_ids, "link", f"{key}.link"), job_type, len(types))
+        flow = flow_id(look_up(gateway.link, routes, "link", f"{key}.link"), job_type, len(types))
         if spec.jobs[job_type].arrivals != "application":
             raise KeyProblemError(
                 f"{key}.type", f'{gateway.type!r} needs arrivals = "application". Set that.'

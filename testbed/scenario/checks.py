@@ -1,7 +1,7 @@
 """Checks that several parts of a scenario need."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -15,6 +15,9 @@ T = TypeVar("T")
 
 class Names(dict[str, int]):
     """Each name's place in a list."""
+
+    noun = ""  # in errors, in place of the caller's
+    unrouted: Collection[str] = ()  # radios that were left out
 
     @cached_property
     def by_lower_case(self) -> dict[str, list[str]]:
@@ -34,7 +37,9 @@ def look_up(name: str, known: Names, what: str, key: str) -> int:
     """In any letter case, unless that could mean two."""
     alike = [name] if name in known else known.by_lower_case.get(name.casefold(), [])
     if len(alike) != 1:
-        raise KeyProblemError(key, f"there is no {what} {name!r}. {suggest(name, known)}")
+        if name in known.unrouted:
+            raise KeyProblemError(key, f"no route takes {name!r}, so it is not in the run. Remove it here.")
+        raise KeyProblemError(key, f"there is no {known.noun or what} {name!r}. {suggest(name, known)}")
     return known[alike[0]]
 
 
@@ -58,7 +63,7 @@ def by_name(value: T | dict[str, T], ids: Names, what: str, absent: T, key: str)
     values = [absent] * len(ids)
     places = [look_up(name, ids, what, key) for name in value]
     if len(set(places)) < len(places):
-        raise KeyProblemError(key, f"names a {what} twice, in different letter case. Remove one.")
+        raise KeyProblemError(key, f"names a {ids.noun or what} twice, in different letter case. Remove one.")
     for place, number in zip(places, value.values(), strict=True):
         values[place] = number
     return values

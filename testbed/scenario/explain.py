@@ -51,7 +51,7 @@ def _keys_at(model: type[BaseModel], place: Sequence[int | str]) -> list[str]:
     for part in place:
         if part in model.model_fields:
             model = next(_models_in(model.model_fields[str(part)].annotation), model)
-    return list(model.model_fields)
+    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -1,4 +1,4 @@
-"""Conflict graphs of the usual shapes."""
+"""Conflict graphs of the usual shapes, and the positions of a mesh."""
 
 import math
 from collections.abc import Iterator
@@ -7,12 +7,15 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from mac.draws import Purpose, uniform
+from mac.draws import Purpose, uniform, uniforms
+from testbed.errors import KeyProblemError
 from testbed.scenario.checks import forbid, require
 from testbed.scenario.network_spec import GeneratorSpec
+from testbed.scenario.path_loss import MAX_NODES
 
 Edge = tuple[int, int]
 _KEY = "network.generate"
+_MOST_MOVED = 0.3  # along each axis
 
 
 def generate(spec: GeneratorSpec) -> tuple[int, Iterator[Edge]]:
@@ -38,11 +41,24 @@ def generate(spec: GeneratorSpec) -> tuple[int, Iterator[Edge]]:
             return count, combinations(range(count), 2)
         case "star":
             return count, ((0, leaf) for leaf in range(1, count))
-        case "random_geometric":
+        case _:
             spec.degree = spec.degree or 5.0
             # Its own seed, so that runs over many seeds share one network.
             spec.seed = 1 if spec.seed is None else spec.seed
             return count, _random_geometric(count, spec.degree, spec.seed)
+
+
+def mesh_positions(spec: GeneratorSpec) -> dict[str, list[float]]:
+    """Radios one unit apart in rows and columns, each moved a little at random."""
+    forbid(spec, ["links", "degree"], _KEY, "for a mesh")
+    require(spec, ["rows", "columns"], _KEY, "for a mesh")
+    assert spec.rows and spec.columns
+    if spec.rows * spec.columns > MAX_NODES:
+        raise KeyProblemError(_KEY, f"{spec.rows * spec.columns:,} radios. Use at most {MAX_NODES:,}.")
+    radios, seed = np.arange(spec.rows * spec.columns), 1 if spec.seed is None else spec.seed
+    moves = _MOST_MOVED * (2 * uniforms(seed, Purpose.POSITION, radios[:, None], 0, np.arange(2)) - 1)
+    points = np.column_stack(divmod(radios, spec.columns)[::-1]) + moves
+    return {f"n{radio}": point for radio, point in enumerate(points.round(3).tolist())}
 
 
 def _grid(rows: int, columns: int) -> Iterator[Edge]:

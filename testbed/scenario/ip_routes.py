@@ -11,6 +11,7 @@ from testbed.errors import KeyProblemError
 from testbed.host.addresses import host_of
 from testbed.model.configs import Match, TunConfig
 from testbed.scenario.network import Network
+from testbed.scenario.routes import Route
 from testbed.scenario.spec import NodeSpec, ScenarioSpec, TunSpec
 from testbed.scenario.traffic import Traffic
 
@@ -19,7 +20,7 @@ _LONGEST_IP_PACKET = 65_535
 
 
 class _Carrier(NamedTuple):
-    link: int
+    route: int
     flow: int
     match: Match
     longest: int  # packet, in bytes
@@ -28,44 +29,45 @@ class _Carrier(NamedTuple):
 def build_tuns(
     spec: ScenarioSpec,
     network: Network,
+    routes: list[Route],
     traffic: list[Traffic],
     nodes: Sequence[NodeSpec],
     taken: Container[int],
 ) -> dict[int, TunConfig]:
     """By node. `taken` are the flows of the UDP gateways."""
     tuns = {node: own.tun for node, own in enumerate(nodes) if own.tun}
+    sources = [network.links[route.links[0]].tx for route in routes]
+    destinations = [network.links[route.links[-1]].rx for route in routes]
     carriers = [
         carrier
-        for link, (_, _, rx) in enumerate(network.links)
-        if rx in tuns
-        for carrier in _carriers(spec, traffic, link)
+        for route, destination in enumerate(destinations)
+        if destination in tuns
+        for carrier in _carriers(spec, traffic, route)
         if carrier.flow not in taken
     ]
     configs = {}
     for node, tun in tuns.items():
         by_destination: dict[str, list[_Carrier]] = {}
-        for carrier in (carrier for carrier in carriers if network.links[carrier.link].tx == node):
-            theirs = tuns[network.links[carrier.link].rx].address
+        for carrier in (carrier for carrier in carriers if sources[carrier.route] == node):
+            theirs = tuns[destinations[carrier.route]].address
             by_destination.setdefault(str(ip_interface(theirs).ip), []).append(carrier)
-        inbound = [carrier for carrier in carriers if network.links[carrier.link].rx == node]
+        inbound = [carrier for carrier in carriers if destinations[carrier.route] == node]
         # An interface that only receives is held to what can reach it.
         anything = inbound or list(_carriers(spec, traffic, 0))
         mtu = min(map(_longest_of_any_kind, by_destination.values() or [anything]))
         _check_mtu(mtu, tun, network.nodes[node])
-        routes = {address: [(c.flow, c.match) for c in own] for address, own in by_destination.items()}
-        configs[node] = TunConfig(
-            tun.address, tun.name, tun.namespace, mtu, routes, [c.flow for c in inbound]
-        )
+        flows = {address: [(c.flow, c.match) for c in own] for address, own in by_destination.items()}
+        configs[node] = TunConfig(tun.address, tun.name, tun.namespace, mtu, flows, [c.flow for c in inbound])
     return configs
 
 
-def _carriers(spec: ScenarioSpec, traffic: list[Traffic], link: int) -> Iterator[_Carrier]:
+def _carriers(spec: ScenarioSpec, traffic: list[Traffic], route: int) -> Iterator[_Carrier]:
     for job_type, (job, own) in enumerate(zip(spec.jobs, traffic, strict=True)):
         if job.arrivals == "application":
             match = Match(**job.match.model_dump(include=set(Match._fields))) if job.match else Match()
             room = min(own.packets * spec.phy.packet_bytes, _LONGEST_IP_PACKET)
             yield _Carrier(
-                link, flow_id(link, job_type, len(traffic)), match, min(room, match.max_bytes or room)
+                route, flow_id(route, job_type, len(traffic)), match, min(room, match.max_bytes or room)
             )
 
 
@@ -99,8 +101,8 @@ def tun_warnings(
     for node, tun in tuns.items():
         if not tun.routes and len(tuns) > 1:
             yield (
-                f"No link carries IP from {names[node]!r}, so it cannot even answer. It needs a link to a "
-                "node with a tun, and a job type there that no gateway takes."
+                f"No link carries IP from {names[node]!r}, so it cannot even answer. It needs a link or "
+                "route to a node with a tun, and a job type there that no gateway takes."
             )
         subnet = ip_interface(tun.address).network
         for address in tun.routes:

@@ -15,13 +15,12 @@ from numpy.typing import NDArray
 from testbed.errors import KeyProblemError
 from testbed.scenario.checks import Names, forbid, index_names, look_up, require, spelled_in
 from testbed.scenario.generators import Edge, generate, pairs_within
-from testbed.scenario.measured_paths import Changes, Measured
+from testbed.scenario.measured_paths import Changes, Measured, MeasuredPaths
 from testbed.scenario.network_spec import (
     MAX_LINKS,
     LinkSpec,
     NetworkSpec,
     PathLossSpec,
-    PathsSpec,
     PositionsFileSpec,
 )
 from testbed.scenario.path_file import read_paths, unused_radios
@@ -59,6 +58,7 @@ class Network:
     # For each node, those that it reaches. 0 dB is a graph's edge of range, or a physical network's noise.
     gains_db: list[dict[int, float]]
     physics: Physics | None = None
+    unrouted: Sequence[str] = ()  # radios that no route takes, and that are left out
 
     def snr(self, sender: int, listener: int) -> float:
         """On a physical network, and not in dB."""
@@ -89,7 +89,9 @@ class Network:
 
     @cached_property
     def node_ids(self) -> Names:
-        return index_names(self.nodes, "network.links")
+        ids = index_names(self.nodes, "network.links")
+        ids.unrouted = self.unrouted
+        return ids
 
     @cached_property
     def conflicts(self) -> list[set[int]]:
@@ -122,7 +124,7 @@ def build_network(spec: NetworkSpec, folder: Path, notices: list[str], seed: int
         if count > MAX_LINKS:
             raise KeyProblemError("network.generate", f"{count:,} links. Use at most {MAX_LINKS:,}.")
         return _from_conflicts([f"l{index}" for index in range(count)], edges)
-    require(spec, ["links"], "network", "unless network.generate or network.file is given")
+    require(spec, ["links"], "network", "unless network.generate, network.file or routes are given")
     assert spec.links
     names = [link for link in spec.links if isinstance(link, str)]
     radios = [link for link in spec.links if isinstance(link, LinkSpec)]
@@ -136,6 +138,35 @@ def build_network(spec: NetworkSpec, folder: Path, notices: list[str], seed: int
     conflicts = list(_edges(spec.conflicts or [], ids, "link", "network.conflicts"))
     notices.extend(islice(_unshared_radios(names, conflicts), 1))
     return _from_conflicts(names, conflicts)
+
+
+def all_radios(spec: NetworkSpec, folder: Path, hops: list[tuple[str, str]]) -> Network:
+    """Those that routes can take. It has links only if the spec does, which is left as it is.
+
+    Where nothing else says who hears whom, the `hops` that the routes name do.
+    """
+    spec = spec.model_copy(update={"waypoints": None}, deep=True)
+    if spec.generate or spec.conflicts or any(isinstance(link, str) for link in spec.links or ()):
+        raise KeyProblemError(
+            "routes",
+            "the links of a conflict graph share no radios, so none can relay. Describe the radios, by "
+            'network.hears, paths or positions, or by generate = { kind = "mesh", rows = 4, columns = 4 }.',
+        )
+    if spec.links:
+        return build_network(spec, folder, [], 0)
+    if spec.paths:
+        paths = read_paths(folder / spec.paths.file, spec.paths, [])
+        return _from_paths(list(dict.fromkeys(chain(*paths))), [], None, folder / spec.paths.file, paths)
+    if isinstance(spec.positions, PositionsFileSpec):
+        tracks = read_tracks(folder / spec.positions.file, spec.positions, [], [])
+        spec.positions = {name: track.rows[0, 1:].tolist() for name, track in tracks.items()}
+    if spec.positions is None:
+        spec.hears = spec.hears or [[a, b] for a, b in hops if a != b]
+    nodes = list(spec.positions or dict.fromkeys(chain(*spec.hears or ())))
+    if len(nodes) < 2:
+        raise KeyProblemError("network", "has no radios for the routes. Give it hears, paths or positions.")
+    points = None if spec.positions is None else points_of(spec.positions, index_names(nodes, "network"))
+    return _connect(nodes, [], points, spec, folder, [])
 
 
 def _unshared_radios(names: list[str], conflicts: list[Edge]) -> Iterator[str]:
@@ -222,7 +253,8 @@ def _connect(
 ) -> Network:
     if spec.paths is not None:
         forbid(spec, ["hears", "path_loss"], "network", "when network.paths gives every path")
-        return _from_paths(nodes, links, points, folder / spec.paths.file, spec.paths, notices)
+        file = folder / spec.paths.file
+        return _from_paths(nodes, links, points, file, read_paths(file, spec.paths, notices))
     if points is None:
         forbid(spec, ["path_loss"], "network", "without network.positions")
         return _join(
@@ -241,14 +273,8 @@ def _connect(
 
 
 def _from_paths(
-    nodes: list[str],
-    links: list[LinkEnds],
-    points: Points | None,
-    file: Path,
-    spec: PathsSpec,
-    notices: list[str],
+    nodes: list[str], links: list[LinkEnds], points: Points | None, file: Path, paths: MeasuredPaths
 ) -> Network:
-    paths = read_paths(file, spec, notices)
     ids = {name: node for node, name in enumerate(spelled_in(file, nodes, chain.from_iterable(paths)))}
     used = sorted((ids[a], ids[b], measured) for (a, b), measured in paths.items() if a in ids and b in ids)
     gains_db: list[dict[int, float]] = [{} for _ in nodes]
@@ -267,7 +293,9 @@ def _from_paths(
 def _from_path_loss(nodes: list[str], links: list[LinkEnds], points: Points, spec: PathLossSpec) -> Network:
     require(spec, ["snr_db"], "network.path_loss", "for a physical network; for a graph give a range instead")
     fill_defaults(spec, len(nodes))
-    gains_db, neglected = strongest_paths(spec, nodes, points, np.array([link[1:] for link in links]))
+    gains_db, neglected = strongest_paths(
+        spec, nodes, points, np.array([link[1:] for link in links], int).reshape(-1, 2)
+    )
     return Network(nodes, links, gains_db, Physics({}, points, neglected))
 
 

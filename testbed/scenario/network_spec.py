@@ -46,7 +46,9 @@ class LinkSpec(Section):
 
 
 class GeneratorSpec(Section):
-    kind: Annotated[Literal["line", "ring", "clique", "star", "grid", "random_geometric"], ANY_SPELLING]
+    kind: Annotated[
+        Literal["line", "ring", "clique", "star", "grid", "random_geometric", "mesh"], ANY_SPELLING
+    ]
     links: LinkCount | None = None
     rows: LinkCount | None = None
     columns: LinkCount | None = None

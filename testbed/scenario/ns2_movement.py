@@ -36,7 +36,7 @@ def is_ns2_movement(lines: Lines) -> bool:
 
 
 def read_ns2_movement(lines: Lines, nodes: Sequence[str]) -> dict[str, TimedPoints]:
-    """Of these nodes, which are named by their numbers."""
+    """Of these nodes, or of all if none is named. They are named by their numbers."""
     starts: dict[str, list[float]] = {}
     commands: dict[str, list[_Command]] = {}
     for line, words in enumerate(map(_words, lines), 1):
@@ -53,6 +53,7 @@ def read_ns2_movement(lines: Lines, nodes: Sequence[str]) -> dict[str, TimedPoin
             commands.setdefault(found["node"], []).append(command)
         else:
             start[:] = _moved(start, command.target)
+    nodes = nodes or list(starts)
     names = zip(nodes, spelled_in(lines.path, nodes, starts), strict=True)
     return {node: _follow(starts[name], commands.get(name, [])) for node, name in names}
 

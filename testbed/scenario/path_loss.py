@@ -63,7 +63,7 @@ def strongest_paths(
         strengths = strengths.clip(LEAST_SNR_DB, MOST_SNR_DB)
         strengths[listener] = -np.inf
         count = min(spec.strongest, len(names) - 1)
-        kept = np.union1d(np.argpartition(-strengths, count - 1)[:count], partners[listener])
+        kept = np.union1d(np.argpartition(-strengths, count - 1)[:count], np.array(partners[listener], int))
         for sender, snr_db in zip(kept.tolist(), strengths[kept].tolist(), strict=True):
             snrs_db[sender][listener] = snr_db
         strengths[kept] = -np.inf

@@ -44,13 +44,13 @@ _EQUATOR_M, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # of WGS 84
 def read_timed_points(
     lines: Lines, chosen: Mapping[str, str], nodes: Sequence[str], notices: list[str]
 ) -> dict[str, TimedPoints]:
-    """Of these nodes. The file may have others."""
+    """Of these nodes, or of all if none is named. The file may have others."""
     path = lines.path
     table = _table(lines, _COLUMNS, {name: heading for name, heading in chosen.items() if name != "time"})
     names = [unguard(row["node"]) for _, row in table.rows([])]
     if len(set(names)) < len(names):  # otherwise nothing moves, whatever a column of times holds
         table = _table(lines, _COLUMNS | {"time": _TIME}, chosen)
-    axes = _axes(table, chosen, notices)
+    nodes, axes = nodes or list(dict.fromkeys(names)), _axes(table, chosen, notices)
     by_node = _rows_by_node(table, nodes, notices)
     used = [numbered for rows in by_node for numbered in rows]
     points = np.array([_point(table, row, axes, lines.place(line)) for line, row in used])

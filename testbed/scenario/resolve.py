@@ -9,6 +9,7 @@ import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
+from mac.config import Hop
 from mac.registry import POLICIES
 from phy.loopback.channel import Channel
 from sim_backend.air.model import Air
@@ -24,15 +25,16 @@ from testbed.scenario.air import (
 )
 from testbed.scenario.applications import check_applications
 from testbed.scenario.channel import build_channel, check_channel
-from testbed.scenario.checks import by_name, forbid, index_names, require
+from testbed.scenario.checks import Names, by_name, forbid, index_names, require
 from testbed.scenario.explain import explain
 from testbed.scenario.graphs.network_keys import written_out
 from testbed.scenario.interferers import Intruder, check_interferers
 from testbed.scenario.ip_routes import build_tuns
-from testbed.scenario.network import Network, build_network
+from testbed.scenario.network import Network
 from testbed.scenario.noise_trace import noise_trace_text
 from testbed.scenario.path_file import paths_as_csv
 from testbed.scenario.radios import check_radios
+from testbed.scenario.routes import Route, hops_of, network_and_routes, route_ids
 from testbed.scenario.spec import FORMAT_VERSION, GatewaySpec, NodeSpec, ScenarioSpec, UtilitySpec
 from testbed.scenario.text import read_text
 from testbed.scenario.tracks import Track, tracks_as_csv
@@ -52,8 +54,9 @@ class Scenario:
     spec: ScenarioSpec  # with its defaults filled in; those of [mac] once it is planned
     notices: list[str]  # of what its files hold and it leaves out
     network: Network
+    routes: list[Route]
     traffic: list[Traffic]  # by job type
-    weights: list[list[float]]  # U'(0), by job type and link
+    weights: list[list[float]]  # U'(0), by job type and route
     alpha: float  # of the utility
     policy_source: str | None  # of a user's own
     policy_path: str  # by which to name that file
@@ -100,10 +103,26 @@ class Scenario:
         return {"seconds" if is_timed else "slots" for is_timed in timed}
 
     @cached_property
+    def route_ids(self) -> Names:
+        return route_ids(self.spec, self.routes)
+
+    @cached_property
+    def hops(self) -> list[Hop]:
+        return hops_of(self.routes)
+
+    def nodes_on(self, route: Route) -> list[int]:
+        links = [self.network.links[link] for link in route.links]
+        return [links[0].tx, *(link.rx for link in links)]
+
+    @cached_property
     def loaded_links(self) -> list[int]:
+        return sorted({link for route in self.loaded_routes for link in self.routes[route].links})
+
+    @cached_property
+    def loaded_routes(self) -> list[int]:
         """Those that may be offered a job."""
         if any(job.arrivals == "application" for job in self.spec.jobs):
-            return list(range(len(self.network.links)))
+            return list(range(len(self.routes)))
         replayed = (link for own in self.traffic if own.trace for link in set(own.trace.links.tolist()))
         return sorted(
             {link for own in self.traffic for link, rate in enumerate(own.rates) if rate}.union(replayed)
@@ -122,7 +141,7 @@ class Scenario:
         for index, (job, traffic) in enumerate(zip(document["jobs"], self.traffic, strict=True)):
             if traffic.trace is not None:
                 name = job["file"] = f"arrivals-{index}.csv"
-                files[name] = traffic.trace.as_csv(list(self.network.link_ids))
+                files[name] = traffic.trace.as_csv(list(self.route_ids))
                 for applied in ("link", "match"):
                     job.pop(applied, None)
         if self.spec.network.paths is not None:
@@ -155,18 +174,20 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
     else:
         forbid(spec, ["slots"], "", "beside a duration")
     notices: list[str] = []
-    spec.network = written_out(spec.network, folder, notices)
-    network = build_network(spec.network, folder, notices, spec.seed)
+    spec.network = written_out(spec.network, folder, notices, spec.routes is not None)
+    network, routes = network_and_routes(spec, folder, notices)
     check_channel(spec, network)
-    links, types = network.link_ids, index_names([job.name for job in spec.jobs], "jobs")
-    if len(links) * len(types) > MAX_FLOWS:
-        raise KeyProblemError("jobs", f"links times job types is over {MAX_FLOWS:,}. Use fewer.")
-    traffic = build_traffic(spec, links, types, folder, notices)
-    weights = _weights(spec, network)
+    ids, types = route_ids(spec, routes), index_names([job.name for job in spec.jobs], "jobs")
+    if sum(len(route.links) for route in routes) * len(types) > MAX_FLOWS:
+        raise KeyProblemError(
+            "jobs", f"{'hops' if spec.routes else 'links'} times job types is over {MAX_FLOWS:,}. Use fewer."
+        )
+    traffic = build_traffic(spec, ids, types, folder, notices)
+    weights = _weights(spec, ids)
     alpha = _alpha(spec.utility)
     _fill_drop_penalty(spec.utility, max(map(max, weights)))
     source = None if spec.mac.policy in POLICIES else _policy_source(folder / spec.mac.policy)
-    nodes, gateways = check_radios(spec, network), check_applications(spec, network, types)
+    nodes, gateways = check_radios(spec, network), check_applications(spec, ids, types)
     intruders = check_interferers(spec, network, folder, notices)
     network = with_means(spec, network)
     return Scenario(
@@ -175,6 +196,7 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
         spec,
         notices,
         network,
+        routes,
         traffic,
         weights,
         alpha,
@@ -183,7 +205,7 @@ def resolve(document: dict[str, Any], folder: Path, user_named_policy: bool) -> 
         user_named_policy,
         nodes,
         gateways,
-        build_tuns(spec, network, traffic, nodes, gateways),
+        build_tuns(spec, network, routes, traffic, nodes, gateways),
         intruders,
         air_changes(spec, network),
     )
@@ -209,14 +231,14 @@ def _policy_source(path: Path) -> str:
     return source
 
 
-def _weights(spec: ScenarioSpec, network: Network) -> list[list[float]]:
-    """U'(0), by job type and link."""
-    of_links = by_name(spec.utility.weight, network.link_ids, "link", 1.0, "utility.weight")
+def _weights(spec: ScenarioSpec, routes: Names) -> list[list[float]]:
+    """U'(0), by job type and route."""
+    of_routes = by_name(spec.utility.weight, routes, "link", 1.0, "utility.weight")
     of_types = [
-        by_name(job.weight, network.link_ids, "link", 1.0, f"jobs.{index}.weight")
+        by_name(job.weight, routes, "link", 1.0, f"jobs.{index}.weight")
         for index, job in enumerate(spec.jobs)
     ]
-    return [[a * b for a, b in zip(of_links, of_type, strict=True)] for of_type in of_types]
+    return [[a * b for a, b in zip(of_routes, of_type, strict=True)] for of_type in of_types]
 
 
 def _alpha(utility: UtilitySpec) -> float:

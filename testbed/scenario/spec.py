@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    ConfigDict,
     Discriminator,
     Field,
     PlainSerializer,
     PlainValidator,
     create_model,
+    model_validator,
 )
 
 from firmware_host.registry import DRIVERS
@@ -48,7 +50,7 @@ from testbed.scenario.fields import (
     Weights,
     Whole,
 )
-from testbed.scenario.network_spec import ColumnChoice, Decibels, NetworkSpec, Point
+from testbed.scenario.network_spec import MAX_LINKS, ColumnChoice, Decibels, NetworkSpec, Point
 from testbed.scenario.units import (
     BIT_RATE,
     DBM,
@@ -94,7 +96,17 @@ class MatchSpec(Section):
 _BY_TRUTH = Discriminator(lambda value: "<table>" if isinstance(value, bool) else "<single>")
 
 
-class JobSpec(Section):
+class _OnRoutes(Section):
+    @model_validator(mode="before")
+    @classmethod
+    def _route_for_link(cls, keys: Any) -> Any:
+        """Its key `link` names what jobs are offered to, so it may also be written `route`."""
+        if not isinstance(keys, dict) or "link" in keys:
+            return keys
+        return {"link" if folded(str(key)) == "route" else key: value for key, value in keys.items()}
+
+
+class JobSpec(_OnRoutes):
     name: Name
     size: OrBytes[Annotated[Whole, Field(ge=1, le=MAX_JOB_PACKETS)]] | None = None
     deadline: OrTime[Annotated[Whole, Field(ge=2, le=MAX_AGE)]]
@@ -115,6 +127,15 @@ class JobSpec(Section):
     day_first: bool | None = None
     clock_steps: Annotated[Literal["close", "keep"], ANY_SPELLING] | None = None
     duplicates: Annotated[Literal["drop", "keep"], ANY_SPELLING] | None = None
+
+
+class RouteSpec(Section):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    name: Name | None = None
+    source: Name = Field(alias="from")
+    to: Name
+    via: OneOrMore[Name] | None = None
 
 
 class UtilitySpec(Section):
@@ -278,7 +299,7 @@ def _udp_address(value: object) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
-class GatewaySpec(Section):
+class GatewaySpec(_OnRoutes):
     link: Name
     type: Name
     listen: Annotated[str, BeforeValidator(_udp_address)]
@@ -340,6 +361,7 @@ class ScenarioSpec(Section):
     slot_time: TimeWithUnit | None = None
     seed: Seed = 1
     network: NetworkSpec
+    routes: Annotated[list[RouteSpec], Field(min_length=1, max_length=MAX_LINKS)] | None = None
     jobs: Annotated[list[JobSpec], Field(min_length=1, max_length=JOB_TYPES)]
     utility: UtilitySpec = Field(default_factory=UtilitySpec)
     mac: MacSpec = Field(default_factory=MacSpec)
@@ -350,3 +372,8 @@ class ScenarioSpec(Section):
     nodes: dict[Name, NodeSpec] = Field(default_factory=dict)
     gateways: list[GatewaySpec] = Field(default_factory=list)
     faults: FaultsSpec = Field(default_factory=FaultsSpec)
+
+    @property
+    def longest_route(self) -> int:
+        """In hops, once each route has its way."""
+        return 1 + max((len(route.via or ()) for route in self.routes or ()), default=0)

@@ -26,12 +26,13 @@ def respelled(value: Any, annotation: Any, place: Sequence[object] = ()) -> Any:
 
 
 def _section(table: dict[str, Any], model: type[BaseModel], place: Sequence[object]) -> dict[str, Any]:
-    names, result = {folded(name): name for name in model.model_fields}, {}
+    fields = {field.alias or name: field for name, field in model.model_fields.items()}
+    names, result = {folded(name): name for name in fields}, {}
     for key, value in table.items():
         name = names.get(folded(key), key)
         if name in result:
             raise KeyProblemError(".".join(map(str, [*place, key])), f"is {name} a second time. Remove one.")
-        field = model.model_fields.get(name)
+        field = fields.get(name)
         result[name] = respelled(value, field.annotation, [*place, name]) if field else value
     return result
 

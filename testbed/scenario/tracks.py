@@ -30,7 +30,7 @@ class Track(NamedTuple):
 def read_tracks(
     path: Path, spec: PositionsFileSpec, nodes: Sequence[str], notices: list[str]
 ) -> dict[str, Track]:
-    """Of these nodes. One that never moves has a single row."""
+    """Of these nodes, or of all if none is named. One that never moves has a single row."""
     lines = Lines(path, most_lines=MOST_LINES)
     if not is_ns2_movement(lines):
         read = read_timed_points(lines, spec.columns or {}, nodes, notices)

@@ -28,7 +28,7 @@ _ALL_KEYS = {key for needed, allowed in _KEYS.values() for key in needed + allow
 class Traffic:
     packets: int  # s, the most that a job has
     job_bytes: int  # unless each job has its own, as in a capture
-    rates: list[float]  # of generated arrivals, by link: mean jobs a slot, or a second
+    rates: list[float]  # of generated arrivals, by route: mean jobs a slot, or a second
     in_seconds: bool
     trace: Trace | None
     packet_bytes: int  # if each job has a length of its own, or else 0

@@ -25,7 +25,7 @@ def test_init_check_run(file):
     assert all(word in ran.stdout for word in ("middle", "video", "p99", "deadline", "airtime", "on time"))
 
 
-@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"ip-pair"}))
+@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"ip-pair", "ip-line"}))
 def test_json_is_the_summary_and_nothing_else(name):
     printed = command("run", name, "--slots", 500, "--seed", 3, "--json").stdout
     assert json.loads(printed) == testbed.run(testbed.load_scenario(name, {"slots": 500, "seed": 3}))

@@ -17,7 +17,7 @@ from testbed.analysis.optimum.lossy_schedules import LossySchedules
 from testbed.analysis.optimum.solve import find_optimum
 from testbed.planning.central_plans import limits_of
 from testbed.planning.coexistence import with_any_loss
-from testbed.planning.media import modem_decoding
+from testbed.scenario.decoding import modem_decoding
 from tests.air import both_ways, decode_together, physical, random_air, sinr, subsets
 from tests.support import scenario_of
 

@@ -19,7 +19,8 @@ local f = {
     link = ProtoField.uint32("intentmac.link", "Link", base.DEC, nil, 0x00000FFF),
     node = ProtoField.uint32("intentmac.node", "Node", base.DEC, nil, 0x00000FFF),
     received = ProtoField.uint32("intentmac.received", "Slots received", base.HEX),
-    job_type = ProtoField.uint8("intentmac.job_type", "Job type"),
+    queued = ProtoField.uint16("intentmac.queued", "Packets ahead on the route"),
+    job_type = ProtoField.uint8("intentmac.job_type", "Job type, or queue of the link"),
     packet = ProtoField.uint8("intentmac.packet", "Packet of the job"),
     sequence = ProtoField.uint24("intentmac.sequence", "Job sequence number"),
     age = ProtoField.uint24("intentmac.age", "Job age in slots"),
@@ -38,7 +39,18 @@ local bodies = {
     INTENT = function(tree, buffer) tree:add(f.complaint, buffer(FRAME, 4)) end,
     CLEAR = contested,
     ECHO = contested,
-    ACK = function(tree, buffer) tree:add_le(f.received, buffer(BODY)) end,
+    ACK = function(tree, buffer)
+        if buffer(FRAME, 4):bitfield(0, 3) ~= 2 then return tree:add_le(f.received, buffer(BODY)) end
+        local received = 0
+        for at = BODY, buffer:len() - 1 do
+            local byte = buffer(at, 1):uint()
+            if byte > 0 then
+                received = received + 2 ^ (at - BODY)
+                tree:add(f.queued, buffer(at, 1), math.floor(math.exp((byte - 1) / 32) - 0.5))
+            end
+        end
+        tree:add(f.received, buffer(BODY), math.floor(received))
+    end,
     DATA = function(tree, buffer)
         tree:add(f.retry, buffer(FRAME, 4))
         tree:add(f.job_type, buffer(BODY, 1))

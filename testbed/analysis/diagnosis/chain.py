@@ -45,9 +45,7 @@ class Diagnosis:
         all_are_here = len(reports) == len(self._network.nodes)
         for report in reports:
             flows, log = report.flows, report.extras.log
-            self._loaded.update(
-                self._scenario.flows[flow].link for flow in flows["id"][flows["backlog_sum"] > 0]
-            )
+            self._loaded.update(self._scenario.queues.links[flows["id"][flows["backlog_sum"] > 0]].tolist())
             if log.delay is not None:
                 self.delays.note(report.node, log.delay)
             # A node that is gone has its own warning, and may be the one that had the time.

@@ -37,7 +37,7 @@ def kept_quiet(
         return (air and air.interferer_in(node, strange)) or Reason(Cause.BUSY)
 
     flows = (flow for report in reports.values() for flow in report.flows["id"][report.flows["backlog"] > 0])
-    for link in sending | {scenario.flows[flow].link for flow in flows}:
+    for link in sending | {int(scenario.queues.links[flow]) for flow in flows}:
         for node in network.links[link][1:]:
             if link in sending:
                 yield link, node, Attempt(slot, Sensed.FRAME, None)

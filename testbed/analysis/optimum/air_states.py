@@ -19,8 +19,8 @@ from testbed.analysis.optimum.demand import Floats
 from testbed.analysis.optimum.schedules import Graph, subgraph
 from testbed.planning import coexistence
 from testbed.planning.coexistence import ANY_SHARE, UNBEARABLE, fill_survival, sharing_a_node
-from testbed.planning.media import simulated_decoding
 from testbed.planning.planned import PlannedScenario
+from testbed.scenario.decoding import simulated_decoding
 
 # Many links average their fades out among themselves, so they need fewer instants for the same error.
 _SAMPLES, _LEAST_INSTANTS, _MOST_INSTANTS = 600_000, 128, 1 << 16

@@ -69,13 +69,20 @@ def bound_over_states(states: AirStates, demand: Demand, seconds: float) -> tupl
         np.zeros((len(order), states.survival.shape[1])),
     )
     demand = demand.of(order.tolist())
-    prices = demand.weights.max(axis=1)
+    prices = np.zeros(len(order))
+    np.maximum.at(
+        prices,
+        demand.hops.links,
+        (demand.weights.max(axis=1) / np.bincount(demand.hops.routes))[demand.hops.routes],
+    )
     _mean_rates(sets, prices, np.arange(1))  # compiles the searches before their time begins
     start = time.monotonic()
     if count > 2 * _FIRST_STATES:  # a sample of them brings the prices close at little cost
         prices = _good_prices(sets, demand, prices, count // _FIRST_STATES, start + seconds / 4)[1]
     rates, prices = _good_prices(sets, demand, prices, 1, start + seconds / 2)
-    return rates[np.argsort(order)], demand.surplus_at(prices) + _mean_heaviest(sets, prices, start + seconds)
+    return rates[np.argsort(demand.origins)], demand.surplus_at(prices) + _mean_heaviest(
+        sets, prices, start + seconds
+    )
 
 
 def _good_prices(

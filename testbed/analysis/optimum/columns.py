@@ -19,7 +19,7 @@ class TimeSharing:
     def __init__(self, demand: Demand, presolve: str = "choose") -> None:
         self._solver = solver = new_solver()
         solver.setOptionValue("presolve", presolve)
-        self._links = links = len(demand.loads)
+        self._links = links = demand.link_count
         self.schedules: list[frozenset[int]] = []
         # A row for each link, rate − time ≤ 0, and then one for all the time.
         none = np.zeros(0, np.int32)
@@ -37,10 +37,23 @@ class TimeSharing:
         widths = np.diff(corners, axis=0)
         slopes = np.diff(demand.earnings(corners), axis=0) / np.maximum(widths, 1e-300)
         self._shape, count = widths.shape, widths.size
-        rows = np.broadcast_to(np.arange(links, dtype=np.int32)[:, None], self._shape).ravel()
-        starts = np.arange(count, dtype=np.int32)
+        # Each piece takes airtime on all hops of its route.
+        hops, (pieces, routes, types) = demand.hops, self._shape
+        of_route = [np.flatnonzero(hops.routes == route) for route in range(routes) for _ in range(types)]
+        entries, lengths = (
+            np.tile(np.concatenate(of_route), pieces),
+            np.tile(list(map(len, of_route)), pieces),
+        )
+        starts, rows = (np.cumsum(lengths) - lengths).astype(np.int32), hops.links[entries].astype(np.int32)
         solver.addCols(
-            count, slopes.ravel(), np.zeros(count), widths.ravel(), count, starts, rows, np.ones(count)
+            count,
+            slopes.ravel(),
+            np.zeros(count),
+            widths.ravel(),
+            len(rows),
+            starts,
+            rows,
+            hops.airtime[entries],
         )
 
     def add(self, schedule: frozenset[int], rates: Floats) -> None:
@@ -60,7 +73,7 @@ class TimeSharing:
 
 def generate_columns(schedules: AnySchedules, demand: Demand, deadline: float) -> tuple[Floats, float, bool]:
     """Rates that can be carried, an upper bound on the utility, and whether they are the optimum."""
-    links = range(len(demand.loads))
+    links = range(demand.link_count)
     program, bound = TimeSharing(demand), np.inf
     for schedule in dict.fromkeys(schedules.greedy([link, *links]) for link in links):
         program.add(schedule, schedules.rates(schedule))

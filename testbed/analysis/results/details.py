@@ -24,9 +24,9 @@ class Details:
         self._links = min(
             len(scenario.network.links), MOST_LINKS, max(_MOST_FLOWS // len(scenario.spec.jobs), 1)
         )
-        self._flows = self._links * len(scenario.spec.jobs)
+        self._flows = min(self._links * len(scenario.spec.jobs), len(scenario.flows))
         self._interval = 1
-        self._samples: list[tuple[int, Any]] = []
+        self._samples: list[tuple[int, Any, Any]] = []  # the slots, then by flow and by link
         self._bursts: list[tuple[int, int, int]] = []
 
     def observe(self, backend: Backend) -> None:
@@ -34,13 +34,18 @@ class Details:
         del self._bursts[_MOST_BURSTS:]
         slots = self._ledger.slots
         if not self._samples or slots >= self._samples[-1][0] + self._interval:
-            flows, sent = (
+            flows, hops, types = (
                 backend.flows()[: self._flows],
-                columns(self._ledger.flows)["packets_sent"][: self._flows],
+                columns(self._ledger.hops),
+                len(self._scenario.job_types),
             )
-            delivered = self._ledger.packets("delivered")[: self._flows]
+            rows = hops["link"] * types + hops["flow"] % types  # the routes on a link count together
+            carried = [
+                np.bincount(rows, hops[name])[: self._links * types]
+                for name in ("packets_sent", "crossed_load")
+            ]
             self._samples.append(
-                (slots, np.array([flows["backlog"], flows["tokens"], flows["delay_debt"], sent, delivered]))
+                (slots, np.array([flows["backlog"], flows["tokens"], flows["delay_debt"]]), np.array(carried))
             )
         # A run may be cut short, so its length does not set the interval.
         if len(self._samples) > 1.5 * SAMPLES:
@@ -49,22 +54,25 @@ class Details:
 
     def document(self) -> dict[str, Any]:
         scenario, timeline = self._scenario, self._scenario.timeline
-        series = (
-            np.array([values for _, values in self._samples]).reshape(-1, 5, self._flows).transpose(1, 2, 0)
-        )
+        shapes = (-1, 3, self._flows), (-1, 2, self._links * len(scenario.job_types))
+        series = [
+            values
+            for part, shape in enumerate(shapes, 1)
+            for values in np.reshape([sample[part] for sample in self._samples], shape).transpose(1, 2, 0)
+        ]
         lengths = {
             int(step.action): end - start
             for step, (start, end) in zip(timeline.plan.steps, timeline.spans, strict=True)
         }
         lengths[FrameKind.BEACON] = timeline.window_ticks[FrameKind.BEACON]
-        shown, seconds = range(self._links), [self._seconds(slots) for slots, _ in self._samples]
+        shown, seconds = range(self._links), [self._seconds(slots) for slots, *_ in self._samples]
         return {
             "format_version": FORMAT_VERSION,
             "links": [link.name for link in scenario.network.links[: self._links]],
             "conflicts": [
                 [a, b] for a in shown for b in sorted(scenario.network.conflicts[a]) if a < b < self._links
             ],
-            "slots": [slot for slot, _ in self._samples],
+            "slots": [slot for slot, *_ in self._samples],
             "seconds": seconds,
             **(signals(scenario, self._links, seconds) if scenario.air_changes else {}),
             **{
@@ -77,7 +85,7 @@ class Details:
             "window_ticks": {kind.name: lengths.get(kind, 0) for kind in FrameKind},
             "slot_ticks": timeline.period / timeline.plan.super_slot,
             "bursts": self._bursts,
-            **({} if scenario.network.physics is None else {"air": self._air()}),
+            **({"air": self._air()} if scenario.network.physics or scenario.spec.routes else {}),
         }
 
     def _seconds(self, slots: int) -> float:
@@ -86,9 +94,9 @@ class Details:
 
     def _air(self) -> dict[str, Any]:
         """The radios of the links that are shown, and the strongest paths between them."""
-        network = self._scenario.network
-        assert network.physics
-        ends, points = network.ends[: self._links], network.physics.points
+        scenario, network = self._scenario, self._scenario.network
+        ends, points = network.ends[: self._links], network.physics and network.physics.points
+        shown = [route for route in scenario.routes[:MOST_LINKS] if max(route.links) < self._links]
         nodes = int(ends.max()) + 1  # they are numbered as the links name them
         paths = [
             (sender, listener, round(network.gains_db[sender][listener], 1))
@@ -96,7 +104,10 @@ class Details:
             for listener in network.reached(sender, WEAKEST_DRAWN_DB)
             if listener < nodes
         ]
-        tracks, seconds = network.physics.tracks, self._seconds(max(self._ledger.slots, 1))
+        tracks, seconds = (
+            network.physics.tracks if network.physics else {},
+            self._seconds(max(self._ledger.slots, 1)),
+        )
         interferers = [own.spec for own in self._scenario.intruders if self._scenario.air_changes]
         return {
             "nodes": network.nodes[:nodes],
@@ -105,6 +116,12 @@ class Details:
             "paths": sorted(paths, key=lambda path: -path[2])[:_MOST_PATHS],
             "tracks": [(node, thinned(track, seconds)) for node, track in tracks.items() if node < nodes],
             "interferers": {own.name: own.position[:2] for own in interferers if own.position},
+            **(
+                {"routes": [(own.name, scenario.nodes_on(own)) for own in shown]}
+                if scenario.spec.routes
+                else {}
+            ),
+            **({} if network.physics else {"is_graph": True}),
         }
 
     def _bounds(self, flow: int) -> dict[str, float]:

@@ -53,6 +53,12 @@ class ResultFolder(ExitStack):
         assert options.out
         self._path, self._options = options.out, options
         self._names = [scenario.names_of(flow) for flow in scenario.flows]
+        links, queues = scenario.network.links, scenario.queues
+        self._flows = queues.flows
+        self._hop_names = [
+            (links[link].name, self._names[flow][1])
+            for link, flow in zip(queues.links, queues.flows, strict=True)
+        ]
         self._sizes = [flow.config.packets for flow in scenario.flows]
         self._details = Details(scenario, ledger)
         self._traces: dict[str, GrowingFile] = {}
@@ -72,7 +78,12 @@ class ResultFolder(ExitStack):
             reserve.write(
                 bytes(
                     _RESERVE_BYTES
-                    * (len(scenario.flows) + len(scenario.job_types) + len(scenario.network.nodes) + 16)
+                    * (
+                        len(scenario.hops) * len(scenario.job_types)
+                        + len(scenario.job_types)
+                        + len(scenario.network.nodes)
+                        + 16
+                    )
                 )
             )
             reserve.flush()
@@ -130,9 +141,11 @@ class ResultFolder(ExitStack):
         if not self._traces:
             return
         sent = in_order(events[events["kind"] == EventKind.SENT])
-        self._write(_SLOTS, ((slot, *self._names[flow]) for slot, flow in sent[["slot", "flow"]].tolist()))
+        self._write(
+            _SLOTS, ((slot, *self._hop_names[flow]) for slot, flow in sent[["slot", "flow"]].tolist())
+        )
         ended = events[outcomes != Outcome.NOTHING]
-        ended["kind"] = outcomes[outcomes != Outcome.NOTHING]
+        ended["kind"], ended["flow"] = outcomes[outcomes != Outcome.NOTHING], self._flows[ended["flow"]]
         words = {outcome.value: outcome.name.lower() for outcome in Outcome}
         rows = (
             (

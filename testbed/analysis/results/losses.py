@@ -18,7 +18,6 @@ from mac.draws import Purpose, uniform
 from mac.events import Event, EventKind, Events
 from mac.jit import NONE, Record, Table, columns, rule, table
 from mac.pinning import pinned
-from mac.state import link_of
 from phy import frames
 from phy.frames import FrameKind
 from phy.host.compile_cache import Compiler
@@ -69,7 +68,7 @@ class _Account(NamedTuple):
     listening: Listening
     windows: NDArray[np.int64]  # of the packets of a super slot
     data_loss: float  # of the faults
-    job_types: int
+    links_of_queues: NDArray[np.int64]
     seed: int
 
 
@@ -86,7 +85,7 @@ class Losses:
             listening_for(scenario, scenario.timeline, decoding),
             packet_windows(scenario.timeline),
             scenario.spec.faults.data_loss,
-            len(scenario.spec.jobs),
+            scenario.queues.links,
             scenario.spec.seed,
         )
         self._pinned = pinned(self._account)
@@ -123,11 +122,11 @@ def _enter(account: _Account, events: Events) -> None:
     for row in range(len(events)):
         event: Event = events[row]
         if event.kind == EventKind.SENT:
-            account.sending[count] = link_of(event.flow, account.job_types)
+            account.sending[count] = account.links_of_queues[event.flow]
             powers[account.links[account.sending[count]].tx] = event.amount
             count = min(count + 1, len(account.sending) - 1)  # a faulty node may report more
         elif event.kind == EventKind.RECEIVED:
-            account.links[link_of(event.flow, account.job_types)].received_in = event.slot
+            account.links[account.links_of_queues[event.flow]].received_in = event.slot
         if row + 1 == len(events) or events[row + 1].slot != event.slot:
             for link in account.sending[:count]:
                 _judge(account, link, event.slot)

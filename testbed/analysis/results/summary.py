@@ -1,8 +1,11 @@
 """The content of summary.json (docs/results.md)."""
 
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mac.jit import columns, plain_rows
 from mac.state import Flow
@@ -24,7 +27,7 @@ LOSS_CAUSES = {
     "delivery_ratio": "the path's delivery ratio",
     "other": "other causes",
 }
-_TOTALS = ("late", "duplicates", "dropped", "expired", "lost_in_outage", "packets_sent")
+_TOTALS = ("late", "duplicates", "dropped", "expired", "lost_in_outage")
 
 Summary = dict[str, Any]
 
@@ -80,11 +83,12 @@ def summarise(
             "last_resort": totals["expired"],
             "outage": totals["lost_in_outage"],
         },
-        "packets_sent": totals["packets_sent"],
+        "packets_sent": int(columns(ledger.hops)["packets_sent"].sum()),
         "airtime": scenario.timeline.shares(),
         **ending.report,
         **_physical_summary(scenario, ledger),
         "flows": flows,
+        **({"hops": list(_hops(scenario, ledger, ends))} if scenario.spec.routes else {}),
     }
 
 
@@ -95,6 +99,28 @@ def _physical_summary(scenario: PlannedScenario, ledger: Ledger) -> Summary:
         "neglected_interference": scenario.physical.physics.neglected,
         "links": ledger.losses.by_link(LOSS_CAUSES),
     }
+
+
+def _hops(scenario: PlannedScenario, ledger: Ledger, ends: list[Flow]) -> Iterator[Summary]:
+    """Each flow's, in their order."""
+    queues, tallies, nodes = scenario.queues, plain_rows(ledger.hops), scenario.network.nodes
+    for queue in np.lexsort((queues.hops_before, queues.flows)).tolist():
+        tally = tallies[queue]
+        (route, job_type), link = (
+            scenario.names_of(scenario.flows[tally.flow]),
+            scenario.network.links[tally.link],
+        )
+        yield {
+            "route": route,
+            "type": job_type,
+            "hop": int(queues.hops_before[queue]) + 1,
+            "link": link.name,
+            "from": nodes[link.tx],
+            "to": nodes[link.rx],
+            **{name: getattr(tally, name) for name in ("crossed", "dropped", "queued", "packets_sent")},
+            "mean_delay": tally.delay_sum / tally.crossed if tally.crossed else None,
+            "mean_Q": ends[queue].backlog_sum / max(ledger.slots, 1),
+        }
 
 
 def _against(optimum: Optimum, net_utility: float) -> Summary:
@@ -115,11 +141,15 @@ def net_utilities(scenario: PlannedScenario, ledger: Ledger, time: float) -> lis
 
 
 def _flow_summary(scenario: PlannedScenario, flow: int, figures: Summary, end: Flow, slots: int) -> Summary:
-    link, job_type = scenario.names_of(scenario.flows[flow])
+    route, job_type = scenario.names_of(scenario.flows[flow])
     if 2 * (jobs := figures["jobs"])["offered"] != sum(jobs.values()):
-        raise RunError(f"The jobs of {job_type!r} on {link!r} do not add up: {jobs}. Please report this bug.")
+        raise RunError(
+            f"The jobs of {job_type!r} on {route!r} do not add up: {jobs}. Please report this bug."
+        )
     return {
-        "link": link,
+        "link": route,
+        "route": route,
+        "hops": len(scenario.routes[scenario.flows[flow].route].links),
         "type": job_type,
         **figures,
         "mean_Q": end.backlog_sum / max(slots, 1),

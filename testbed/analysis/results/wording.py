@@ -26,6 +26,11 @@ def rounded(value: float | None, unit: float = 1) -> str:
     return "-" if value is None else three_digits(value / unit)
 
 
+def carrier(summary: Figures) -> str:
+    """What its jobs were offered to."""
+    return "route" if "hops" in summary else "link"
+
+
 def verdict(summary: Figures) -> str:
     if (worst := summary["worst_flow"]) is None:
         return "No job was offered."
@@ -45,7 +50,8 @@ def starvation(summary: Figures) -> Iterator[str]:
             for fate in ("refused", "dropped", "queued")
             if flow["jobs"][fate]
         )
-        yield f"Link {flow['link']!r} delivered no job of type {flow['type']!r}: {', '.join(fates)}."
+        owner = f"{carrier(summary).capitalize()} {flow['link']!r}"
+        yield f"{owner} delivered no job of type {flow['type']!r}: {', '.join(fates)}."
     if len(starved) > _MOST_NAMED:
         yield f"In all, {len(starved):,} flows were offered jobs and delivered none."
 
@@ -69,14 +75,14 @@ def by_type(summary: Figures) -> Table:
         for job in _loaded(summary["types"])
     ]
     figures = [
-        "on time,\nall links",
-        "on time,\nworst link",
+        f"on time,\nall {carrier(summary)}s",
+        f"on time,\nworst {carrier(summary)}",
         "kbit/s",
         "mean\ndelay\n(ms)",
         "p99\ndelay\n(ms)",
         "deadline\n(ms)",
     ]
-    return ["type", "worst\nlink"], figures, rows
+    return ["type", f"worst\n{carrier(summary)}"], figures, rows
 
 
 def by_flow(summary: Figures, in_seconds: bool) -> Table:
@@ -98,7 +104,25 @@ def by_flow(summary: Figures, in_seconds: bool) -> Table:
     ]
     rate, unit = ("kbit/s", "(ms)") if in_seconds else ("packets\na slot", "slots")
     delays = [f"{name}\ndelay\n{unit}" for name in ("mean", "p99", "worst")]
-    return ["link", "type"], ["on\ntime", rate, "jobs\nrefused", "jobs\ndropped", *delays], rows
+    return [carrier(summary), "type"], ["on\ntime", rate, "jobs\nrefused", "jobs\ndropped", *delays], rows
+
+
+def by_hop(summary: Figures) -> Table:
+    loaded = {(flow["link"], flow["type"]) for flow in _loaded(summary["flows"])}
+    rows = [
+        [
+            *(hop[key] for key in ("route", "type", "link")),
+            *(f"{hop[key]:,}" for key in ("crossed", "dropped")),
+            *(rounded(hop[key]) for key in ("mean_delay", "mean_Q")),
+        ]
+        for hop in summary.get("hops", ())
+        if (hop["route"], hop["type"]) in loaded
+    ]
+    return (
+        ["route", "type", "hop"],
+        ["jobs\ncrossed", "jobs\ndropped", "mean\ndelay\nslots", "mean\nqueue"],
+        rows,
+    )
 
 
 def _loaded(entries: Sequence[Figures]) -> Iterator[Figures]:

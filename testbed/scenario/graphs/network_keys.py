@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from testbed.errors import InputError, KeyProblemError, some_of, suggest
 from testbed.scenario.checks import forbid
 from testbed.scenario.explain import explain
+from testbed.scenario.generators import mesh_positions
 from testbed.scenario.graphs.edge_lists import read_edges
 from testbed.scenario.graphs.graph import FileGraph
 from testbed.scenario.graphs.markup import read_markup
@@ -36,8 +37,14 @@ _OF_TABLES = ("layout", "header", "columns")
 _MOST_NAMED = 6
 
 
-def written_out(spec: NetworkSpec, folder: Path, notices: list[str]) -> NetworkSpec:
-    """The same network without a file, so that a run's scenario.toml stands alone."""
+def written_out(spec: NetworkSpec, folder: Path, notices: list[str], for_routes: bool) -> NetworkSpec:
+    """The same network without a file, so that a run's scenario.toml stands alone.
+
+    For routes its vertices are radios, and an edge without a direction can be taken both ways.
+    """
+    if spec.generate and spec.generate.kind == "mesh":
+        forbid(spec, ["positions", "paths", "hears", "file"], "network", "in a generated mesh")
+        spec.positions, spec.generate = mesh_positions(spec.generate), None
     if spec.file is None:
         forbid(spec, ["edges", "names", *_OF_TABLES], "network", "without network.file")
         return spec
@@ -49,6 +56,15 @@ def written_out(spec: NetworkSpec, folder: Path, notices: list[str]) -> NetworkS
     )
     path = folder / spec.file
     graph = _read(path, spec)
+    if for_routes:
+        spec.edges = spec.edges or "links"
+        both_ways = (
+            ends
+            for edge, is_directed in graph.edges.items()
+            if not is_directed
+            for ends in (edge, edge[::-1])
+        )
+        graph.edges.update(dict.fromkeys(both_ways, True))
     if not (graph.edges if spec.edges == "links" else graph.vertices):
         raise InputError(f"{path}: holds no graph with at least 1 link. Check the file.")
     if (links := len(graph.edges if spec.edges == "links" else graph.vertices)) > MAX_LINKS:

@@ -34,7 +34,7 @@ _COLUMNS = {
         ["time", "seconds", "timestamp", *_FROM_TSHARK], TIME_UNITS, ["arrival_time", "datetime", "date_time"]
     ),
     "date": Column(["date"]),
-    "link": Column(["link"]),
+    "link": Column(["link"], guesses=["route"]),
     "count": Column(["count"], {"jobs": 1, "packets": 1}),
     "type": Column(["type"]),
     "bytes": Column(["bytes", "size_bytes", "size_b", "length_bytes", "length_b", "ip_len"], _BYTES),
