@@ -40,8 +40,7 @@ def enqueue(mac: Mac, flow: Flow, sequence: int, admitted_slot: int, packets: in
     """A job that rides in another's packet has none to send, and still waits for that one's ACK."""
     job = job_at(mac, flow, flow.admitted)
     job.sequence, job.admitted_slot = sequence, admitted_slot
-    later_hops = flow.hops_after * (1 if flow.packet_bytes else flow.packets)  # take at least so many slots
-    job.last_slot = min(last_slot, admitted_slot + flow.deadline) - later_hops
+    job.last_slot = min(last_slot, admitted_slot + flow.deadline) - flow.hops_after * max(packets, 1)
     flow.safe_until = min(flow.safe_until, job.last_slot + 1 - flow.packets)
     job.to_send = (1 << packets) - 1
     job.unacknowledged = job.to_send | 1
@@ -145,5 +144,5 @@ def expire(mac: Mac, flow: Flow, slot: int, next_free_slot: int) -> None:
             release(mac, flow, number, slot, EventKind.EXPIRED)
         elif job.unacknowledged:
             flow.safe_until = min(flow.safe_until, job.last_slot + 1 - flow.packets)
-            if slots_left >= flow.packets and flow.hops_before == 0:
-                break  # at a source the deadlines are in order. At a relay, retries have mixed them.
+            if slots_left >= flow.packets and flow.hops_before + flow.hops_after == 0:
+                break  # only on one hop are the last slots in order

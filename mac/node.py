@@ -115,7 +115,7 @@ def hear(
     note_power(mac, node, step, power)
     if action == Action.DATA:
         if own != NONE:
-            hear_data(mac, node, mac.inbound_links[own], slot, frame)
+            hear_data(mac, node, mac.inbound_links[own], step, slot, frame)
     elif action == Action.ACK:
         if own != NONE:
             acks.hear_ack(mac, node, mac.links[own], step, slot, frame)

@@ -56,6 +56,7 @@ class Step(Record):
     covers_from: int  # ACK and SETTLE: the first data slot covered, counted from this step's slot
     covers: int
     unheard_slots: int  # even the slowest radio has heard the packets of up to so many slots before this step
+    relayed_after: int  # of DATA: the slots until that holds for its packet
     precedes_intents: bool  # of local work: some of the exchange's INTENTs are still to come
 
 
@@ -197,6 +198,11 @@ def _note_unheard_slots(plan: Plan) -> None:
         back, index = divmod(heard, count)
         last_slot = back * plan.super_slot + np.searchsorted(packets, index, "right") - 1
         steps["unheard_slots"][block.first : block.end] = block.slot - last_slot
+    slots = np.arange(2 * plan.super_slot + slots_until_settled(plan.super_slot) + 1)
+    heard_until = slots - steps["unheard_slots"][packets[slots % plan.super_slot]]
+    steps["relayed_after"][packets] = (
+        np.searchsorted(heard_until, steps["slot"][packets]) - steps["slot"][packets]
+    )
 
 
 _ANSWERS: dict[Action, tuple[Action, ...]] = {

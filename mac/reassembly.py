@@ -7,13 +7,14 @@ it can never be sent again.
 from mac.acks import note_received
 from mac.events import EventKind, report_job
 from mac.jit import NONE, rule
+from mac.plan import Step
 from mac.relay import new_handover
 from mac.state import Assembly, Header, InboundFlow, InboundLink, Mac, Node, ring_place
 from phy.frames import SEQUENCE_NUMBERS
 
 
 @rule
-def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header) -> None:
+def hear_data(mac: Mac, node: Node, link: InboundLink, step: Step, slot: int, frame: Header) -> None:
     if link.first_flow + frame.job_type >= link.end_flow:
         return
     flow = mac.inbound_flows[link.first_flow + frame.job_type]
@@ -23,7 +24,7 @@ def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header)
         return
     note_received(mac, node, link, slot, flow.onward)
     report_job(mac.log, EventKind.RECEIVED, slot, flow.id, frame.sequence, slot - frame.age, 0.0)
-    whole_jobs = 0
+    handed_over = 0
     for place in range(max(frame.sharers, 1)):
         admitted_slot = slot - (frame.rider_ages[place - 1] if place else frame.age)
         if frame.flag and admitted_slot < node.running_since:
@@ -33,11 +34,17 @@ def hear_data(mac: Mac, node: Node, link: InboundLink, slot: int, frame: Header)
         if not _completes(flow, assembly, frame, admitted_slot):
             continue
         report_job(mac.log, EventKind.DELIVERED, slot, flow.id, sequence, admitted_slot, 0.0)
-        if flow.onward != NONE:
-            job = new_handover(mac, node)
-            job.slot, job.flow, job.sequence, job.admitted_slot = slot, flow.onward, sequence, admitted_slot
-            job.packets, job.place = assembly.packets, whole_jobs if frame.sharers else NONE
-        whole_jobs += 1
+        if flow.onward == NONE:
+            continue
+        if slot + step.relayed_after > admitted_slot + flow.deadline:  # before it could be queued
+            report_job(
+                mac.log, EventKind.EXPIRED, slot, mac.flows[flow.onward].id, sequence, admitted_slot, 0.0
+            )
+            continue
+        job = new_handover(mac, node)
+        job.slot, job.flow, job.sequence, job.admitted_slot = slot, flow.onward, sequence, admitted_slot
+        job.packets, job.place = assembly.packets, handed_over if frame.sharers else NONE
+        handed_over += 1
 
 
 @rule

@@ -170,7 +170,7 @@ class OfferedJob(Record):
 class Job(Record):
     sequence: int  # this and the next are from its source
     admitted_slot: int
-    last_slot: int  # in which it may still be sent on this hop
+    last_slot: int  # on this hop. It leaves each later hop a slot for each packet.
     to_send: int  # a bit for each packet
     unacknowledged: int  # 0 once the job has left the queue
     sent_before: int

@@ -39,6 +39,14 @@ def delivers_as_simulated(file, overrides=(), speed=SPEED):
 
 
 @pytest.mark.long
+def test_a_chain_of_three_hops_delivers_on_b200s(tmp_path):
+    routes = [{"from": "a", "to": "d", "via": ["b", "c"]}]
+    delivers_as_simulated(
+        scenario_file(tmp_path, "uhd", {"model": "b200"}, network={}, routes=routes, slots=320)
+    )
+
+
+@pytest.mark.long
 def test_time_and_carrier_cross_two_hops_between_conflicting_links(tmp_path):
     # b.tx does not hear the master, a.tx. Their carriers are 7% of the sample rate from their neighbours'.
     nodes = delivers_as_simulated(

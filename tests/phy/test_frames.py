@@ -13,6 +13,7 @@ STORED = {
     "32abc005": Frame(FrameKind.QUERY, 5),
     "28abc000": Frame(FrameKind.ECHO, 0),
     "2aabc0050301": Frame(FrameKind.ACK, 5, received=0x103),
+    "4aabc005010018": Frame(FrameKind.ACK, 5, received=0b101, queued=bytes([0, 0, 23])),
     "2dabc00501020003040000056869": Frame(FrameKind.DATA, 5, True, 0, 1, 2, 0x304, 5, b"hi"),
     "4cabc00501000003040000056869": Frame(FrameKind.DATA, 5, False, 0, 1, 0, 0x304, 5, b"hi", True),
     "4cabc0050102000304000005000004000100000000006869ff": Frame(

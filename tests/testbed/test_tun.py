@@ -18,14 +18,14 @@ pytestmark = [
 
 
 @contextmanager
-def ip_pair(out, *arguments):
+def ip_pair(out, *arguments, scenario="ip-pair"):
     with host() as left, host() as right:
         places = [
             f"--set=nodes.{name}.tun.namespace=/proc/{own.id}/ns/net"
             for name, own in (("a", left), ("b", right))
         ]
         with started(
-            INTENTMAC, "run", "ip-pair", *places, *arguments, "--out", out, stdout=subprocess.DEVNULL
+            INTENTMAC, "run", scenario, *places, *arguments, "--out", out, stdout=subprocess.DEVNULL
         ) as run:
             wait_until(lambda: "10.9.0.2" in right.run("ip", "address"), run)
             yield left, right
@@ -54,11 +54,19 @@ def test_ping(arguments, tmp_path):
     assert all(flow["jobs"]["delivered"] >= 2 for flow in flows)
 
 
+def test_a_ping_crosses_two_relays(tmp_path):
+    with ip_pair(tmp_path, "--backend=paced", scenario="ip-line") as (left, _):
+        assert "3 received" in left.run("ping", "-c3", "-A", "-w60", "-s3000", "10.9.0.2")
+    hops = json.loads((tmp_path / "summary.json").read_text())["hops"]
+    assert len(hops) == 12 and all(hop["crossed"] >= 3 for hop in hops)
+
+
+@pytest.mark.parametrize("scenario", ["ip-pair", "ip-line"])
 @pytest.mark.parametrize("flags", [[], ["--udp", "--bitrate=400k"]], ids=["tcp", "udp"])
 @pytest.mark.long
-def test_iperf3(flags, tmp_path):
+def test_iperf3(flags, scenario, tmp_path):
     with (
-        ip_pair(tmp_path, "--backend=paced") as (left, right),
+        ip_pair(tmp_path, "--backend=paced", scenario=scenario) as (left, right),
         right.start("iperf3", "--server", "--one-off", "--forceflush", stdout=subprocess.PIPE) as server,
     ):
         server.stdout.readline()

@@ -276,8 +276,7 @@ def _leave_hop(books: Books, tally: Tally, hop: HopTally, event: Event) -> Outco
         tally.duplicates += has_crossed
         return Outcome.NOTHING
     is_first = hop.marks_before == NONE
-    # A relay takes a job over some slots after it came, and may find only then that its time is up.
-    tally.late += delay > tally.deadline and (has_crossed or is_first)
+    tally.late += delay > tally.deadline
     length, tick = 0, float(NONE)
     if tally.first_arrival != NONE:
         arrival = books.arrivals[tally.first_arrival + place]
