@@ -191,7 +191,8 @@ def _blocks(placed: Sequence[tuple[int, _Draft]]) -> tuple[Block, ...]:
 def _note_unheard_slots(plan: Plan) -> None:
     """A radio hears its windows in order, so a block that waits for one has all packets before it."""
     steps, count = columns(plan.steps), len(plan.steps)
-    packets = np.flatnonzero(steps["action"] == Action.DATA)
+    packets = np.flatnonzero(steps["action"] == Action.DATA)  # a step for each slot
+    # The last step that has surely been heard. Below 0, it is in an earlier super slot.
     heard = max(block.needs for block in plan.blocks if block.needs is not None) - count
     for block in plan.blocks:
         heard = heard if block.needs is None else max(heard, block.needs)

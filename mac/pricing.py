@@ -106,18 +106,18 @@ def _review(mac: Mac, node: Node, flow: PricedFlow, slot: int) -> None:
     flow.unsent_at_expiry = 0
     flow.pressing_slots *= kept
     flow._lost_packets *= kept
-    flow.limit = _limit(mac, flow, slot)
+    # The service that it can expect while it has packets. A flow that has not had to wait expects all,
+    # or half if a relay must receive and send each packet.
+    capacity = min((flow.served_packets + 1) / (flow.pressing_slots + 1), 1 / min(_hops(flow), 2))
+    flow.limit = _limit(mac, flow, slot, capacity)
     if flow.packets_ahead:  # they move on, though a source that waits for room gets no ACK to say so
-        leaving = max(flow.service_rate, 0.0) + (flow.packets_ahead + 1) / flow.deadline
+        leaving = capacity + (flow.packets_ahead + 1) / flow.deadline
         flow.packets_ahead = max(flow.packets_ahead - leaving * settings.super_slot, 0.0)
 
 
 @rule
-def _limit(mac: Mac, flow: PricedFlow, slot: int) -> float:
+def _limit(mac: Mac, flow: PricedFlow, slot: int, capacity: float) -> float:
     settings, size, hops = mac.settings, flow.offered_size, _hops(flow)
-    # The service that it can expect while it has packets. A flow that has not had to wait expects all,
-    # or half if a relay must receive and send each packet.
-    capacity = min((flow.served_packets + 1) / (flow.pressing_slots + 1), 1 / min(hops, 2))
     limit = min(
         settings.deadline_share * flow.deadline * capacity,
         settings.standing_turns * max(settings.super_slot, size) * hops,

@@ -2,9 +2,12 @@
 
 import random
 from itertools import combinations, pairwise
+from pathlib import Path
 
+import testbed
 from tests.support import MODES, random_job
 
+OWN_POLICY = str(Path(testbed.__file__).with_name("scenario") / "example_policy.py")
 READING = {"name": "job", "size": 1, "deadline": 200, "rate": 0.05}
 
 

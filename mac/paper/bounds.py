@@ -28,7 +28,7 @@ def queue_bounds(
     drop_threshold = settings.V * settings.drop_penalty
     tokens = settings.V * weight + max_arrivals * packets
     backlog = tokens + max_arrivals * packets
-    epsilon = (backlog + drop_threshold) / (deadline / hops - packets)
+    epsilon = (backlog + drop_threshold) / max(deadline / hops - packets, 1 / hops)
     drop_quota = math.ceil(max(max_arrivals, epsilon / packets))
     return Bounds(tokens, backlog, drop_threshold + epsilon, epsilon, drop_quota)
 

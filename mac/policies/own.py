@@ -118,6 +118,8 @@ class OwnPolicy(NamedTuple):
         call.offered, call.served, self.flows[flow_row].offered_size = offered, served, flow.offered_size
         if not _call(self, mac, _row_of(mac, node), Hook.MANAGE_QUEUE, flow_row, slot):
             return 0, 0
+        if 0 <= self.flows[flow_row].packets_ahead < flow.packets_ahead:  # the admission lets it run down
+            flow.packets_ahead = self.flows[flow_row].packets_ahead
         if not (0 <= call.admitted <= offered and call.admitted == np.floor(call.admitted)):
             call.breach = Breach.ADMITTED.value
         elif not (call.drops >= 0 and call.drops == np.floor(call.drops)):

@@ -31,9 +31,8 @@ def _routes(scenario: PlannedScenario) -> str:
     if scenario.spec.routes is None:
         return ""
     count, hops, unrouted = len(scenario.routes), scenario.spec.longest_route, scenario.network.unrouted
-    text = (
-        f"{count:,} route{'s' * (count > 1)} of up to {hops} hop{'s' * (hops > 1)}, fixed for the whole run\n"
-    )
+    text = f"{count:,} routes of up to" if count > 1 else "1 route of"
+    text += f" {hops} hop{'s' * (hops > 1)}, fixed for the whole run\n"
     if unrouted:
         names = some_of(list(map(repr, unrouted)), _MOST_NAMED)
         text += f"radios that no route takes, and that are left out: {names}\n"

@@ -82,11 +82,12 @@ def _threshold(scenario: PlannedScenario) -> Iterator[str]:
 
 def _timing(scenario: PlannedScenario) -> Iterator[str]:
     spec, super_slot = scenario.spec, scenario.plan.super_slot
-    for job in scenario.job_types:
-        if job.deadline < 2 * super_slot:
+    for job, (name, links) in zip(scenario.job_types, scenario.longest_routes, strict=True):
+        if job.deadline < 2 * super_slot * len(links):
+            on_each = f" on each hop of route {name!r}" * (len(links) > 1)
             yield (
-                f"Jobs of type {job.name!r} have under two super slots of {super_slot} to win the channel. "
-                "Lower mac.super_slot or lengthen the deadline."
+                f"Jobs of type {job.name!r} have under two super slots of {super_slot} to win the "
+                f"channel{on_each}. Lower mac.super_slot or lengthen the deadline."
             )
     # A trace that is replayed once has no steady state to be coloured.
     steady = [

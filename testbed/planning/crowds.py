@@ -25,7 +25,8 @@ def largest_crowd(scenario: Scenario, deadline: float, weighs_power: bool) -> Cr
     turns = np.ones_like(loads) if is_real else np.minimum(loads * deadline, 1)
     largest, heaviest = (heavy_clique(demands.tolist(), rivals) for demands in (turns, loads))
     own = [math.inf if is_real else float(loads[link]) for link in largest]
-    return Crowd(deadline, sorted(own), math.fsum(loads[heaviest]), spec.longest_route)
+    hops = max(len(route.links) for route in scenario.longest_routes)
+    return Crowd(deadline, sorted(own), math.fsum(loads[heaviest]), hops)
 
 
 def heavy_clique(demands: Sequence[float], conflicts: Sequence[set[int]]) -> list[int]:

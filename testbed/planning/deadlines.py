@@ -58,7 +58,7 @@ def check_deadline(timeline: Timeline, spec: ScenarioSpec, job_type: int, packet
 
 def check_longest_route(scenario: Scenario, job_type: int, packets: int, is_hopeless: bool) -> None:
     if is_hopeless:
-        route, job = max(scenario.routes, key=lambda route: len(route.links)), scenario.spec.jobs[job_type]
+        route, job = scenario.longest_routes[job_type], scenario.spec.jobs[job_type]
         raise DeadlineError(
             f"jobs.{job_type}.deadline",
             f"is too short for {job.name!r} on route {route.name!r}. Its {len(route.links)} hops take over "

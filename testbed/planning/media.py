@@ -61,4 +61,6 @@ def ends_for(network: Network, kind: FrameKind) -> NDArray[np.int64]:
 
 def shares_delivered(network: Network, decoding: Decoding, kind: FrameKind) -> list[float]:
     """Of each link's frames of that kind, when it is alone."""
-    return [share_delivered(network, decoding, kind, *ends) for ends in ends_for(network, kind).tolist()]
+    delivery = network.physics.delivery if network.physics else {}
+    paths = ends_for(network, kind).tolist()
+    return [share_delivered(decoding, kind, network.snr(a, b), delivery.get((a, b), 1.0)) for a, b in paths]

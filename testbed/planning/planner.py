@@ -99,14 +99,14 @@ def _plan(
     clock = Clock.of(timeline, spec)
     if (slots := clock.slots_until(spec.duration or spec.slots or 1)) > _MOST_SLOTS:
         raise KeyProblemError("duration", f"is over {_MOST_SLOTS:,} slots. Make it shorter.")
-    types, hops = [], spec.longest_route
+    types = []
     for index, (job, traffic) in enumerate(zip(spec.jobs, scenario.traffic, strict=True)):
         offer = plan_offer(job, f"jobs.{index}", traffic, clock, slots)
         deadline, size = slots_within(timeline, spec, job.deadline), traffic.packets
         time_limit = clock.time_limit(job.deadline)
-        deadline -= (
-            hops > 1 and time_limit is not None
-        )  # a relay does not know when in its slot a job arrived
+        hops = len(scenario.longest_routes[index].links)
+        if hops > 1 and time_limit is not None:
+            deadline -= 1  # a relay does not know when in its slot a job arrived
         if is_hopeless := deadline <= size * hops:
             deadline, offer = size * hops + 1, replace(offer, processes=None, replay=None)
         types.append(JobType(job.name, size, min(deadline, MAX_AGE), offer, is_hopeless, time_limit))

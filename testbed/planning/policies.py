@@ -134,8 +134,8 @@ def _situation(
 ) -> Situation:
     weights, drop_penalty, loaded = scenario.weights, spec.utility.drop_penalty, scenario.loaded_routes or [0]
     assert drop_penalty
-    # Each hop has only its part of it.
-    deadline = min(in_packets(job.deadline, spec) for job in spec.jobs) / spec.longest_route
+    by_type = zip(spec.jobs, scenario.longest_routes, strict=True)
+    deadline = min(in_packets(job.deadline, spec) / len(route.links) for job, route in by_type)  # of a hop
     weighs_power = bool(scenario.network.physics) and can_weigh_power(spec)
     return Situation(
         largest_job=max(traffic.packets for traffic in scenario.traffic),

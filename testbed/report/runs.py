@@ -53,7 +53,7 @@ def run_parts(runs: Sequence[Run]) -> Iterator[Markup]:
         yield section("Signals and losses", note, _signals)
     yield section(
         "Delay",
-        "From admission to the last packet, over all links. A curve ends at the share that was on time.",
+        "From admission to the last packet, over all flows. A curve ends at the share that was on time.",
         lambda run: plot(figures.delays(*run[1:])),
     )
     note = "Samples of the flows with the longest queues. The dashed bounds hold on a perfect channel."

@@ -20,14 +20,15 @@ from testbed.scenario.radios import packet_seconds
 from testbed.scenario.spec import ScenarioSpec
 from testbed.scenario.tracks import Track
 
-_TIMES_FOR_A_MEAN, _MOST_SAMPLES = 4096, 1 << 23
+WEAKEST_USEFUL_SNR = 0.5  # no frame decodes below it
+_TIMES_FOR_A_MEAN, _TIMES_FOR_A_WAY, _MOST_SAMPLES = 4096, 64, 1 << 23
 
 
 def air_changes(spec: ScenarioSpec, network: Network) -> bool:
-    return bool(spec.channel.doppler or spec.interferers or _drifts(spec, network))
+    return bool(spec.channel.doppler or spec.interferers or drifts(spec, network))
 
 
-def _drifts(spec: ScenarioSpec, network: Network) -> bool:
+def drifts(spec: ScenarioSpec, network: Network) -> bool:
     """Tracks beside a file of paths only place the radios in the report."""
     return bool(
         network.physics and (network.physics.changes or (network.physics.tracks and spec.network.path_loss))
@@ -101,7 +102,7 @@ def nominal_seconds(spec: ScenarioSpec) -> float:
 
 def with_means(spec: ScenarioSpec, network: Network) -> Network:
     """Each path that is measured over time, or whose ends move, at its mean power over the run."""
-    if not (network.physics and _drifts(spec, network)):
+    if not (network.physics and drifts(spec, network)):
         return network
     air, physics = changing_air(spec, network, (), fades=False), network.physics
     every = ((a, b) for a, gains in enumerate(network.gains_db) for b in gains)
@@ -124,6 +125,29 @@ def with_means(spec: ScenarioSpec, network: Network) -> Network:
         if (a, b) in delivery:
             delivery[a, b] = round(share, 4)
     return replace(network, gains_db=gains_db, physics=physics._replace(delivery=delivery))
+
+
+def paths_over_time(
+    spec: ScenarioSpec, network: Network, intruders: Sequence[Intruder]
+) -> dict[PathEnds, list[tuple[float, float]]]:
+    """Each one's SNR over noise and interferers, and its delivery ratio, at times spread over the run.
+
+    Fading is left out, and so are the paths that could never carry a frame.
+    """
+    air, nodes = changing_air(spec, network, intruders, fades=False), len(network.nodes)
+    senders, listeners = ends_of(air)
+    times = spread_over(nominal_seconds(spec), max(min(_TIMES_FOR_A_WAY, _MOST_SAMPLES // len(senders)), 2))
+    amplitudes, deliveries = snapshots(air, times)
+    powers, noise = np.abs(amplitudes.T) ** 2, np.ones((nodes, len(times)))
+    np.add.at(noise, listeners[senders >= nodes], powers[senders >= nodes])
+    # In steps of a tenth of a decibel, so that few need to be looked up.
+    snrs = 10 ** (np.round(np.log10(powers / noise[listeners] + 1e-30), 2))
+    return {
+        (int(senders[row]), int(listeners[row])): list(
+            zip(snrs[row].tolist(), deliveries[:, row].tolist(), strict=True)
+        )
+        for row in np.flatnonzero((senders < nodes) & (snrs.max(axis=1) >= WEAKEST_USEFUL_SNR))
+    }
 
 
 def with_steady_noise(spec: ScenarioSpec, network: Network, intruders: Sequence[Intruder]) -> Network:

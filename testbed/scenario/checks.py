@@ -38,7 +38,7 @@ def look_up(name: str, known: Names, what: str, key: str) -> int:
     alike = [name] if name in known else known.by_lower_case.get(name.casefold(), [])
     if len(alike) != 1:
         if name in known.unrouted:
-            raise KeyProblemError(key, f"no route takes {name!r}, so it is not in the run. Remove it here.")
+            raise KeyProblemError(key, f"no route takes {name!r}, so it is not in the run. Name another.")
         raise KeyProblemError(key, f"there is no {known.noun or what} {name!r}. {suggest(name, known)}")
     return known[alike[0]]
 

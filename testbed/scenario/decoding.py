@@ -18,17 +18,10 @@ def modem_decoding(spec: ScenarioSpec) -> Decoding:
 
 
 def share_delivered(
-    network: Network,
-    decoding: Decoding,
-    kind: FrameKind,
-    sender: int,
-    listener: int,
-    interference: float = 0.0,
+    decoding: Decoding, kind: FrameKind, snr: float, delivery: float, rivals: float = 0.0
 ) -> float:
-    """On a physical network."""
-    assert network.physics
-    snr, delivery = network.snr(sender, listener), network.physics.delivery.get((sender, listener), 1.0)
-    return chance_of_decoding(decoding, kind, snr, interference) * kept_share(decoding, snr, delivery)
+    """On a path with that SNR and delivery ratio."""
+    return chance_of_decoding(decoding, kind, snr, rivals) * kept_share(decoding, snr, delivery)
 
 
 def worded_strength(network: Network, sender: int, listener: int) -> str:

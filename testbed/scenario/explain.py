@@ -13,7 +13,7 @@ _MOST_SHOWN = 8
 _TYPE_CURES = {
     "model_type": "write a table of keys",
     "dict_type": "write a table of keys",
-    "list_type": "write a list in [brackets]; for job types, a [[jobs]] table each",
+    "list_type": "write a list in [brackets]; for job types or routes, a [[jobs]] or [[routes]] table each",
     "string_type": 'write text in "quotes"',
     "int_parsing": "write a whole number",
     "int_type": "write a whole number",

@@ -124,7 +124,12 @@ def build_network(spec: NetworkSpec, folder: Path, notices: list[str], seed: int
         if count > MAX_LINKS:
             raise KeyProblemError("network.generate", f"{count:,} links. Use at most {MAX_LINKS:,}.")
         return _from_conflicts([f"l{index}" for index in range(count)], edges)
-    require(spec, ["links"], "network", "unless network.generate, network.file or routes are given")
+    require(
+        spec,
+        ["links"],
+        "network",
+        "unless there are [[routes]], a network.file or a generated conflict graph",
+    )
     assert spec.links
     names = [link for link in spec.links if isinstance(link, str)]
     radios = [link for link in spec.links if isinstance(link, LinkSpec)]
@@ -141,11 +146,11 @@ def build_network(spec: NetworkSpec, folder: Path, notices: list[str], seed: int
 
 
 def all_radios(spec: NetworkSpec, folder: Path, hops: list[tuple[str, str]]) -> Network:
-    """Those that routes can take. It has links only if the spec does, which is left as it is.
+    """Those that routes can take. It has links only if the spec does, and the spec is changed on the way.
 
     Where nothing else says who hears whom, the `hops` that the routes name do.
     """
-    spec = spec.model_copy(update={"waypoints": None}, deep=True)
+    spec.waypoints = None  # their tracks depend on the seed, and on which radios are in the run
     if spec.generate or spec.conflicts or any(isinstance(link, str) for link in spec.links or ()):
         raise KeyProblemError(
             "routes",
@@ -158,15 +163,15 @@ def all_radios(spec: NetworkSpec, folder: Path, hops: list[tuple[str, str]]) -> 
         paths = read_paths(folder / spec.paths.file, spec.paths, [])
         return _from_paths(list(dict.fromkeys(chain(*paths))), [], None, folder / spec.paths.file, paths)
     if isinstance(spec.positions, PositionsFileSpec):
-        tracks = read_tracks(folder / spec.positions.file, spec.positions, [], [])
-        spec.positions = {name: track.rows[0, 1:].tolist() for name, track in tracks.items()}
-    if spec.positions is None:
+        nodes = list(read_tracks(folder / spec.positions.file, spec.positions, [], []))
+    elif spec.positions:
+        nodes = list(spec.positions)
+    else:
         spec.hears = spec.hears or [[a, b] for a, b in hops if a != b]
-    nodes = list(spec.positions or dict.fromkeys(chain(*spec.hears or ())))
+        nodes = list(dict.fromkeys(chain(*spec.hears)))
     if len(nodes) < 2:
         raise KeyProblemError("network", "has no radios for the routes. Give it hears, paths or positions.")
-    points = None if spec.positions is None else points_of(spec.positions, index_names(nodes, "network"))
-    return _connect(nodes, [], points, spec, folder, [])
+    return _placed(nodes, [], spec, folder, [], 0)
 
 
 def _unshared_radios(names: list[str], conflicts: list[Edge]) -> Iterator[str]:
@@ -213,7 +218,13 @@ def _from_radios(
     ids = index_names(nodes, "network.links")
     ends = _edges([[link.tx, link.rx] for link in radios], ids, "node", "network.links")
     links = [LinkEnds(link.name, tx, rx) for link, (tx, rx) in zip(radios, ends, strict=True)]
-    points, tracks = _places(spec, ids, folder, notices, seed)
+    return _placed(nodes, links, spec, folder, notices, seed)
+
+
+def _placed(
+    nodes: list[str], links: list[LinkEnds], spec: NetworkSpec, folder: Path, notices: list[str], seed: int
+) -> Network:
+    points, tracks = _places(spec, index_names(nodes, "network.links"), folder, notices, seed)
     network = _connect(nodes, links, points, spec, folder, notices)
     if not tracks:
         return network

@@ -121,12 +121,23 @@ class Scenario:
     @cached_property
     def loaded_routes(self) -> list[int]:
         """Those that may be offered a job."""
-        if any(job.arrivals == "application" for job in self.spec.jobs):
-            return list(range(len(self.routes)))
-        replayed = (link for own in self.traffic if own.trace for link in set(own.trace.links.tolist()))
         return sorted(
-            {link for own in self.traffic for link, rate in enumerate(own.rates) if rate}.union(replayed)
+            {route for job_type in range(len(self.traffic)) for route in self._routes_with(job_type)}
         )
+
+    @cached_property
+    def longest_routes(self) -> list[Route]:
+        """By job type, among those on which it may be offered."""
+        by_type = (
+            [self.routes[route] for route in self._routes_with(own)] for own in range(len(self.traffic))
+        )
+        return [max(own, key=lambda route: len(route.links), default=Route("", (0,))) for own in by_type]
+
+    def _routes_with(self, job_type: int) -> list[int]:
+        traffic, is_real = self.traffic[job_type], self.spec.jobs[job_type].arrivals == "application"
+        if traffic.trace:
+            return sorted(set(traffic.trace.links.tolist()))
+        return [route for route, rate in enumerate(traffic.rates) if rate or is_real]
 
     @property
     def is_timed(self) -> bool:

@@ -5,19 +5,22 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mac.config import Hop
 from mac.jit import NONE
 from phy.frames import JOB_TYPES
-from testbed.errors import KeyProblemError
+from testbed.errors import KeyProblemError, some_of
+from testbed.scenario.channel import check_channel
 from testbed.scenario.checks import Names, index_names, look_up
+from testbed.scenario.interferers import check_interferers
 from testbed.scenario.network import Network, all_radios, build_network
-from testbed.scenario.network_spec import MAX_LINKS, LinkSpec, NetworkSpec
+from testbed.scenario.network_spec import MAX_LINKS, LinkSpec
 from testbed.scenario.spec import RouteSpec, ScenarioSpec
 from testbed.scenario.ways import Way, Ways
 
 _EVERY = "*"
+_MOST_NAMED = 10
 
 
 class Route(NamedTuple):
@@ -30,11 +33,8 @@ def network_and_routes(spec: ScenarioSpec, folder: Path, notices: list[str]) -> 
     if spec.routes is None:
         network = build_network(spec.network, folder, notices, spec.seed)
         return network, [Route(link.name, (index,)) for index, link in enumerate(network.links)]
-    named = ([own.source, *own.via, own.to] for own in spec.routes if own.via is not None)
-    whole = all_radios(
-        spec.network, folder, [hop for way in named for hop in pairwise(way) if _EVERY not in hop]
-    )
-    ways, names = _ways_of(spec.routes, whole, Ways(spec, whole)), whole.nodes
+    whole, ways = _choose_ways(spec, spec.routes, folder)
+    names = whole.nodes
     spec.routes = [
         RouteSpec.model_validate(
             {"name": name, "from": names[a], "to": names[b], "via": [names[n] for n in via]}
@@ -51,11 +51,22 @@ def network_and_routes(spec: ScenarioSpec, folder: Path, notices: list[str]) -> 
         for tx, rx in taken
     ]
     used = {node for hop in taken for node in hop}
-    _keep_to(spec.network, links, whole, used)
+    notices.extend(_keep_to(spec, links, whole, used))
     network = build_network(spec.network, folder, notices, spec.seed)
     routes = [Route(name, tuple(map(link_of.__getitem__, pairwise(way)))) for name, way in ways.items()]
     _check_sharing(routes, network, len(spec.jobs))
     return replace(network, unrouted=[name for node, name in enumerate(names) if node not in used]), routes
+
+
+def _choose_ways(spec: ScenarioSpec, routes: list[RouteSpec], folder: Path) -> tuple[Network, dict[str, Way]]:
+    """Among all radios. The ways are the same under every seed."""
+    spec = spec.model_copy(update={"seed": 1}, deep=True)
+    named = ([own.source, *own.via, own.to] for own in routes if own.via is not None)
+    whole = all_radios(
+        spec.network, folder, [hop for way in named for hop in pairwise(way) if _EVERY not in hop]
+    )
+    check_channel(spec, whole)
+    return whole, _ways_of(routes, whole, Ways(spec, whole, check_interferers(spec, whole, folder, [])))
 
 
 def route_ids(spec: ScenarioSpec, routes: list[Route]) -> Names:
@@ -114,25 +125,46 @@ def _ends_of(route: RouteSpec, key: str, network: Network, via: list[int]) -> It
             yield name, node if source is None else source, node if to is None else to
 
 
-def _keep_to(spec: NetworkSpec, links: list[LinkSpec], whole: Network, used: set[int]) -> None:
-    """A radio that no route takes would never send, so it is left out."""
+def _keep_to(spec: ScenarioSpec, links: list[LinkSpec], whole: Network, used: set[int]) -> Iterator[str]:
+    """A radio that no route takes would never send, so it is left out of every key."""
+    network, ids = spec.network, whole.node_ids
 
     def is_kept(name: str) -> bool:
-        alike = [name] if name in whole.node_ids else whole.node_ids.by_lower_case.get(name.casefold(), [])
-        return not alike or whole.node_ids[alike[0]] in used  # an unknown name gets its error later
+        alike = [name] if name in ids else ids.by_lower_case.get(name.casefold(), [])
+        return not alike or ids[alike[0]] in used  # an unknown name gets its error later
+
+    def kept(table: Any) -> Any:
+        return (
+            {name: value for name, value in table.items() if is_kept(name)}
+            if isinstance(table, dict)
+            else table
+        )
 
     if (
-        spec.paths is None and spec.positions is None
-    ):  # the ends of a link that is left out still hear each other
-        pairs = [*(spec.hears or ()), *([whole.nodes[tx], whole.nodes[rx]] for _, tx, rx in whole.links)]
+        network.paths is None and network.positions is None
+    ):  # the ends of an unused link still hear each other
+        pairs = [*(network.hears or ()), *([whole.nodes[tx], whole.nodes[rx]] for _, tx, rx in whole.links)]
         taken = {frozenset((link.tx, link.rx)) for link in links}
-        spec.hears = [pair for pair in pairs if all(map(is_kept, pair)) and frozenset(pair) not in taken]
-    if isinstance(spec.positions, dict):
-        spec.positions = {name: point for name, point in spec.positions.items() if is_kept(name)}
-    if spec.waypoints and spec.waypoints.nodes:
-        spec.waypoints.nodes = list(filter(is_kept, spec.waypoints.nodes))
-        spec.waypoints = spec.waypoints if spec.waypoints.nodes else None
-    spec.links = [*links]
+        network.hears = [pair for pair in pairs if all(map(is_kept, pair)) and frozenset(pair) not in taken]
+    network.links, network.positions = [*links], kept(network.positions)
+    if network.waypoints and network.waypoints.nodes:
+        network.waypoints.nodes = list(filter(is_kept, network.waypoints.nodes))
+        network.waypoints = network.waypoints if network.waypoints.nodes else None
+
+    named = [*spec.nodes, *(outage.node for outage in spec.faults.outages)]
+    named += [name for own in spec.interferers or () if isinstance(own.snr_db, dict) for name in own.snr_db]
+    if unused := [repr(name) for name in dict.fromkeys(named) if not is_kept(name)]:
+        names = some_of(unused, _MOST_NAMED)
+        yield f"No route takes {names}, so no outage, interferer or setting there counts."
+    spec.nodes, spec.faults.outages = (
+        kept(spec.nodes),
+        [own for own in spec.faults.outages if is_kept(own.node)],
+    )
+    spec.channel.frequency_offset = kept(spec.channel.frequency_offset)
+    spec.channel.clock_ppm = kept(spec.channel.clock_ppm)
+    for interferer in spec.interferers or ():
+        interferer.snr_db = kept(interferer.snr_db)
+    spec.interferers = [own for own in spec.interferers or () if own.snr_db != {}] or None
 
 
 def _check_sharing(routes: list[Route], network: Network, job_types: int) -> None:

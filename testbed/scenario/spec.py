@@ -373,6 +373,11 @@ class ScenarioSpec(Section):
     gateways: list[GatewaySpec] = Field(default_factory=list)
     faults: FaultsSpec = Field(default_factory=FaultsSpec)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _routes_need_no_network(cls, keys: Any) -> Any:
+        return {"network": {}} | keys if isinstance(keys, dict) and keys.get("routes") else keys
+
     @property
     def longest_route(self) -> int:
         """In hops, once each route has its way."""

@@ -3,34 +3,40 @@
 import heapq
 import math
 from collections import Counter
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cache, cached_property, partial
 from itertools import pairwise
+from statistics import fmean
 
 from mac.power import FAINTEST_ENERGY
 from phy.frames import FrameKind
 from testbed.errors import KeyProblemError, some_of
+from testbed.scenario.air import WEAKEST_USEFUL_SNR, drifts, paths_over_time
 from testbed.scenario.decoding import (
     LEAST_WORKING_SHARE,
     share_delivered,
     simulated_decoding,
     worded_strength,
 )
+from testbed.scenario.interferers import Intruder
 from testbed.scenario.network import Network
 from testbed.scenario.spec import ScenarioSpec
 
 Way = list[int]  # its radios, from the source on
 
-_WEAKEST_USEFUL_DB = -10  # no frame decodes below it, so such paths need no look
 _FOR_WEAKNESS = 0.01  # of a packet's airtime, over the SNR. It decides between ways that cost the same.
 _MOST_NAMED = 8
 
 
 class Ways:
-    def __init__(self, spec: ScenarioSpec, network: Network) -> None:
+    def __init__(self, spec: ScenarioSpec, network: Network, intruders: Sequence[Intruder]) -> None:
         """If the network has links, a way takes only those."""
         self._network, self._fades = network, bool(spec.channel.doppler)
         self._links = {(tx, rx) for _, tx, rx in network.links}
-        self._decoding = simulated_decoding(spec) if network.physics else None
+        self._decoding = simulated_decoding(spec)
+        changes = network.physics and (intruders or drifts(spec, network))
+        self._over_time = paths_over_time(spec, network, intruders) if changes else None
+        self._share = cache(partial(share_delivered, self._decoding))
         self._next_hops: dict[int, dict[int, int]] = {}  # by destination and radio
 
     def cheapest(self, source: int, to: int, route: str, key: str) -> Way:
@@ -38,12 +44,11 @@ class Ways:
             self._next_hops[to] = self._next_hops_to(to)
         way, next_hops, names = [source], self._next_hops[to], self._network.nodes
         if source not in next_hops:
-            cut_off = [repr(name) for node, name in enumerate(names) if node not in next_hops]
             cure = "Add a link or a relay" if self._links else "Add a relay, strengthen a path both ways"
             raise KeyProblemError(
                 key,
-                f"route {route!r} has no way from {names[source]!r} to {names[to]!r}, since no hop that "
-                f"works leads on from {some_of(cut_off, _MOST_NAMED)}. {cure}, or leave the route out.",
+                f"route {route!r} has no way from {names[source]!r} to {names[to]!r}, since "
+                f"{self._gap(set(next_hops))}. {cure}, or leave the route out.",
             )
         while way[-1] != to:
             way.append(next_hops[way[-1]])
@@ -62,50 +67,67 @@ class Ways:
                 raise KeyProblemError(
                     key,
                     f"route {route!r} cannot work on its hop from {names[tx]!r} to {names[rx]!r}: {flaw}. "
-                    "Name other relays, or remove via to have a way chosen.",
+                    "Mend that, name other relays, or remove via to have a way chosen.",
                 )
         return way
 
+    def _gap(self, joined: set[int]) -> str:
+        """Between the radios that have a way and the others."""
+        names, gains_db = self._network.nodes, self._network.gains_db
+        cut_off = [node for node in range(len(names)) if node not in joined]
+        words = f"no hop that works leads on from {some_of([repr(names[at]) for at in cut_off], _MOST_NAMED)}"
+        across = [(snr_db, tx, rx) for tx in cut_off for rx, snr_db in gains_db[tx].items() if rx in joined]
+        if not across:
+            return words
+        _, tx, rx = max(across)
+        return f"{words}. On the best, from {names[tx]!r} to {names[rx]!r}, {self._flaw(tx, rx)}"
+
     def _flaw(self, tx: int, rx: int) -> str:
         if self._links and (tx, rx) not in self._links:
-            return "network.links has no link in that direction"
-        if self._decoding is None:
+            return "network.links lacks a link in that direction"
+        if self._network.physics is None:
             return "" if rx in self._network.gains_db[tx] else "they do not hear each other"
-        there, back = self._shares(tx, rx)
-        if there < LEAST_WORKING_SHARE:
-            return f"packets hardly arrive ({worded_strength(self._network, tx, rx)})"
-        if back < LEAST_WORKING_SHARE:
-            return f"ACKs hardly come back ({worded_strength(self._network, rx, tx)})"
+        for kind, ends, words in (
+            (FrameKind.DATA, (tx, rx), "packets hardly arrive"),
+            (FrameKind.ACK, (rx, tx), "ACKs hardly come back"),
+        ):
+            if fmean(self._share(kind, *state) for state in self._states(*ends)) < LEAST_WORKING_SHARE:
+                strength = "over the run" if self._over_time else worded_strength(self._network, *ends)
+                return f"{words} ({strength})"
         return ""
 
-    def _shares(self, tx: int, rx: int, interference: float = 0.0) -> tuple[float, float]:
-        """Of its packets and its ACKs."""
-        assert self._decoding
-        return (
-            share_delivered(self._network, self._decoding, FrameKind.DATA, tx, rx, interference),
-            share_delivered(self._network, self._decoding, FrameKind.ACK, rx, tx, interference),
-        )
+    def _states(self, sender: int, listener: int) -> list[tuple[float, float]]:
+        """The path's SNR and delivery ratio at some times in the run."""
+        if self._over_time is not None:
+            return self._over_time.get((sender, listener), [(0.0, 1.0)])
+        assert self._network.physics
+        return [
+            (self._network.snr(sender, listener), self._network.physics.delivery.get((sender, listener), 1.0))
+        ]
 
     def _cost(self, tx: int, rx: int) -> float:
         """The times that a packet is sent until it is acknowledged, which is also called ETX."""
-        if self._decoding is None:
-            return 1.0
-        if min(shares := self._shares(tx, rx)) < LEAST_WORKING_SHARE:
+        if self._flaw(tx, rx):
             return math.inf
-        weakness = 1 / self._network.snr(tx, rx) + 1 / self._network.snr(rx, tx)
-        outside_fades = math.exp(-self._decoding.edge * weakness * self._fades)  # as under Rayleigh fading
-        # Half the time, rivals are taken to be sending that are just too faint to sense.
-        crossing = (math.prod(shares) + math.prod(self._shares(tx, rx, FAINTEST_ENERGY))) / 2
-        return 1 / (crossing * outside_fades) + _FOR_WEAKNESS * weakness
+        if self._network.physics is None:
+            return 1.0
+        crossing = []
+        for there, back in zip(self._states(tx, rx), self._states(rx, tx), strict=True):
+            weakness = 1 / max(there[0], 1e-9) + 1 / max(back[0], 1e-9)
+            outside_fades = math.exp(-self._decoding.edge * weakness * self._fades)  # as under Rayleigh's law
+            for rivals in (0.0, FAINTEST_ENERGY):  # none, and some that are just too faint to sense
+                shares = self._share(FrameKind.DATA, *there, rivals) * self._share(
+                    FrameKind.ACK, *back, rivals
+                )
+                crossing.append(shares * outside_fades / (1 + _FOR_WEAKNESS * weakness))
+        return 1 / max(fmean(crossing), 1e-9)
 
     @cached_property
     def _costs_into(self) -> list[dict[int, float]]:
-        network = self._network
-        paths = (
-            (tx, rx) for tx in range(len(network.nodes)) for rx in network.reached(tx, _WEAKEST_USEFUL_DB)
-        )
+        network, least_db = self._network, 10 * math.log10(WEAKEST_USEFUL_SNR)
+        paths = ((tx, rx) for tx in range(len(network.nodes)) for rx in network.reached(tx, least_db))
         costs: list[dict[int, float]] = [{} for _ in network.nodes]
-        for tx, rx in self._links or paths:
+        for tx, rx in self._links or self._over_time or paths:
             if (cost := self._cost(tx, rx)) < math.inf:
                 costs[rx][tx] = cost
         return costs

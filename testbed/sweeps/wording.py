@@ -191,7 +191,7 @@ def starvation(sweep: Document) -> Iterator[str]:
     starved = [row for row in sweep.get("types", []) if row["starved_flows"]]
     for row in starved[:_MOST_NAMED]:
         where = ", ".join(f"{key} = {row[key]}" for key in sweep["keys"])
-        yield f"With {where}, a link was offered jobs of type {row['type']!r} and delivered none in a run."
+        yield f"With {where}, a flow was offered jobs of type {row['type']!r} and delivered none in a run."
     if len(starved) > _MOST_NAMED:
         yield f"That is so in {len(starved):,} rows of types.csv: see its starved_flows."
 

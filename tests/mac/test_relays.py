@@ -8,10 +8,8 @@ import pytest
 
 import testbed
 from testbed.kit import Bench, network
-from tests.routes import READING, along, random_routes
+from tests.routes import OWN_POLICY, READING, along, random_routes
 from tests.support import POLICIES_ON_RADIOS, assert_accounted_and_on_time, needs_gnuradio, traced
-
-OWN_POLICY = str(Path(testbed.__file__).with_name("scenario") / "example_policy.py")
 
 
 def chain(size=1, deadline=100, **keys):

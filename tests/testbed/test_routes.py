@@ -47,6 +47,30 @@ def test_under_fading_two_strong_hops_beat_a_weak_one(tmp_path):
     assert [ways(document, **keys)["a->c"] for keys in ({}, {"channel.doppler": 1})] == ["ac", "abc"]
 
 
+def test_a_way_avoids_a_path_that_is_good_for_only_a_part_of_the_run(tmp_path):
+    rows = "".join(f"0,{ends[0]},{ends[1]},25\n" for ends in ("ab", "bc", "ac")) + "60,a,c,-10\n"
+    (tmp_path / "walk.csv").write_text(f"time,from,to,snr_db\n{rows}")
+    network = {"paths": {"file": str(tmp_path / "walk.csv"), "mutual": True}}
+    document = along(network=network, routes=[{"from": "a", "to": "c"}])
+    assert [ways(document, duration=time)["a->c"] for time in ("50 s", "500 s")] == ["ac", "abc"]
+
+
+def test_a_way_avoids_a_jammed_relay_which_the_scenario_may_still_name(tmp_path, caplog):
+    document = over_paths(tmp_path, both_ways(ab=25, bd=25, ac=20, cd=20), [{"from": "a", "to": "d"}])
+    keys = {
+        "interferers": [{"name": "oven", "snr_db": {"b": 30}}],
+        "faults.outages": [{"node": "b", "stop": 9}],
+    }
+    assert (ways(document)["a->d"], ways(document, **keys)["a->d"]) == ("abd", "acd")
+    assert "No route takes 'b'" in caplog.text and testbed.run(document, keys)["on_time"] > 0.95
+
+
+def test_a_deadline_need_only_fit_the_routes_that_its_type_takes():
+    jobs = [READING, {"name": "clip", "size": 4, "deadline": 10, "rate": {"xy": 0.01}}]
+    document = {"routes": [route("abcd"), route("xy")], "jobs": jobs, "slots": 2000}
+    assert testbed.run(document)["types"][1]["on_time"] > 0.8
+
+
 def test_the_ways_through_a_generated_mesh_are_as_short_as_networkx_finds():
     network = {"generate": {"kind": "mesh", "rows": 6, "columns": 7}, "path_loss": {"range": 1.5}}
     scenario = testbed.load_scenario(along(network=network, routes=[{"from": "*", "to": "n9"}]))
@@ -101,7 +125,10 @@ def test_the_radios_may_come_from_any_file_and_the_stored_scenario_repeats_the_r
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"routes": [{"name": "r", "from": "a", "to": "x"}]}, "'r' has no way from 'a' to 'x'.*Add a relay"),
+        (
+            {"routes": [{"name": "r", "from": "a", "to": "x"}]},
+            "'r' has no way from 'a' to 'x'.*'c' to 'x', ACKs hardly come back.*Add a relay",
+        ),
         ({"routes": [route("abad")]}, "'abad' has a loop, since it passes 'a' twice"),
         ({"routes": [route("abd")]}, "'abd' cannot work on its hop from 'b' to 'd'.*no path.*remove via"),
         ({"routes": [route("ac")]}, r"hop from 'a' to 'c': packets hardly arrive \(2.0 dB\)"),
@@ -114,7 +141,7 @@ def test_the_radios_may_come_from_any_file_and_the_stored_scenario_repeats_the_r
         ({"routes": [{"form": "b", "to": "a"}]}, "from"),
         ({"jobs": [READING | {"size": 4, "deadline": 8}]}, "too short for 'job' on route 'abc'"),
         ({"jobs": [READING | {"rate": {"a->b": 0.1}}]}, "there is no route 'a->b'"),
-        ({"faults": {"outages": [{"node": "d", "stop": 5}]}}, "no route takes 'd'"),
+        ({"faults": {"outages": [{"node": "q", "stop": 5}]}}, "there is no node 'q'"),
         ({"routes": [route("ab", name=f"r{at}") for at in range(257)]}, "257 routes take link 'a->b'"),
         ({"network": {"generate": {"kind": "line", "links": 3}}}, "conflict graph share no radios"),
     ],

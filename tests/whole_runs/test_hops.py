@@ -4,7 +4,7 @@ import pytest
 
 import testbed
 from benchmarks.hops import run_over_routes
-from tests.routes import READING, along
+from tests.routes import OWN_POLICY, READING, along
 
 SATURATED = [READING | {"deadline": 1000, "rate": 0.8}]
 
@@ -21,6 +21,14 @@ def test_a_source_admits_only_what_the_slowest_hop_can_carry(policy):
     document = along("abcd", "wd", "xd", "yd", "zd", jobs=SATURATED, slots=50_000)
     found = run_over_routes(document, {"mac.policy": policy})
     assert found.dropped_later < 0.02 and found.least_share > 0.5
+
+
+@pytest.mark.parametrize("policy", ["tuned", "tdma", OWN_POLICY], ids=["tuned", "tdma", "own"])
+@pytest.mark.parametrize(("size", "deadline", "rate"), [(1, 60, 0.02), (4, 300, 0.005), (8, 300, 0.002)])
+def test_a_route_that_is_nearly_idle_refuses_nothing(policy, size, deadline, rate):
+    jobs = [READING | {"size": size, "deadline": deadline, "rate": rate}]
+    counts = testbed.run(along("abcd", jobs=jobs, slots=20_000), policy=policy, charged=False)["jobs"]
+    assert counts["refused"] == counts["dropped"] == 0 < counts["delivered"]
 
 
 def test_a_source_stops_feeding_a_route_that_is_cut():

@@ -1,6 +1,6 @@
 """details.json: what a report draws beyond the summary, in a size that does not grow with the run."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,12 @@ WEAKEST_DRAWN_DB = -6  # a weaker path takes under a decibel off an SINR
 _MOST_PATHS = 4000
 
 
+class _Sample(NamedTuple):
+    slots: int
+    queues: Any  # Q, Y and Z, by flow
+    carried: Any  # the packets sent and those that crossed, by link and job type
+
+
 class Details:
     def __init__(self, scenario: PlannedScenario, ledger: Ledger) -> None:
         self._scenario, self._ledger = scenario, ledger
@@ -26,27 +32,15 @@ class Details:
         )
         self._flows = min(self._links * len(scenario.spec.jobs), len(scenario.flows))
         self._interval = 1
-        self._samples: list[tuple[int, Any, Any]] = []  # the slots, then by flow and by link
+        self._samples: list[_Sample] = []
         self._bursts: list[tuple[int, int, int]] = []
 
     def observe(self, backend: Backend) -> None:
         self._bursts += [burst for burst in backend.take_bursts() if burst[2] < self._links]
         del self._bursts[_MOST_BURSTS:]
         slots = self._ledger.slots
-        if not self._samples or slots >= self._samples[-1][0] + self._interval:
-            flows, hops, types = (
-                backend.flows()[: self._flows],
-                columns(self._ledger.hops),
-                len(self._scenario.job_types),
-            )
-            rows = hops["link"] * types + hops["flow"] % types  # the routes on a link count together
-            carried = [
-                np.bincount(rows, hops[name])[: self._links * types]
-                for name in ("packets_sent", "crossed_load")
-            ]
-            self._samples.append(
-                (slots, np.array([flows["backlog"], flows["tokens"], flows["delay_debt"]]), np.array(carried))
-            )
+        if not self._samples or slots >= self._samples[-1].slots + self._interval:
+            self._samples.append(_Sample(slots, self._queues(backend), self._carried()))
         # A run may be cut short, so its length does not set the interval.
         if len(self._samples) > 1.5 * SAMPLES:
             self._samples = self._samples[::2]
@@ -54,12 +48,11 @@ class Details:
 
     def document(self) -> dict[str, Any]:
         scenario, timeline = self._scenario, self._scenario.timeline
-        shapes = (-1, 3, self._flows), (-1, 2, self._links * len(scenario.job_types))
-        series = [
-            values
-            for part, shape in enumerate(shapes, 1)
-            for values in np.reshape([sample[part] for sample in self._samples], shape).transpose(1, 2, 0)
-        ]
+        queues = np.reshape([own.queues for own in self._samples], (-1, 3, self._flows))
+        carried = np.reshape(
+            [own.carried for own in self._samples], (-1, 2, self._links * len(scenario.job_types))
+        )
+        series = [*queues.transpose(1, 2, 0), *carried.transpose(1, 2, 0)]
         lengths = {
             int(step.action): end - start
             for step, (start, end) in zip(timeline.plan.steps, timeline.spans, strict=True)
@@ -87,6 +80,21 @@ class Details:
             "bursts": self._bursts,
             **({"air": self._air()} if scenario.network.physics or scenario.spec.routes else {}),
         }
+
+    def _queues(self, backend: Backend) -> Any:
+        flows = backend.flows()[: self._flows]
+        return np.array([flows["backlog"], flows["tokens"], flows["delay_debt"]])
+
+    def _carried(self) -> Any:
+        """The routes on a link count together."""
+        hops, types = columns(self._ledger.hops), len(self._scenario.job_types)
+        rows = hops["link"] * types + hops["flow"] % types
+        return np.array(
+            [
+                np.bincount(rows, hops[name])[: self._links * types]
+                for name in ("packets_sent", "crossed_load")
+            ]
+        )
 
     def _seconds(self, slots: int) -> float:
         """When so many slots are over."""
