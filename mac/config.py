@@ -90,48 +90,17 @@ def build_mac(
     sending, receiving = queues_of(outbound), queues_of(inbound)
     sent_depth = power_of_two_from(slots_until_settled(settings.super_slot))
 
-    links, flows = table(records.link, len(outbound)), table(records.flow, len(sending))
-    flow_rows, counts = columns(flows), _fill(links, flows, outbound, sending, settings.job_types)
-    flow_rows["link"], flow_rows["offered_size"] = np.arange(len(links)).repeat(counts), flow_rows["packets"]
-    flow_rows["hops_before"] = [queue.hop.before for queue in sending]
-    flow_rows["hops_after"] = [queue.hop.after for queue in sending]
-    flow_rows["row"], flow_rows["first_job"] = np.arange(len(flows)), _firsts(flow_rows["capacity"])
-
-    inbound_links, inbound_flows = (
-        table(state.InboundLink, len(inbound)),
-        table(state.InboundFlow, len(receiving)),
-    )
-    _fill(inbound_links, inbound_flows, inbound, receiving, settings.job_types)
-    columns(inbound_links)["ack_slot"] = [link.ack_slot for link in inbound]
-    inbound_rows, first_rows = (
-        columns(inbound_flows),
-        {q.hop.id: row - q.job_type for row, q in enumerate(sending)},
-    )
-    inbound_rows["first_assembly"] = _firsts(inbound_rows["span"])
-    inbound_rows["onward"] = [
-        first_rows[q.hop.onward] + q.job_type if q.hop.after else NONE for q in receiving
-    ]
-
-    nodes = table(records.node, len(configs))
-    rows = columns(nodes)
-    rows["id"] = [node.id for node in configs]
-    rows["first_link"], rows["end_link"] = _ranges([len(node.outbound) for node in configs])
-    rows["first_inbound"], rows["end_inbound"] = _ranges([len(node.inbound) for node in configs])
-    flow_ends = np.cumsum([0, *counts])
-    rows["first_flow"], rows["end_flow"] = flow_ends[rows["first_link"]], flow_ends[rows["end_link"]]
-    rows["first_sent"] = np.arange(len(configs)) * sent_depth
-    rows["first_note"] = np.arange(len(configs)) * settings.noted_mini_slots
-    rows["handover_rows"] = [2 * sent_depth * _jobs_in_a_packet(node.inbound, "after") for node in configs]
-    rows["first_handover"] = _firsts(rows["handover_rows"])
+    links, flows = _sending_tables(records, outbound, sending, settings.job_types)
+    inbound_links, inbound_flows = _receiving_tables(inbound, receiving, sending, settings.job_types)
+    nodes = _node_table(records, configs, settings, sent_depth)
+    rows, flow_rows, inbound_rows = columns(nodes), columns(flows), columns(inbound_flows)
 
     jobs, handovers = int(flow_rows["capacity"].sum()), int(rows["handover_rows"].sum())
     arrivals_per_slot = int(flow_rows["max_arrivals"][flow_rows["hops_before"] == 0].sum())
     riders = sum(
         log_slots * flow.max_arrivals + flow.capacity for *_, flow in receiving if flow.shares_packets
     )
-    relayed_per_slot = sum(
-        _jobs_in_a_packet(node.inbound, end) for node in configs for end in ("before", "after")
-    )
+    relayed_per_slot = 2 * sum(_relayed_in_a_packet(node) for node in configs)
     # A job arrives once and leaves once. In a slot a link is scheduled, sends, receives and delivers once.
     events_per_slot = 2 * (arrivals_per_slot + len(outbound) + len(inbound) + relayed_per_slot)
     return state.Mac(
@@ -152,6 +121,48 @@ def build_mac(
     )
 
 
+def _node_table(
+    records: state.Records, configs: Sequence[NodeLinks], settings: state.Settings, sent_depth: int
+) -> Table[state.Node]:
+    nodes = table(records.node, len(configs))
+    rows, hops = columns(nodes), [sum(len(link.hops) for link in node.outbound) for node in configs]
+    rows["id"] = [node.id for node in configs]
+    rows["first_link"], rows["end_link"] = _ranges([len(node.outbound) for node in configs])
+    rows["first_flow"], rows["end_flow"] = _ranges([count * settings.job_types for count in hops])
+    rows["first_inbound"], rows["end_inbound"] = _ranges([len(node.inbound) for node in configs])
+    rows["first_sent"] = np.arange(len(configs)) * sent_depth
+    rows["first_note"] = np.arange(len(configs)) * settings.noted_mini_slots
+    rows["handover_rows"] = [2 * sent_depth * _relayed_in_a_packet(node) for node in configs]
+    rows["first_handover"] = _firsts(rows["handover_rows"])
+    return nodes
+
+
+def _sending_tables(
+    records: state.Records, configs: Sequence[LinkConfig], queues: list[Queue], types: int
+) -> tuple[Table[state.Link], Table[state.Flow]]:
+    links, flows = table(records.link, len(configs)), table(records.flow, len(queues))
+    counts, rows = _fill(links, flows, configs, queues, types), columns(flows)
+    rows["row"] = np.arange(len(flows))
+    rows["link"] = np.arange(len(links)).repeat(counts)
+    rows["hops_before"] = [queue.hop.before for queue in queues]
+    rows["hops_after"] = [queue.hop.after for queue in queues]
+    rows["first_job"] = _firsts(rows["capacity"])
+    rows["offered_size"] = rows["packets"]
+    return links, flows
+
+
+def _receiving_tables(
+    configs: Sequence[LinkConfig], queues: list[Queue], sending: list[Queue], types: int
+) -> tuple[Table[state.InboundLink], Table[state.InboundFlow]]:
+    links, flows = table(state.InboundLink, len(configs)), table(state.InboundFlow, len(queues))
+    _fill(links, flows, configs, queues, types)
+    columns(links)["ack_slot"] = [link.ack_slot for link in configs]
+    rows, row_of = columns(flows), {(own.hop.id, own.job_type): row for row, own in enumerate(sending)}
+    rows["first_assembly"] = _firsts(rows["span"])
+    rows["onward"] = [row_of[own.hop.onward, own.job_type] if own.hop.after else NONE for own in queues]
+    return links, flows
+
+
 def _firsts(counts: ArrayLike) -> NDArray[np.int64]:
     return np.asarray(np.cumsum(counts) - counts)
 
@@ -160,9 +171,10 @@ def _ranges(counts: list[int]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return _firsts(counts), np.cumsum(counts)
 
 
-def _jobs_in_a_packet(links: Sequence[LinkConfig], end: str) -> int:
-    """The most, among the hops that have others before them, or after them."""
-    relayed = [flow for link in links for hop, types in link.hops if getattr(hop, end) for flow in types]
+def _relayed_in_a_packet(node: NodeLinks) -> int:
+    """The most jobs that it can receive at once on routes of several hops."""
+    hops = (own for link in node.inbound for own in link.hops)
+    relayed = [flow for hop, types in hops if hop.before or hop.after for flow in types]
     return max((MAX_SHARERS if flow.shares_packets else 1 for flow in relayed), default=0)
 
 
