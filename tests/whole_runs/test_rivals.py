@@ -57,7 +57,8 @@ def test_max_weight_heeds_delivery_ratios(tmp_path):
 @pytest.mark.parametrize(("own_db", "other_db", "carried"), [(30, 10, 2), (10, 10, 1), (30, 30, 1)])
 def test_a_link_gives_way_only_to_what_could_harm_it(policy, own_db, other_db, carried, tmp_path):
     paths = both_ways(ab=own_db, cd=own_db, ad=other_db, cb=other_db)
-    summary = testbed.run(physical(tmp_path, ["ab", "cd"], paths, policy, slots=20_000))
+    mac = {"policy": policy, "window": 16}  # one plan for both, so that only their thresholds are judged
+    summary = testbed.run(physical(tmp_path, ["ab", "cd"], paths, mac=mac, slots=20_000))
     assert 0.8 * carried < summary["throughput"] <= carried
 
 
