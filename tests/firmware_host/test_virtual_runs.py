@@ -110,7 +110,8 @@ def with_faults(air, faults):
 @pytest.mark.long
 def test_a_link_recovers_from_overflow_underflow_and_lost_beacons(driver, tmp_path, sockets):
     faults = {"0.underflow": (8, None), "1.overflow": (16, None), "1.deaf": (32, 144)}
-    file = scenario_file(tmp_path, driver, slots=248, channel={"clock_ppm": {"b": 15}})
+    jobs = [{"name": "job", "size": 2, "deadline": 200, "rate": 0.5}]  # drops would close the admission
+    file = scenario_file(tmp_path, driver, slots=248, channel={"clock_ppm": {"b": 15}}, jobs=jobs)
     out = tmp_path / "out"
     options = {"air": sockets, "progress": with_faults(sockets, faults), "out": out, "trace": True}
     nodes = rehearse(testbed.load_scenario(file), speed=0.5, **options)["radio"]["nodes"]

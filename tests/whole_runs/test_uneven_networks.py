@@ -89,3 +89,17 @@ def test_a_packet_is_sent_again_only_if_every_copy_of_its_ack_is_lost(copies, pi
 def test_lossy_paths_cost_little_more_than_their_lost_data(tmp_path):
     keys = networks.with_lossy_paths("field6", 0.8, tmp_path) | PACKET_TIME | {"slots": 30_000}
     assert run_case(("field6", keys, "")).charged > 0.94
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_link_admits_again_within_a_few_deadlines_of_a_long_outage(seed):
+    def delivered(slots):
+        keys = {
+            "network": {"links": [{"name": "ab", "tx": "a", "rx": "b"}]},
+            "jobs": [{"name": "job", "size": 2, "deadline": 100, "rate": 0.5}],
+            "mac": {"super_slot": 8},
+            "faults.outages": [{"node": "b", "stop": 1000, "restart": 3000}],
+        }
+        return testbed.run("clique4", keys, slots=slots, seed=seed, charged=False)["jobs"]["delivered"]
+
+    assert delivered(3800) - delivered(3600) > 0.8 * 200 / 2
