@@ -52,7 +52,7 @@ def new_log(rows: int) -> EventLog:
 
 
 @rule
-def _report(
+def report_event(
     log: EventLog,
     kind: EventKind,
     slot: int,
@@ -80,21 +80,7 @@ def _report(
 def report_job(
     log: EventLog, kind: EventKind, slot: int, flow: int, sequence: int, admitted: int, amount: float
 ) -> None:
-    _report(log, kind, slot, flow, sequence, admitted, amount, 0.0)
-
-
-@rule
-def report_arrival(
-    log: EventLog,
-    kind: EventKind,
-    slot: int,
-    flow: int,
-    sequence: int,
-    admitted: int,
-    length: int,
-    tick: float,
-) -> None:
-    _report(log, kind, slot, flow, sequence, admitted, float(length), tick)
+    report_event(log, kind, slot, flow, sequence, admitted, amount, 0.0)
 
 
 @rule

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mac.events import EventKind, report_arrival
+from mac.events import EventKind, report_event
 from mac.jit import NONE, columns, rule
 from mac.job_queue import enqueue, is_queued, job_at
 from mac.state import NEVER, Flow, Header, Mac
@@ -83,13 +83,13 @@ def admit(mac: Mac, flow: Flow, slot: int, leaders: int, fitting: int, offered: 
         rides = _can_ride(flow, length, free_bytes, sharers)
         if index >= fitting or not (rides or leaders):
             fitting = 0
-            report_arrival(mac.log, EventKind.REFUSED, slot, flow.id, NONE, NONE, length, tick)
+            report_event(mac.log, EventKind.REFUSED, slot, flow.id, NONE, NONE, length, tick)
             continue
         number = flow.admitted
         # A relay knows the deadline only by the age, so a message's wait to get in counts towards that.
         admitted_slot = min(slot, last_slot - flow.deadline) if flow.hops_after else slot
         job = enqueue(mac, flow, number % SEQUENCE_NUMBERS, admitted_slot, 0 if rides else packets, last_slot)
-        report_arrival(mac.log, EventKind.ADMITTED, slot, flow.id, job.sequence, admitted_slot, length, tick)
+        report_event(mac.log, EventKind.ADMITTED, slot, flow.id, job.sequence, admitted_slot, length, tick)
         leaders -= not rides
         if rides:
             job_at(mac, flow, flow.open_job).sharers += 1
